@@ -1,0 +1,1 @@
+"""The gRPC API of sorc, one sub-package for each version."""

@@ -1,0 +1,1 @@
+"""Simulated plants, and the runs that put the real controller in charge of them."""

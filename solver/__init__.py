@@ -1,0 +1,1 @@
+"""Plans, dispatch and market clearing: plain values in, plain values out."""

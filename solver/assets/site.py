@@ -1,0 +1,40 @@
+"""A site: the assets behind one meter."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from solver.assets.asset import Asset
+from solver.assets.battery import Battery
+from solver.assets.collector import Collector
+from solver.assets.grid import Grid
+from solver.assets.orc import Orc
+from solver.assets.pv import Pv
+from solver.assets.tank import Tank
+
+
+@dataclass(frozen=True)
+class Site:
+    name: str
+    collector: Collector | None = None
+    tank: Tank | None = None
+    orc: Orc | None = None
+    pv: Pv | None = None
+    battery: Battery | None = None
+    grid: Grid = field(default_factory=Grid)
+
+    @property
+    def assets(self) -> tuple[Asset, ...]:
+        """The assets that the site has, with the grid last."""
+        assets = (self.collector, self.tank, self.orc, self.pv, self.battery, self.grid)
+        return tuple(asset for asset in assets if asset is not None)
+
+    def with_end_values(self, power_per_kwh: float) -> Self:
+        """Give each store without an end value what its contents would earn at this price."""
+        battery, tank, orc = self.battery, self.tank, self.orc
+        if battery and battery.end_value_per_kwh is None:
+            value = battery.discharge_efficiency * (power_per_kwh - battery.wear_per_kwh)
+            battery = battery.model_copy(update={"end_value_per_kwh": max(value, 0.0)})
+        if tank and tank.end_value_per_kwh is None:
+            value = orc.efficiency * (power_per_kwh - orc.cost_per_net_kwh) if orc else 0.0
+            tank = tank.model_copy(update={"end_value_per_kwh": max(value, 0.0)})
+        return replace(self, battery=battery, tank=tank)

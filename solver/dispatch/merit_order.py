@@ -1,0 +1,66 @@
+"""Meets a site's demand from the cheapest of what its assets offer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Block(NamedTuple):
+    up_to_kw: float
+    price_per_kwh: float
+
+
+@dataclass(frozen=True)
+class Offer:
+    """An asset's power, from its lowest upwards, with the cost of each further kWh.
+
+    Power that an asset takes is negative, so its lowest may be too: charging less is also supply.
+    """
+
+    lowest_kw: float = 0.0
+    blocks: Sequence[Block] = ()
+
+    @property
+    def highest_kw(self) -> float:
+        return self.blocks[-1].up_to_kw if self.blocks else self.lowest_kw
+
+    def leaning_to(self, power_kw: float, margin_per_kwh: float) -> "Offer":
+        """The same offer, where moving away from `power_kw` must gain more than the margin."""
+        blocks, edge_kw = [], self.lowest_kw
+        for up_to_kw, price in self.blocks:
+            if edge_kw < power_kw:
+                blocks.append(Block(min(up_to_kw, power_kw), price - margin_per_kwh))
+            if up_to_kw > power_kw:
+                blocks.append(Block(up_to_kw, price + margin_per_kwh))
+            edge_kw = up_to_kw
+        return Offer(self.lowest_kw, blocks)
+
+
+class Balance(NamedTuple):
+    powers_kw: list[float]
+    """One for each offer."""
+    cost_per_hour: float
+    """Of all that was taken above the offers' lowest."""
+    excess_kw: float
+    """Power with nowhere to go, if the offers' lowest are already too much."""
+
+
+def balance(offers: Sequence[Offer], demand_kw: float) -> Balance:
+    """Take blocks in order of price. Of equal blocks, an earlier offer's goes first."""
+    ranked = []
+    for index, offer in enumerate(offers):
+        dearest = -np.inf
+        for up_to_kw, price in offer.blocks:
+            dearest = max(dearest, price)  # A block cannot be had without the ones below it.
+            ranked.append((dearest, index, up_to_kw))
+    powers_kw = [offer.lowest_kw for offer in offers]
+    short_kw, cost = demand_kw - sum(powers_kw), 0.0
+    for price, index, up_to_kw in sorted(ranked):
+        if short_kw <= 0:
+            break
+        taken_kw = min(short_kw, up_to_kw - powers_kw[index])
+        powers_kw[index] = min(powers_kw[index] + short_kw, up_to_kw)
+        short_kw, cost = short_kw - taken_kw, cost + taken_kw * price
+    return Balance(powers_kw, cost, max(-short_kw, 0.0))

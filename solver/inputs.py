@@ -1,0 +1,89 @@
+"""What a plan starts from: the measured state of a site and a forecast for each step."""
+
+from dataclasses import dataclass, field, fields
+from datetime import timedelta
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+
+LONG_AGO = timedelta(days=365)
+
+
+@dataclass(frozen=True)
+class SiteState:
+    """A site at one instant. Fields of assets that the site lacks are ignored."""
+
+    battery_kwh: float = 0.0
+    discharged_kwh: float = 0.0
+    """What the battery has delivered in its life."""
+    state_of_health: float | None = None
+    """Measured share of the battery's capacity that is left. Overrides the estimate from fade."""
+    tank_kwh: float = 0.0
+    orc_running: bool = False
+    orc_since: timedelta = LONG_AGO
+    """How long the ORC has been running, or standing."""
+    orc_tripped: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """One value a step of everything that a site cannot choose, and the state it starts in."""
+
+    hours: Floats
+    demand_kw: Floats
+    buy_per_kwh: Floats
+    sell_per_kwh: Floats
+    irradiance_w_m2: Floats
+    pv_available_kw: Floats
+    state: SiteState = field(default_factory=SiteState)
+
+    def __post_init__(self) -> None:
+        # CBC drops a constraint that holds a NaN and still reports an optimum.
+        for series in fields(self)[:-1]:
+            values = getattr(self, series.name)
+            if values.shape != self.hours.shape or not np.isfinite(values).all():
+                raise ValueError(f"{series.name} needs one finite value for each step")
+
+    @property
+    def steps(self) -> int:
+        return len(self.hours)
+
+    @property
+    def begins_h(self) -> Floats:
+        """Hours from the start of the plan to the start of each step."""
+        return np.cumsum(self.hours) - self.hours
+
+    @property
+    def resting_per_kwh(self) -> float:
+        """What a kWh is taken to be worth after the last step.
+
+        It lies midway between the last day's mean selling price and its lowest buying price. Above
+        the first, storage is not dumped on the grid; below the second, nothing is bought to hoard.
+        """
+        last_day = self.begins_h >= self.begins_h[-1] - 23.99
+        cheapest = float(self.buy_per_kwh[last_day].min())
+        return min(cheapest, (cheapest + float(self.sell_per_kwh[last_day].mean())) / 2)
+
+    @property
+    def unserved_per_kwh(self) -> float:
+        """The penalty on demand that is not met: 10, or more where prices come near that."""
+        return max(10.0, 2 * float(self.buy_per_kwh.max()), 2 * float(self.sell_per_kwh.max()))
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Equally likely courses of demand and sun: one row a course, one column a step."""
+
+    demand_kw: Floats
+    irradiance_w_m2: Floats
+    pv_available_kw: Floats
+
+    @classmethod
+    def certain(cls, inputs: Inputs) -> "Ensemble":
+        """The single course that the inputs describe."""
+        return cls(
+            inputs.demand_kw[None], inputs.irradiance_w_m2[None], inputs.pv_available_kw[None]
+        )

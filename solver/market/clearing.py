@@ -1,0 +1,41 @@
+"""Residual clearing: what the sites' own plans leave at their meters is traded, step by step."""
+
+from collections.abc import Iterable, Sequence
+
+from solver.market.pool import clear_pool
+from solver.market.terms import SMALLEST_KWH, Order, Position, Terms, Trade
+
+
+def clear(positions: Iterable[Position], terms: Terms, hours: Sequence[float]) -> list[Trade]:
+    """The trades that save the most. The order of the positions makes no difference."""
+    offers: list[list[Order]] = [[] for _ in hours]
+    bids: list[list[Order]] = [[] for _ in hours]
+    for position in sorted(positions, key=lambda position: position.site):
+        buy, sell = position.buy_per_kwh.tolist(), position.sell_per_kwh.tolist()
+        for step, kwh in enumerate(position.net_kwh.tolist()):
+            if kwh > SMALLEST_KWH:
+                bids[step].append(Order(position.site, kwh, buy[step]))
+            elif kwh < -SMALLEST_KWH:
+                offers[step].append(Order(position.site, -kwh, sell[step]))
+
+    trades: list[Trade] = []
+    for step, step_hours in enumerate(hours):
+        if terms.pairs:
+            from solver.market.pairs import clear_pairs  # Loads CBC, which a pool does not need.
+
+            trades += clear_pairs(step, offers[step], bids[step], terms, step_hours)
+        else:
+            trades += clear_pool(step, offers[step], bids[step], terms.wheeling_per_kwh)
+    return trades
+
+
+def savings(positions: Iterable[Position], trades: Iterable[Trade]) -> dict[str, float]:
+    """What the trades save each site against its own tariff."""
+    by_site = {position.site: position for position in positions}
+    saved = dict.fromkeys(by_site, 0.0)
+    for trade in trades:
+        sell = float(by_site[trade.seller].sell_per_kwh[trade.step])
+        buy = float(by_site[trade.buyer].buy_per_kwh[trade.step])
+        saved[trade.seller] += trade.kwh * (trade.price_per_kwh - sell)
+        saved[trade.buyer] += trade.kwh * (buy - trade.price_per_kwh - trade.wheeling_per_kwh)
+    return saved

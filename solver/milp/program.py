@@ -1,0 +1,76 @@
+"""A mixed-integer program as plain arrays, apart from any solver."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from solver.inputs import Floats
+from solver.milp.expression import Expression, Factor, Variable
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """`expression` is zero, or at most zero, in each step."""
+
+    expression: Expression
+    sense: Literal["=", "<"]
+
+
+class Program:
+    """Minimises a cost over variables and constraints that each span all steps."""
+
+    def __init__(self, steps: int) -> None:
+        self.steps = steps
+        self.variables: dict[str, Variable] = {}
+        self.constraints: list[Constraint] = []
+        self.binaries: list[Variable] = []
+        self.exclusions: list[tuple[Variable, Variable]] = []
+        self._bounds: list[tuple[Factor, Factor]] = []
+        self._cost = Expression()
+
+    def variable(self, name: str, *, lower: Factor = 0.0, upper: Factor = np.inf) -> Variable:
+        first = len(self._bounds) * self.steps
+        self._bounds.append((lower, upper))
+        self.variables[name] = Variable(np.arange(first, first + self.steps))
+        return self.variables[name]
+
+    def binary(self, name: str, *, lower: Factor = 0.0, upper: Factor = 1.0) -> Variable:
+        self.binaries.append(self.variable(name, lower=lower, upper=upper))
+        return self.binaries[-1]
+
+    def equal(self, left: Expression, right: Expression | Factor) -> None:
+        self.constraints.append(Constraint(left - right, "="))
+
+    def at_most(self, left: Expression, right: Expression | Factor) -> None:
+        self.constraints.append(Constraint(left - right, "<"))
+
+    def never_both(self, first: Variable, second: Variable) -> None:
+        """In each step, at most one of two bounded variables is above zero."""
+        self.exclusions.append((first, second))
+
+    def pay(self, cost: Expression) -> None:
+        """Add the sum over all steps to the objective."""
+        self._cost += cost
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The lower and the upper bound of each column."""
+        lower, upper = np.empty((2, len(self._bounds), self.steps))
+        for index, bounds in enumerate(self._bounds):
+            lower[index], upper[index] = bounds
+        return lower.ravel(), upper.ravel()
+
+    def costs(self) -> Floats:
+        """The objective's weight on each column."""
+        costs = np.zeros(len(self._bounds) * self.steps)
+        for columns, weight in self._cost.terms:
+            np.add.at(costs, columns, weight)
+        return costs
+
+    def largest(self, expression: Expression) -> Floats:
+        """The most that an expression can be in each step, by the variables' bounds alone."""
+        lower, upper = self.bounds()
+        largest = np.zeros(self.steps) + expression.constant
+        for columns, weight in expression.terms:
+            largest += weight * np.where(np.greater(weight, 0), upper[columns], lower[columns])
+        return largest

@@ -1,0 +1,1 @@
+"""Plans for one site: the model, its solution and the replay that checks it."""

@@ -1,0 +1,66 @@
+"""A checked plan, and the replay that makes one from a schedule."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from solver.assets import Site
+from solver.assets.asset import Replay
+from solver.inputs import Inputs
+from solver.schedule import COLUMNS, Schedule
+
+_PROVEN = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A schedule that passed the replay, priced at the site's own tariff."""
+
+    schedule: Schedule
+    grid_cost: float
+    running_cost: float
+    """The ORC's running and start costs, and the battery's wear."""
+    objective: float
+    """The cost, plus the penalty on unserved demand, less the value of what is left in store."""
+    bound: float
+    """No schedule has a lower objective."""
+    flags: tuple[str, ...] = ()
+    """What an operator should know about this plan."""
+
+    @property
+    def cost(self) -> float:
+        return self.grid_cost + self.running_cost
+
+    @property
+    def status(self) -> Literal["optimal", "feasible"]:
+        proven = self.objective - self.bound <= _PROVEN * max(1.0, abs(self.objective))
+        return "optimal" if proven else "feasible"
+
+    @property
+    def gap(self) -> float:
+        """How far the objective may be above the optimum, over the larger of the two."""
+        if self.status == "optimal":
+            return 0.0
+        return (self.objective - self.bound) / max(abs(self.objective), abs(self.bound))
+
+
+def check_schedule(site: Site, inputs: Inputs, schedule: Schedule, bound: float = -np.inf) -> Plan:
+    """Replay a schedule against the physics, and price it. Raises `RejectedPlanError`."""
+    replay = Replay(inputs, schedule)
+    assets = site.with_end_values(inputs.resting_per_kwh).assets
+    for asset in assets:
+        asset.replay(replay)
+    for column in set(COLUMNS).difference(*(asset.columns for asset in assets)):
+        replay.always(f"{column} at zero without its asset", getattr(schedule, column) == 0)
+    replay.same("the power balance", replay.power_kw + inputs.demand_kw, inputs.demand_kw)
+    replay.same("the heat balance", replay.heat_kw + schedule.collected_kw, schedule.collected_kw)
+    objective = replay.grid_cost + replay.running_cost + replay.penalty - replay.end_value
+    return Plan(
+        schedule,
+        grid_cost=replay.grid_cost,
+        running_cost=replay.running_cost,
+        objective=objective,
+        bound=min(bound, objective),
+        flags=tuple(replay.flags),
+    )

@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 STUBS ?= protos
 
-.PHONY: install demo test lint stubs check-stubs
+.PHONY: install demo test test-long lint stubs check-stubs
 
 install: $(INSTALLED)
 
@@ -16,7 +16,10 @@ demo: install
 	$(BIN)/sorc-sim demo
 
 test: install
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal -m 'not long'
+
+test-long: install
+	$(BIN)/pytest -n 2 --dist worksteal -m long
 
 lint: install check-stubs
 	$(BIN)/ruff check .

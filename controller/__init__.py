@@ -1,1 +1,1 @@
-"""The controller."""
+"""The controller, the market service and the `sorc` command."""

@@ -42,10 +42,10 @@ class Inputs:
 
     def __post_init__(self) -> None:
         # CBC drops a constraint that holds a NaN and still reports an optimum.
-        for series in fields(self)[:-1]:
-            values = getattr(self, series.name)
+        for name in SERIES:
+            values = getattr(self, name)
             if values.shape != self.hours.shape or not np.isfinite(values).all():
-                raise ValueError(f"{series.name} needs one finite value for each step")
+                raise ValueError(f"{name} needs one finite value for each step")
 
     @property
     def steps(self) -> int:
@@ -55,6 +55,11 @@ class Inputs:
     def begins_h(self) -> Floats:
         """Hours from the start of the plan to the start of each step."""
         return np.cumsum(self.hours) - self.hours
+
+    @property
+    def grid_only_cost(self) -> float:
+        """What the demand would cost with no assets at all."""
+        return float(self.hours @ (self.demand_kw * self.buy_per_kwh))
 
     @property
     def resting_per_kwh(self) -> float:
@@ -71,6 +76,9 @@ class Inputs:
     def unserved_per_kwh(self) -> float:
         """The penalty on demand that is not met: 10, or more where prices come near that."""
         return max(10.0, 2 * float(self.buy_per_kwh.max()), 2 * float(self.sell_per_kwh.max()))
+
+
+SERIES = tuple(each.name for each in fields(Inputs) if each.name != "state")
 
 
 @dataclass(frozen=True, eq=False)

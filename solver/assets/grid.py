@@ -31,7 +31,7 @@ class Grid(Asset):
         model.power_kw += bought - sold
         model.pay((bought * inputs.buy_per_kwh - sold * inputs.sell_per_kwh) * inputs.hours)
         if self.import_limit_kw is not None:
-            unserved = model.variable("unserved_kw", upper=inputs.demand_kw)
+            unserved = model.variable("unserved_kw", upper=inputs.demand_kw.clip(0))
             model.power_kw += unserved
             model.pay(unserved * inputs.unserved_per_kwh * inputs.hours)
 
@@ -40,7 +40,7 @@ class Grid(Asset):
         bought, sold, unserved = schedule.import_kw, schedule.export_kw, schedule.unserved_kw
         replay.within("import", bought, 0, self.most_import_kw)
         replay.within("export", sold, 0, self.most_export_kw)
-        replay.within("unserved demand", unserved, 0, inputs.demand_kw)
+        replay.within("unserved demand", unserved, 0, inputs.demand_kw.clip(0))
         replay.never_both("import and export", bought, sold)
         replay.power_kw += bought - sold + unserved
         replay.grid_cost += replay.energy(inputs.buy_per_kwh * bought - inputs.sell_per_kwh * sold)

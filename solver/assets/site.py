@@ -28,6 +28,11 @@ class Site:
         assets = (self.collector, self.tank, self.orc, self.pv, self.battery, self.grid)
         return tuple(asset for asset in assets if asset is not None)
 
+    @property
+    def columns(self) -> list[str]:
+        """The columns of a schedule that mean something for this site."""
+        return [column for asset in self.assets for column in asset.columns]
+
     def with_end_values(self, power_per_kwh: float) -> Self:
         """Give each store without an end value what its contents would earn at this price."""
         battery, tank, orc = self.battery, self.tank, self.orc

@@ -18,6 +18,15 @@ class Setpoints:
 
 
 @dataclass(frozen=True)
+class Overrides:
+    """Powers that an operator asks for. They overrule prices, but no limit."""
+
+    orc_kw: float | None = None
+    pv_kw: float | None = None
+    battery_kw: float | None = None
+
+
+@dataclass(frozen=True)
 class Conditions:
     """A site as it is measured now."""
 
@@ -29,6 +38,7 @@ class Conditions:
     charge_limit_kw: float = inf
     discharge_limit_kw: float = inf
     previous: Setpoints | None = None
+    overrides: Overrides = Overrides()
 
 
 def battery_range_kw(battery: Battery, now: Conditions, hours: float) -> tuple[float, float]:
@@ -65,6 +75,8 @@ def orc_range_kw(
     most_kw = orc_most_kw(site, orc, now, hours)
     if not orc.min_kw:
         return 0.0, most_kw
+    if now.overrides.orc_kw is not None:
+        wanted = now.overrides.orc_kw > 0
     on = now.state.orc_running if orc.held_for(now.state) else wanted
     # A run may use the last of the heat; a start needs enough for the whole stretch.
     possible_kw = orc_most_kw(site, orc, now, hold_hours) if now.state.orc_running else most_kw

@@ -1,11 +1,11 @@
 """Turns the offers of a site's assets into setpoints that keep the grid's limits."""
 
 from dataclasses import dataclass, field
-from math import inf
 
 from solver.assets import Grid
 from solver.dispatch.conditions import Conditions, Setpoints
 from solver.dispatch.merit_order import Balance, Block, Offer, balance
+from solver.parameters import LARGEST
 
 _NEGLIGIBLE_KW = 1e-6
 
@@ -19,15 +19,19 @@ class SiteOffers:
 
 
 def choose_setpoints(offers: SiteOffers, grid: Grid, now: Conditions, why: str) -> Setpoints:
-    pv = Offer(0.0, [Block(now.pv_available_kw, 0.0)])
-    best = _cheapest([pv, offers.orc, offers.battery], offers, grid, now.demand_kw)
+    pv = _overridden(Offer(0.0, [Block(now.pv_available_kw, 0.0)]), now.overrides.pv_kw)
+    orc = _overridden(offers.orc, now.overrides.orc_kw)
+    battery = _overridden(offers.battery, now.overrides.battery_kw)
+    best = _cheapest([pv, orc, battery], offers, grid, now.demand_kw)
     if best.excess_kw > _NEGLIGIBLE_KW and offers.orc.lowest_kw:
         # The export limit comes before the ORC's minimum load.
-        best = _cheapest([pv, Offer(), offers.battery], offers, grid, now.demand_kw)
+        best = _cheapest([pv, Offer(), battery], offers, grid, now.demand_kw)
     pv_kw, orc_kw, battery_kw, grid_kw = (round(kw, 9) + 0.0 for kw in best.powers_kw)
     curtailed = pv_kw < now.pv_available_kw - _NEGLIGIBLE_KW
     # Even a limit that does not bind now keeps a brightening sky from passing the export limit.
-    spare_kw = grid.most_export_kw + grid_kw if offers.sell_per_kwh >= 0 else inf
+    pv_limit_kw = pv_kw if curtailed else pv_kw + grid.most_export_kw + grid_kw
+    if now.overrides.pv_kw is not None:
+        pv_limit_kw = min(pv_limit_kw, now.overrides.pv_kw)
     doing = [
         *(["running the ORC"] if orc_kw > _NEGLIGIBLE_KW else []),
         *(["curtailing PV"] if curtailed else []),
@@ -36,10 +40,14 @@ def choose_setpoints(offers: SiteOffers, grid: Grid, now: Conditions, why: str) 
     ]
     return Setpoints(
         orc_kw=orc_kw,
-        pv_limit_kw=pv_kw if curtailed else pv_kw + spare_kw,
+        pv_limit_kw=pv_limit_kw,
         battery_kw=battery_kw,
         reason=f"{', '.join(doing) or 'idle'}: {why}",
     )
+
+
+def _overridden(offer: Offer, power_kw: float | None) -> Offer:
+    return offer if power_kw is None else offer.leaning_to(power_kw, LARGEST)
 
 
 def _cheapest(assets: list[Offer], offers: SiteOffers, grid: Grid, demand_kw: float) -> Balance:

@@ -16,6 +16,7 @@ from solver.milp.expression import Columns
 from solver.milp.program import Program
 
 _ZERO = 1e-7
+_LEAST_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -29,48 +30,65 @@ class Effort:
 def solve(program: Program, effort: Effort) -> Solution:
     """The best solution found. Raises `NoSolutionError` if there is none."""
     deadline = perf_counter() + effort.time_limit.total_seconds()
-    binaries = _joined([binary.columns for binary in program.binaries])
-    first = _joined([one.columns for one, _ in program.exclusions])
-    second = _joined([other.columns for _, other in program.exclusions])
-
-    def clashes(values: Floats) -> np.ndarray:
-        return np.greater(np.minimum(values[first], values[second]), _ZERO)
-
-    def settle(values: Floats) -> Solution:
-        """Fix every choice as `values` leans, and solve for the flows that go with it."""
-        fixed = LoadedProgram(program)
-        fixed.fix(binaries.tolist(), values[binaries].round().tolist())
-        unused = np.where(values[first] > values[second], second, first)
-        fixed.fix(unused.tolist(), [0.0] * len(unused))
-        return fixed.solve_relaxed()
-
+    choices = _Choices(program)
     found = LoadedProgram(program).solve_relaxed()
-    fractional = np.abs(found.values[binaries] - found.values[binaries].round()) > _ZERO
-    if not fractional.any() and not clashes(found.values).any():
+    bound, enforced = found.bound, choices.clashes(found.values)
+    if choices.are_whole(found.values) and not enforced.any():
         return found
-
-    bound, enforced = found.bound, clashes(found.values)
     while True:
-        loaded = LoadedProgram(program)
-        loaded.make_integer(binaries.tolist())
-        for one, other in zip(first[enforced].tolist(), second[enforced].tolist(), strict=True):
-            loaded.exclude(one, other)
+        seconds = max(deadline - perf_counter(), _LEAST_SECONDS)
         try:
-            found = loaded.solve(max(deadline - perf_counter(), 0.05), effort.relative_gap)
+            found = choices.enforce(enforced).solve(seconds, effort.relative_gap)
         except NoSolutionError:
             if perf_counter() < deadline:
                 raise
-            # Out of time. Every choice at its lowest is poor, but it can be run.
-            values = found.values.copy()
-            if fractional.any():
-                values[binaries] = program.bounds()[0][binaries]
-            return replace(settle(values), bound=bound)
-        fractional[:] = False
+            return replace(choices.settle(choices.makeshift(found.values)), bound=bound)
         bound = max(bound, found.bound)
-        newly = clashes(found.values) & ~enforced
+        newly = choices.clashes(found.values) & ~enforced
         if not newly.any() or perf_counter() >= deadline:
-            return replace(settle(found.values), bound=bound)
+            return replace(choices.settle(found.values), bound=bound)
         enforced |= newly
+
+
+class _Choices:
+    """The program's integer rules: its binaries, and its pairs that exclude each other."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._binaries = _joined([binary.columns for binary in program.binaries])
+        self._first = _joined([one.columns for one, _ in program.exclusions])
+        self._second = _joined([other.columns for _, other in program.exclusions])
+
+    def are_whole(self, values: Floats) -> bool:
+        binaries = values[self._binaries]
+        return bool((np.abs(binaries - binaries.round()) <= _ZERO).all())
+
+    def clashes(self, values: Floats) -> np.ndarray:
+        return np.greater(np.minimum(values[self._first], values[self._second]), _ZERO)
+
+    def enforce(self, pairs: np.ndarray) -> LoadedProgram:
+        """The program with its binaries, and with the chosen pairs kept apart."""
+        loaded = LoadedProgram(self._program)
+        loaded.make_integer(self._binaries.tolist())
+        for one, other in zip(self._first[pairs], self._second[pairs], strict=True):
+            loaded.exclude(one, other)
+        return loaded
+
+    def makeshift(self, values: Floats) -> Floats:
+        """For when time has run out: every binary at its lowest is poor, but it can be run."""
+        if self.are_whole(values):
+            return values
+        loaded = LoadedProgram(self._program)
+        loaded.fix(self._binaries.tolist(), self._program.bounds()[0][self._binaries].tolist())
+        return loaded.solve_relaxed().values
+
+    def settle(self, values: Floats) -> Solution:
+        """Fix every choice as `values` leans, and solve for the exact flows that go with it."""
+        loaded = LoadedProgram(self._program)
+        loaded.fix(self._binaries.tolist(), values[self._binaries].round().tolist())
+        unused = np.where(values[self._first] > values[self._second], self._second, self._first)
+        loaded.fix(unused.tolist(), [0.0] * len(unused))
+        return loaded.solve_relaxed()
 
 
 def _joined(columns: list[Columns]) -> Columns:

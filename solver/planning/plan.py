@@ -8,6 +8,7 @@ import numpy as np
 from solver.assets import Site
 from solver.assets.asset import Replay
 from solver.inputs import Inputs
+from solver.market import Position
 from solver.schedule import COLUMNS, Schedule
 
 _PROVEN = 1e-6
@@ -44,14 +45,18 @@ class Plan:
             return 0.0
         return (self.objective - self.bound) / max(abs(self.objective), abs(self.bound))
 
+    def position(self, site: str, inputs: Inputs) -> Position:
+        """What the plan leaves at the meter, for the market."""
+        net_kwh = (self.schedule.import_kw - self.schedule.export_kw) * inputs.hours
+        return Position(site, net_kwh, inputs.buy_per_kwh, inputs.sell_per_kwh)
+
 
 def check_schedule(site: Site, inputs: Inputs, schedule: Schedule, bound: float = -np.inf) -> Plan:
     """Replay a schedule against the physics, and price it. Raises `RejectedPlanError`."""
     replay = Replay(inputs, schedule)
-    assets = site.with_end_values(inputs.resting_per_kwh).assets
-    for asset in assets:
+    for asset in site.with_end_values(inputs.resting_per_kwh).assets:
         asset.replay(replay)
-    for column in set(COLUMNS).difference(*(asset.columns for asset in assets)):
+    for column in set(COLUMNS).difference(site.columns):
         replay.always(f"{column} at zero without its asset", getattr(schedule, column) == 0)
     replay.same("the power balance", replay.power_kw + inputs.demand_kw, inputs.demand_kw)
     replay.same("the heat balance", replay.heat_kw + schedule.collected_kw, schedule.collected_kw)

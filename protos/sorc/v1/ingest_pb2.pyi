@@ -37,11 +37,11 @@ class Series(_message.Message):
 
     @_builtins.property
     def step(self) -> _duration_pb2.Duration:
-        """The length of each interval, in whole seconds from 1 minute to 24 hours. Required."""
+        """The length of each interval, from 1 minute to 24 hours. Required."""
 
     @_builtins.property
     def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """1 to 3,000 finite values."""
+        """1 to 10,000 finite values."""
 
     def __init__(
         self,
@@ -60,7 +60,7 @@ Global___Series: _TypeAlias = Series  # noqa: Y015
 
 @_typing.final
 class PushReadingsRequest(_message.Message):
-    """Readings of one site, oldest first: 1 to 1,000 in all, each with at least one measurement."""
+    """Readings of one site, oldest first: 1 to 1,000 in all, each with what control needs."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -43,7 +43,7 @@ class Position(_message.Message):
 
     @_builtins.property
     def net_kwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """Energy through the meter in each of 1 to 3,000 steps: positive is import."""
+        """Energy through the meter in each of 1 to 10,000 steps: positive is import."""
 
     @_builtins.property
     def buy_per_kwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
@@ -163,7 +163,7 @@ class ClearRequest(_message.Message):
     START_FIELD_NUMBER: _builtins.int
     STEPS_FIELD_NUMBER: _builtins.int
     steps: _builtins.int
-    """How many steps, from 1 to 3,000."""
+    """How many steps, from 1 to 10,000."""
     @_builtins.property
     def start(self) -> _timestamp_pb2.Timestamp:
         """The start of the first step. It must lie on a step boundary."""

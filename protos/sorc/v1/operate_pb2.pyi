@@ -69,7 +69,7 @@ class DeviceStatus(_message.Message):
     LEVEL_KWH_FIELD_NUMBER: _builtins.int
     OVERRIDE_UNTIL_FIELD_NUMBER: _builtins.int
     device: _builtins.str
-    """"orc", "battery", "pv" or "meter"."""
+    """"orc", "battery", "pv", "meter" or "weather"."""
     power_kw: _builtins.float
     """The power last measured."""
     setpoint_kw: _builtins.float
@@ -147,6 +147,7 @@ class SiteStatus(_message.Message):
     DEVICES_FIELD_NUMBER: _builtins.int
     ALARMS_FIELD_NUMBER: _builtins.int
     PLAN_ID_FIELD_NUMBER: _builtins.int
+    DEGRADED_FIELD_NUMBER: _builtins.int
     site: _builtins.str
     """Its name in the scenario."""
     mode: Global___Mode.ValueType
@@ -157,6 +158,8 @@ class SiteStatus(_message.Message):
     """Its demand, as last measured."""
     plan_id: _builtins.str
     """The plan that it follows. Empty: none."""
+    degraded: _builtins.bool
+    """True while a reading that control needs is missing or was refused. The alarms say which."""
     @_builtins.property
     def devices(self) -> _containers.RepeatedCompositeFieldContainer[Global___DeviceStatus]:
         """Its devices."""
@@ -175,10 +178,11 @@ class SiteStatus(_message.Message):
         devices: _abc.Iterable[Global___DeviceStatus] | None = ...,
         alarms: _abc.Iterable[Global___Alarm] | None = ...,
         plan_id: _builtins.str = ...,
+        degraded: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_demand_kw", b"_demand_kw", "demand_kw", b"demand_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_demand_kw", b"_demand_kw", "alarms", b"alarms", "demand_kw", b"demand_kw", "devices", b"devices", "mode", b"mode", "plan_id", b"plan_id", "reason", b"reason", "site", b"site"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_demand_kw", b"_demand_kw", "alarms", b"alarms", "degraded", b"degraded", "demand_kw", b"demand_kw", "devices", b"devices", "mode", b"mode", "plan_id", b"plan_id", "reason", b"reason", "site", b"site"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__demand_kw: _TypeAlias = _typing.Literal["demand_kw"]  # noqa: Y015
     _WhichOneofArgType__demand_kw: _TypeAlias = _typing.Literal["_demand_kw", b"_demand_kw"]  # noqa: Y015

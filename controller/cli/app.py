@@ -1,0 +1,66 @@
+"""What all commands share: options, and how failures end."""
+
+import functools
+import os
+from collections.abc import Callable, Iterable
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import typer
+
+from controller.errors import InputError, ServiceError
+
+Value = TypeVar("Value")
+
+
+class MarketChoice(StrEnum):
+    OFF = "off"
+    RESIDUAL = "residual"
+
+
+ScenarioArgument = Annotated[Path, typer.Argument(help="The scenario file (TOML).")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+LogJsonOption = Annotated[bool, typer.Option("--log-json", help="Log one JSON object a line.")]
+StartOption = Annotated[
+    str | None,
+    typer.Option(metavar="ISO", help="When to begin. With no offset, in the scenario's time zone."),
+]
+MarketOption = Annotated[
+    MarketChoice | None, typer.Option(help="How to trade, in place of the scenario's mode.")
+]
+
+
+def make_app(summary: str, commands: Iterable[Callable[..., None]]) -> typer.Typer:
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # Its failures are reported in plain words.
+    app = typer.Typer(
+        help=summary,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+    for command in commands:
+        app.command()(_reporting_errors(command))
+    return app
+
+
+def option_value(option: str, parse: Callable[[str], Value], text: str) -> Value:
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
+    """Bad input exits 2, and a failure outside it 1. Neither shows a traceback."""
+
+    @functools.wraps(command)
+    def run(**options: object) -> None:
+        try:
+            command(**options)
+        except (InputError, ServiceError) as error:
+            typer.echo(f"error: {error}", err=True)
+            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+
+    return run

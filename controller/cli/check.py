@@ -1,0 +1,40 @@
+"""`sorc check`."""
+
+from math import isfinite
+
+from controller.cli.app import JsonOption, ScenarioArgument, StartOption
+
+
+def check(
+    scenario: ScenarioArgument, start: StartOption = None, as_json: JsonOption = False
+) -> None:
+    """Validate a scenario and its files. With --start, also that they cover a plan from then.
+
+    Example: sorc check examples/village.toml
+    """
+    from controller.cli.output import print_json, print_table
+    from controller.clock import iso
+    from controller.scenario import load_scenario
+
+    community = load_scenario(scenario)
+    if start:
+        community, horizon = community.foreseen(start, None)
+        for member in community.members:
+            member.inputs(horizon)
+    span = [iso(end_s) for end_s in community.span_s if isfinite(end_s)] or None
+    assets = {
+        member.name: [name for name, asset in vars(member.site).items() if asset and name != "name"]
+        for member in community.members
+    }
+    if as_json:
+        sites = {
+            m.name: {"assets": assets[m.name], "endpoint": m.endpoint} for m in community.members
+        }
+        print_json({"valid": True, "data_span": span, "sites": sites})
+        return
+    print(f"{scenario} is valid." + (f" Its files cover {' to '.join(span)}." if span else ""))
+    print_table(
+        ["Site", "Assets", "Endpoint"],
+        [[m.name, ", ".join(assets[m.name]), m.endpoint or "-"] for m in community.members],
+        text_columns=range(3),
+    )

@@ -1,0 +1,56 @@
+"""`sorc plan`."""
+
+from typing import Annotated
+
+import typer
+
+from controller.cli.app import (
+    JsonOption,
+    MarketOption,
+    ScenarioArgument,
+    StartOption,
+    option_value,
+)
+
+StepsOption = Annotated[
+    int | None, typer.Option(min=1, max=10_000, help="How many steps, in place of horizon.steps.")
+]
+
+
+def plan(
+    scenario: ScenarioArgument,
+    start: StartOption = None,
+    steps: StepsOption = None,
+    market: MarketOption = None,
+    time_limit: Annotated[
+        str, typer.Option(metavar="DURATION", help="How long to search for each site's optimum.")
+    ] = "60s",
+    as_json: JsonOption = False,
+) -> None:
+    """Make one optimal schedule, with its trades.
+
+    Example: sorc plan examples/village.toml --market off --json
+    """
+    import asyncio
+
+    from controller.cli.output import print_json, progress
+    from controller.cli.plan_output import plan_document, print_plan
+    from controller.offline.community_plan import CommunityPlan, plan_community
+    from controller.scenario import load_scenario
+    from controller.workers import Workers
+    from solver.milp.search import Effort
+    from solver.parameters import parse_duration
+
+    effort = Effort(option_value("--time-limit", parse_duration, time_limit))
+    community, horizon = load_scenario(scenario).with_mode(market).foreseen(start, steps)
+
+    async def solve() -> CommunityPlan:
+        with progress("Planning", len(community.members)) as advance:
+            async with Workers(community.controller.workers) as workers:
+                return await plan_community(community, horizon, effort, workers, advance)
+
+    result = asyncio.run(solve())
+    if as_json:
+        print_json(plan_document(result, community))
+    else:
+        print_plan(result, community)

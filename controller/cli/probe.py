@@ -1,0 +1,29 @@
+"""`sorc probe`."""
+
+from typing import Annotated
+
+import typer
+
+from controller.cli.app import JsonOption, option_value
+
+
+def probe(
+    address: Annotated[str, typer.Argument(help="Where the endpoint listens.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Read an endpoint directly, without commanding anything.
+
+    Example: sorc probe 127.0.0.1:50101
+    """
+    import asyncio
+
+    from controller.cli.output import print_json
+    from controller.cli.probe_output import print_probe, probe_document
+    from controller.config.values import check_address
+    from controller.endpoint.probing import probe_endpoint
+
+    found = asyncio.run(probe_endpoint(option_value("ADDRESS", check_address, address)))
+    if as_json:
+        print_json(probe_document(found))
+    else:
+        print_probe(found, address)

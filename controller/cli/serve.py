@@ -1,0 +1,51 @@
+"""`sorc run` and `sorc market`."""
+
+from typing import Annotated
+
+import typer
+
+from controller.cli.app import LogJsonOption, ScenarioArgument, option_value
+
+
+def run(
+    scenario: ScenarioArgument,
+    shadow: Annotated[
+        bool, typer.Option("--shadow", help="Plan and record, but command nothing.")
+    ] = False,
+    log_json: LogJsonOption = False,
+) -> None:
+    """Run the live controller until it is stopped.
+
+    Example: sorc run examples/village.toml
+    """
+    from controller.logs import start_logging
+    from controller.scenario import load_scenario
+    from controller.service.running import run_controller
+    from controller.tasks import run_until_stopped
+
+    start_logging(as_json=log_json)
+    run_until_stopped(run_controller(load_scenario(scenario), shadow=shadow))
+
+
+def market(
+    scenario: ScenarioArgument,
+    listen: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Default: market.address, or 127.0.0.1:50060."),
+    ] = None,
+    log_json: LogJsonOption = False,
+) -> None:
+    """Run the trading (TET) service on its own.
+
+    Example: sorc market examples/village.toml --listen 127.0.0.1:50060
+    """
+    from controller.config.values import check_address
+    from controller.logs import start_logging
+    from controller.scenario import load_scenario
+    from controller.service.running import run_market
+    from controller.tasks import run_until_stopped
+
+    start_logging(as_json=log_json)
+    community = load_scenario(scenario)
+    address = listen or community.market.address or "127.0.0.1:50060"
+    run_until_stopped(run_market(community, option_value("--listen", check_address, address)))

@@ -1,0 +1,49 @@
+"""A controller's status as JSON, and as a table."""
+
+from typing import Any
+
+from google.protobuf.json_format import MessageToDict
+
+from controller.cli.output import number, print_table
+from sorc.v1.operate_pb2 import GetStatusResponse
+
+
+def status_document(response: GetStatusResponse) -> dict[str, Any]:
+    """The message with its sites by name, and their devices too."""
+    document = MessageToDict(
+        response, always_print_fields_with_no_presence=True, preserving_proto_field_name=True
+    )
+    for site in document["sites"]:
+        site["mode"] = site["mode"].removeprefix("MODE_").lower()
+        site["devices"] = {device.pop("device"): device for device in site["devices"]}
+    document["sites"] = {site.pop("site"): site for site in document["sites"]}
+    return document
+
+
+def print_status(response: GetStatusResponse) -> None:
+    status = status_document(response)
+    planned, dispatched = (status.get(key, "")[:19] for key in ("planned_at", "dispatched_at"))
+    print(
+        f"Controller {status['controller_id']}{', in shadow mode' if status['shadow'] else ''}. "
+        f"Last plan {planned or 'not yet'}, last dispatch {dispatched or 'not yet'} (UTC)."
+    )
+    print_table(
+        ["Site", "Mode", "Demand kW", "Grid kW", "ORC kW", "Battery kW", "Stored kWh", "Doing"],
+        [_row(name, site) for name, site in status["sites"].items()],
+        text_columns=(0, 1, 7),
+    )
+    for name, owner in [("controller", status), *status["sites"].items()]:
+        for alarm in owner["alarms"]:
+            print(f"Alarm, {name}: {alarm['detail']!r} ({alarm['kind']})")
+
+
+def _row(name: str, site: dict[str, Any]) -> list[str]:
+    meter, orc, battery = (site["devices"].get(key, {}) for key in ("meter", "orc", "battery"))
+    powers = (device.get("power_kw") for device in (meter, orc, battery))
+    figures = map(number, (site.get("demand_kw"), *powers, battery.get("level_kwh")))
+    return [
+        name,
+        site["mode"] + (", degraded" if site["degraded"] else ""),
+        *figures,
+        site["reason"],
+    ]

@@ -1,0 +1,61 @@
+"""Commands to devices, and the answers. The protos describe each field."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from enum import StrEnum, auto
+
+LONGEST_LEASE = timedelta(hours=24)
+
+
+@dataclass(frozen=True)
+class Rating:
+    lowest_kw: float
+    highest_kw: float
+    min_load_kw: float = 0.0
+    ramp_kw_per_s: float | None = None
+    safe_kw: float = 0.0
+
+
+@dataclass(frozen=True)
+class Setpoint:
+    id: str
+    controller_id: str
+    sequence: int
+    issued_at: datetime
+    lease: timedelta
+    power_kw: float | None
+    """None releases the device to its safe state."""
+
+
+class Verdict(StrEnum):
+    ACCEPTED = auto()
+    CLAMPED = auto()
+    REFUSED = auto()
+
+
+class Refusal(StrEnum):
+    LATE = auto()
+    REPEATED = auto()
+    OUT_OF_ORDER = auto()
+    OTHER_CONTROLLER = auto()
+    DEVICE = auto()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    verdict: Verdict
+    reason: str = ""
+    target_kw: float | None = None
+    refusal: Refusal | None = None
+
+    @classmethod
+    def refused(cls, refusal: Refusal, reason: str) -> "Outcome":
+        return cls(Verdict.REFUSED, reason, refusal=refusal)
+
+
+@dataclass(frozen=True)
+class Control:
+    leased: bool
+    controller_id: str
+    setpoint_id: str
+    commanded_kw: float

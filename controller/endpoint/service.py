@@ -1,0 +1,49 @@
+"""An endpoint's gRPC services, one for each of its devices."""
+
+from collections.abc import AsyncIterator
+from datetime import timedelta
+from typing import Any
+
+from controller.devices.readings import Device
+from controller.endpoint.endpoint import Endpoint
+from controller.rpc.devices import API_OF, decode_setpoint, encode_outcome, encode_reading
+from controller.rpc.fields import duration_field
+from controller.rpc.server import Service
+
+_INTERVALS = timedelta(milliseconds=50), timedelta(hours=1)
+
+
+def endpoint_services(endpoint: Endpoint) -> list[Service]:
+    return [_DeviceService(endpoint, device).service for device in endpoint.backend.devices]
+
+
+class _DeviceService:
+    def __init__(self, endpoint: Endpoint, device: Device) -> None:
+        self._endpoint, self._device, self._api = endpoint, device, API_OF[device]
+        self.service = Service(
+            self._api.service,
+            {"Describe": self.describe, "StreamReadings": self.stream, "SetPower": self.set_power},
+        )
+
+    async def describe(self, _: Any) -> Any:
+        rating = self._endpoint.backend.ratings.get(self._device)
+        described = {"rating": vars(rating)} if rating else {}
+        return self._api.response("Describe")(site=self._endpoint.site, **described)
+
+    async def stream(self, request: Any) -> AsyncIterator[Any]:
+        interval_s, clock = 1.0, self._endpoint.clock
+        if request.HasField("interval"):
+            interval_s = duration_field(request, "interval", *_INTERVALS).total_seconds()
+        response = self._api.response("StreamReadings")
+        while True:
+            if reading := self._endpoint.backend.read(self._device):
+                control = self._endpoint.control(self._device)
+                controlled = {"control": vars(control)} if control else {}
+                yield response(reading=encode_reading(reading), **controlled)
+            # Waking on multiples of the interval makes an endpoint's streams sample together.
+            wait_s = interval_s - clock.now().timestamp() % interval_s
+            await clock.sleep(wait_s if wait_s > interval_s / 100 else wait_s + interval_s)
+
+    async def set_power(self, request: Any) -> Any:
+        outcome = await self._endpoint.command(self._device, decode_setpoint(request.setpoint))
+        return self._api.response("SetPower")(outcome=encode_outcome(outcome))

@@ -1,0 +1,58 @@
+"""All that one site's plan needs to know about the time ahead."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from controller.forecast.forecaster import Forecaster
+from controller.forecast.prices import Prices
+from controller.horizon import Horizon
+from controller.scenario import Member, Scenario
+from solver.dispatch.conditions import Conditions
+from solver.inputs import Ensemble, Inputs
+
+MEASURED = ("demand_kw", "irradiance_w_m2", "pv_available_kw")
+PRICES = ("buy_per_kwh", "sell_per_kwh")
+
+
+@dataclass(frozen=True)
+class Forecast:
+    inputs: Inputs
+    ensemble: Ensemble
+    estimated_prices: int
+    """How many steps have a price that was not published."""
+
+
+class Outlook:
+    def __init__(self, member: Member, scenario: Scenario) -> None:
+        site = member.site
+        self._lowest_demand_kw = -site.grid.most_export_kw
+        self.prices = {name: Prices(member.sources[name].required) for name in PRICES}
+        self.forecasters = {
+            name: Forecaster(scenario.step)
+            for name, asset in zip(MEASURED, (site.grid, site.collector, site.pv), strict=True)
+            if asset
+        }
+
+    def observe(self, now: datetime, name: str, value: float) -> float:
+        """Learn from a measurement. Returns the mean of its slot of time so far."""
+        return self.forecasters[name].history.record(now.timestamp(), value)
+
+    def forecast(self, horizon: Horizon, now: Conditions) -> Forecast:
+        """Raises `NoPricesError`."""
+        known = {
+            name: forecaster.courses(horizon, getattr(now, name))
+            for name, forecaster in self.forecasters.items()
+        }
+        known["demand_kw"] = np.maximum(known["demand_kw"], self._lowest_demand_kw)
+        courses = dict.fromkeys(MEASURED, np.zeros_like(known["demand_kw"])) | known
+        (buy, unsure_buy), (sell, unsure_sell) = (self.prices[n].over(horizon) for n in PRICES)
+        inputs = Inputs(
+            hours=horizon.hours,
+            buy_per_kwh=buy,
+            sell_per_kwh=sell,
+            state=now.state,
+            **{name: rows.mean(axis=0) for name, rows in courses.items()},
+        )
+        return Forecast(inputs, Ensemble(**courses), max(unsure_buy, unsure_sell))

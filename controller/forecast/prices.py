@@ -1,0 +1,61 @@
+"""One price over time: what was published, and an estimate beyond that."""
+
+from datetime import datetime
+
+import numpy as np
+
+from controller.horizon import Horizon
+from controller.series.series import DAY_S, Series, Timeline
+from solver.inputs import Floats
+
+_DAYS_COMPARED = 7
+
+
+class NoPricesError(Exception):
+    """Nothing is known from which to estimate."""
+
+
+class Prices:
+    def __init__(self, published: Series) -> None:
+        self.published = published
+        self.pushed: Timeline | None = None
+
+    def push(self, prices: Timeline, now: datetime) -> None:
+        since_s = now.timestamp() - (_DAYS_COMPARED + 1) * DAY_S
+        self.pushed = self.pushed.overlaid(prices, since_s) if self.pushed else prices
+
+    def known(self, edges_s: Floats) -> Floats:
+        """NaN where nothing was published."""
+        prices = self.published.means(edges_s)
+        if self.pushed is None:
+            return prices
+        pushed = self.pushed.means(edges_s)
+        return np.where(np.isnan(pushed), prices, pushed)
+
+    def over(self, horizon: Horizon) -> tuple[Floats, int]:
+        """A price for each step, and how many of them are estimates."""
+        prices = self.known(horizon.edges_s)
+        missing = np.isnan(prices)
+        if missing.any():
+            prices = np.where(missing, self._estimate(horizon, prices), prices)
+        return prices, int(missing.sum())
+
+    def _estimate(self, horizon: Horizon, ahead: Floats) -> Floats:
+        """The mean at the same time of day over the last week of known prices."""
+        step_s = horizon.step.total_seconds()
+        per_day = round(DAY_S / step_s)
+        first_s, last_s = self.published.span_s
+        if self.pushed:
+            last_s = max(last_s, self.pushed.span_s[1])
+        end_s = min(last_s, max(horizon.end.timestamp(), first_s + _DAYS_COMPARED * DAY_S))
+        # Whole days from the horizon's start, so that the columns are its steps' times of day.
+        start_s = horizon.start.timestamp()
+        start_s += (np.ceil((end_s - start_s) / DAY_S) - _DAYS_COMPARED - 1) * DAY_S
+        edges_s = start_s + step_s * np.arange((_DAYS_COMPARED + 1) * per_day + 1)
+        week = self.known(edges_s).reshape(-1, per_day)
+        seen = ~np.isnan(week)
+        anything = week[seen] if seen.any() else ahead[~np.isnan(ahead)]
+        if not len(anything):
+            raise NoPricesError("no price is known for the last week; push or publish prices")
+        daily = np.where(seen.any(0), np.nansum(week, 0) / seen.sum(0).clip(1), anything.mean())
+        return np.resize(daily, horizon.steps)

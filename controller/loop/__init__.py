@@ -1,0 +1,1 @@
+"""The control loop: telemetry, snapshot, forecast, plan, trade, dispatch, command."""

@@ -1,0 +1,94 @@
+"""Holds one site's leases: which setpoints must be sent, and what became of them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Protocol
+
+from controller.devices.readings import Device
+from controller.devices.setpoints import Control, Outcome, Refusal, Setpoint, Verdict
+from controller.errors import InputError, ServiceError
+from controller.loop.status import Alarm, AlarmKind
+
+_SAME_KW = 1e-3
+
+
+class Link(Protocol):
+    """The way to an endpoint: a gRPC client, or in a backtest the endpoint itself."""
+
+    async def command(self, device: Device, setpoint: Setpoint) -> Outcome: ...
+
+
+@dataclass(frozen=True)
+class Command:
+    site: str
+    device: Device
+    setpoint: Setpoint
+
+
+class Commander:
+    def __init__(self, site: str, controller_id: str, lease: timedelta) -> None:
+        self.link: Link | None = None
+        self._site, self._controller_id, self._lease = site, controller_id, lease
+        self._taken: dict[Device, Setpoint] = {}
+        self._alarms: dict[Device, Alarm] = {}
+
+    @property
+    def alarms(self) -> Iterator[Alarm]:
+        return iter(self._alarms.values())
+
+    def holds(self, control: Control | None) -> bool:
+        """Whether a device says that it obeys this controller, whose name TLS may have prefixed."""
+        name = control.controller_id if control and control.leased else ""
+        return name == self._controller_id or name.endswith(f"/{self._controller_id}")
+
+    def due(
+        self,
+        wanted_kw: Mapping[Device, float | None],
+        controls: Mapping[Device, Control],
+        now: datetime,
+        next_sequence: Callable[[], int],
+    ) -> list[Command]:
+        """Commands for what has changed and for leases that need renewing. None releases."""
+        commands = []
+        for device, power_kw in wanted_kw.items():
+            if self._needs_sending(device, power_kw, controls.get(device), now):
+                sequence = next_sequence()
+                name = f"{self._controller_id}-{sequence}"
+                setpoint = Setpoint(name, self._controller_id, sequence, now, self._lease, power_kw)
+                commands.append(Command(self._site, device, setpoint))
+        return commands
+
+    async def send(self, command: Command) -> Outcome | str:
+        """The endpoint's answer, or why there was none."""
+        assert self.link
+        device, setpoint = command.device, command.setpoint
+        self._taken.pop(device, None)
+        try:
+            outcome = await self.link.command(device, setpoint)
+        except (ServiceError, InputError) as error:
+            self._alarms[device] = Alarm(AlarmKind.COMMAND, f"{device} setpoint: {error}")
+            return str(error)
+        if outcome.verdict == Verdict.REFUSED:
+            rival = outcome.refusal == Refusal.OTHER_CONTROLLER
+            kind = AlarmKind.OTHER_CONTROLLER if rival else AlarmKind.COMMAND
+            self._alarms[device] = Alarm(kind, f"{device} setpoint refused: {outcome.reason}")
+        else:
+            self._taken[device] = setpoint
+            self._alarms.pop(device, None)
+        return outcome
+
+    def _needs_sending(
+        self, device: Device, power_kw: float | None, control: Control | None, now: datetime
+    ) -> bool:
+        taken = self._taken.get(device)
+        if power_kw is None:
+            self._alarms.pop(device, None)
+            return taken.power_kw is not None if taken else self.holds(control)
+        return (
+            taken is None
+            or taken.power_kw is None
+            or abs(taken.power_kw - power_kw) > _SAME_KW
+            or not timedelta() <= now - taken.issued_at < self._lease / 4
+            or not self.holds(control)
+        )

@@ -1,0 +1,67 @@
+"""What the loop is doing and why, as frozen values for operators and metrics."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum, auto
+
+from controller.devices.readings import Device
+
+
+class Mode(StrEnum):
+    """Where a site's setpoints come from: the rungs of the fallback ladder, and a pause."""
+
+    PLAN = auto()
+    LAST_PLAN = auto()
+    RULE = auto()
+    SAFE = auto()
+    PAUSED = auto()
+
+
+class AlarmKind(StrEnum):
+    READING = auto()
+    PLANNING = auto()
+    COMMAND = auto()
+    OTHER_CONTROLLER = auto()
+    NOT_FOLLOWING = auto()
+    SIGN_MISMATCH = auto()
+    TRIPPED = auto()
+    MARKET = auto()
+    STORE = auto()
+
+
+@dataclass(frozen=True)
+class Alarm:
+    kind: AlarmKind
+    detail: str
+
+
+@dataclass(frozen=True)
+class DeviceStatus:
+    device: Device
+    read_at: datetime | None
+    power_kw: float | None
+    setpoint_kw: float | None
+    level_kwh: float | None
+    override_until: datetime | None = None
+
+
+@dataclass(frozen=True)
+class SiteStatus:
+    site: str
+    mode: Mode
+    reason: str
+    degraded: bool = False
+    demand_kw: float | None = None
+    devices: tuple[DeviceStatus, ...] = ()
+    alarms: tuple[Alarm, ...] = ()
+    plan_id: str = ""
+
+
+@dataclass(frozen=True)
+class Status:
+    controller_id: str
+    shadow: bool
+    planned_at: datetime | None
+    dispatched_at: datetime | None
+    sites: tuple[SiteStatus, ...]
+    alarms: tuple[Alarm, ...]

@@ -1,0 +1,1 @@
+"""The transactive energy trading (TET) service, and its client."""

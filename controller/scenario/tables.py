@@ -1,0 +1,150 @@
+"""The tables and keys of the scenario file."""
+
+from datetime import timedelta
+from math import isfinite
+from typing import Annotated, Any, Literal, Self, TypeVar
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, PlainValidator, field_validator, model_validator
+
+from controller.config.values import Address, Name, Zone
+from controller.devices.setpoints import LONGEST_LEASE
+from controller.horizon import MOST_STEPS
+from solver.assets import Battery, Collector, Grid, Orc, Pv, Tank
+from solver.market import Pair
+from solver.parameters import Duration, NonNegative, Parameters, Signed
+
+MOST_SITES = 20_000
+MOST_SITES_WITH_PAIRS = 200
+
+MarketMode = Literal["off", "residual"]
+
+
+class FileSeries(Parameters):
+    file: str
+    column: str
+    scale: Signed = 1.0
+    offset: Signed = 0.0
+
+
+def _parse_series(given: object) -> float | tuple[float, ...] | FileSeries:
+    if isinstance(given, dict):
+        return FileSeries.model_validate(given)
+    numbers: list[Any] = given if isinstance(given, list) else [given]
+    for index, number in enumerate(numbers):
+        place = f"value {index + 1} " if numbers is given else ""
+        if isinstance(number, bool) or not isinstance(number, int | float):
+            forms = "" if place else ', a list of numbers or { file = "...", column = "..." }'
+            raise ValueError(f"{place}must be a number{forms}, not {number!r:.60}")
+        if abs(number) > 1e300 or not isfinite(number):
+            raise ValueError(f"{place}must be a finite number, not {number!r:.60}")
+    return tuple(map(float, numbers)) if numbers is given else float(numbers[0])
+
+
+SeriesKey = Annotated[float | tuple[float, ...] | FileSeries, PlainValidator(_parse_series)]
+
+
+class HorizonTable(Parameters):
+    steps: int = Field(ge=1, le=MOST_STEPS)
+    step: Duration = timedelta(hours=1)
+
+    @field_validator("step")
+    @classmethod
+    def _divides_a_day(cls, step: timedelta) -> timedelta:
+        if not step or step.microseconds or timedelta(days=1) % step:
+            raise ValueError('must divide a day into whole seconds, such as "15min" or "1h"')
+        return step
+
+
+class MarketTable(Parameters):
+    mode: MarketMode = "residual"
+    wheeling_per_kwh: NonNegative = 0.0
+    pairs: list[Pair] = Field(default_factory=list)
+    address: Address | None = None
+
+
+class ControllerTable(Parameters):
+    listen: Address = "127.0.0.1:50051"
+    metrics: Address = "127.0.0.1:9464"
+    state_dir: str = "state"
+    dispatch_every: Duration = timedelta(seconds=5)
+    lease: Duration = timedelta(seconds=60)
+    stale_after: Duration | None = None
+    solve_within: Duration = timedelta(seconds=30)
+    workers: int | None = Field(default=None, ge=1, le=256)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not timedelta(milliseconds=50) <= self.dispatch_every <= timedelta(hours=1):
+            raise ValueError('dispatch_every must be from "50ms" to "1h"')
+        if not 2 * self.dispatch_every <= self.lease <= LONGEST_LEASE:
+            raise ValueError('lease must be at least twice dispatch_every, and at most "24h"')
+        if self.stale_after is not None and self.stale_after < 2 * self.dispatch_every:
+            raise ValueError("stale_after must be at least twice dispatch_every")
+        if self.solve_within < timedelta(milliseconds=100):
+            raise ValueError('solve_within must be at least "100ms"')
+        return self
+
+    @property
+    def readings_last(self) -> timedelta:
+        return self.stale_after or max(self.lease / 2, 2 * self.dispatch_every)
+
+
+class GridTable(Grid):
+    buy_per_kwh: SeriesKey | None = None
+    sell_per_kwh: SeriesKey | None = None
+
+
+class CollectorTable(Collector):
+    irradiance_w_m2: SeriesKey | None = None
+
+
+class PvTable(Pv):
+    available_kw: SeriesKey | None = None
+
+
+class TankTable(Tank):
+    initial_kwh: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        return _check_initial(self)
+
+
+class BatteryTable(Battery):
+    initial_kwh: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        return _check_initial(self)
+
+
+Store = TypeVar("Store", bound=TankTable | BatteryTable)
+
+
+def _check_initial(store: Store) -> Store:
+    if store.initial_kwh > store.capacity_kwh:
+        raise ValueError(f"initial_kwh must be at most capacity_kwh ({store.capacity_kwh:g})")
+    return store
+
+
+class SiteTable(Parameters):
+    name: Name
+    endpoint: Address | None = None
+    demand_kw: SeriesKey = 0.0
+    grid: GridTable = GridTable()
+    collector: CollectorTable | None = None
+    tank: TankTable | None = None
+    orc: Orc | None = None
+    pv: PvTable | None = None
+    battery: BatteryTable | None = None
+
+
+class ScenarioTables(Parameters):
+    timezone: Zone = ZoneInfo("UTC")
+    currency: Name = "EUR"
+    horizon: HorizonTable
+    market: MarketTable = MarketTable()
+    controller: ControllerTable = ControllerTable()
+    grid: GridTable = GridTable()
+    sites: list[SiteTable] = Field(min_length=1, max_length=MOST_SITES)

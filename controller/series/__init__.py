@@ -1,0 +1,1 @@
+"""Quantities over time, and the files that they come from."""

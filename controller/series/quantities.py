@@ -1,0 +1,35 @@
+"""The kinds of quantity that a series can hold, and the values that each can take."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.errors import InputError
+from solver.inputs import Floats
+from solver.parameters import LARGEST
+
+
+@dataclass(frozen=True)
+class Quantity:
+    unit: str
+    lowest: float
+    highest: float
+    noise: float = 0.0
+    """How far below `lowest` a sensor may read when the true value is `lowest`."""
+
+    def checked(self, values: Floats, place: Callable[[int], str]) -> Floats:
+        """The values without their noise. Gaps pass; `place` names a value that is out of range."""
+        outside = (values < self.lowest - self.noise) | (values > self.highest)
+        if outside.any():
+            index = int(outside.argmax())
+            raise InputError(
+                f"{place(index)} is {values[index]:g}, but must be from {self.lowest:,.0f} to "
+                f"{self.highest:,.0f} {self.unit}; check its sign, unit and scale"
+            )
+        return np.maximum(values, self.lowest)
+
+
+POWER = Quantity("kW", 0.0, LARGEST)
+PRICE = Quantity("per kWh", -1e5, 1e5)
+IRRADIANCE = Quantity("W/m2", 0.0, 2000.0, noise=20.0)

@@ -1,0 +1,118 @@
+"""Quantities that are constant over stretches of time. Times are seconds since 1970."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from math import inf
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from solver.inputs import Floats
+
+DAY_S = 86_400
+_FIRST_MONDAY_S = 4 * DAY_S
+
+
+class Series(ABC):
+    @abstractmethod
+    def means(self, edges_s: Floats) -> Floats:
+        """The mean between each edge and the next. NaN where any of that time is not known."""
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """From the first known instant to the last."""
+        return -inf, inf
+
+
+@dataclass(frozen=True)
+class Constant(Series):
+    value: float
+
+    def means(self, edges_s: Floats) -> Floats:
+        return np.full(len(edges_s) - 1, self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline(Series):
+    edges_s: Floats
+    values: Floats
+    """One between each edge and the next. NaN in a gap."""
+
+    @classmethod
+    def regular(cls, start_s: float, step_s: float, values: Floats) -> "Timeline":
+        return cls(start_s + step_s * np.arange(len(values) + 1), values)
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        return float(self.edges_s[0]), float(self.edges_s[-1])
+
+    @cached_property
+    def _padded(self) -> tuple[Floats, Floats, Floats]:
+        """The values with a gap at each end, the count of gaps so far, and the integral so far."""
+        values = np.concatenate(([np.nan], self.values, [np.nan]))
+        areas = np.nan_to_num(self.values) * np.diff(self.edges_s)
+        gaps = np.concatenate(([0.0], np.cumsum(np.isnan(values))))
+        return values, gaps, np.concatenate(([0.0], np.cumsum(areas)))
+
+    def means(self, edges_s: Floats) -> Floats:
+        values, gaps, integral = self._padded
+        first = self.edges_s.searchsorted(edges_s[:-1], side="right")
+        last = self.edges_s.searchsorted(edges_s[1:], side="left")
+        if (first >= last).all():
+            return values[first]
+        means = np.diff(np.interp(edges_s, self.edges_s, integral)) / np.diff(edges_s)
+        means[gaps[last + 1] > gaps[first]] = np.nan
+        return np.where(first >= last, values[first], means)
+
+    def scaled(self, scale: float, offset: float = 0.0) -> "Timeline":
+        return Timeline(self.edges_s, self.values * scale + offset)
+
+    def overlaid(self, newer: "Timeline", since_s: float) -> "Timeline":
+        """This timeline from `since_s` on, with `newer` in its place wherever that is known."""
+        edges = np.union1d(self.edges_s, newer.edges_s)
+        edges = edges[min(max(int(edges.searchsorted(since_s)) - 1, 0), len(edges) - 2) :]
+        values = newer.means(edges)
+        return Timeline(edges, np.where(np.isnan(values), self.means(edges), values))
+
+
+@dataclass(frozen=True, eq=False)
+class Repeating(Series):
+    """One value a step, over and over.
+
+    With a `first_s` the list begins there. Without, it follows the wall clock from a Monday at
+    midnight, so that 24 hourly values are a daily pattern and 168 a weekly one.
+    """
+
+    values: Floats
+    step_s: float
+    zone: ZoneInfo
+    first_s: float | None = None
+
+    def means(self, edges_s: Floats) -> Floats:
+        starts, lengths = edges_s[:-1], np.diff(edges_s)
+        if self.first_s is None:
+            starts = starts + utc_offsets_s(starts, self.zone) - _FIRST_MONDAY_S
+        else:
+            starts = starts - self.first_s
+        starts = starts % (self.step_s * len(self.values))
+        first, last = starts // self.step_s, np.ceil((starts + lengths) / self.step_s) - 1
+        means = (self._integral(starts + lengths) - self._integral(starts)) / lengths
+        return np.where(first >= last, self.values[first.astype(int)], means)
+
+    def _integral(self, seconds: Floats) -> Floats:
+        totals = np.concatenate(([0.0], np.cumsum(self.values))) * self.step_s
+        rounds, rest = np.divmod(seconds / self.step_s, len(self.values))
+        return np.asarray(rounds * totals[-1] + np.interp(rest, np.arange(len(totals)), totals))
+
+
+def utc_offsets_s(times_s: Floats, zone: ZoneInfo) -> Floats:
+    """How far the wall clock is ahead of UTC at each of some ascending times."""
+    first, last = (datetime.fromtimestamp(times_s[end], zone).utcoffset() for end in (0, -1))
+    if first == last and times_s[-1] - times_s[0] < 20 * DAY_S:
+        return np.full(len(times_s), first.total_seconds() if first else 0.0)
+    half = len(times_s) // 2
+    return np.concatenate(
+        (utc_offsets_s(times_s[:half], zone), utc_offsets_s(times_s[half:], zone))
+    )

@@ -1,0 +1,1 @@
+"""The controller as a running service: its links, its gRPC services and its schedule."""

@@ -1,0 +1,82 @@
+"""The gRPC service that takes pushed readings, forecasts and prices."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+
+from controller.clock import Clock
+from controller.devices.readings import Device
+from controller.errors import InputError
+from controller.loop.controller import Controller
+from controller.rpc.devices import decode_reading
+from controller.rpc.fields import duration_field, site_field, time_field, values_field
+from controller.rpc.server import Service
+from controller.series.quantities import IRRADIANCE, POWER, PRICE, Quantity
+from controller.series.series import Timeline
+from sorc.v1 import ingest_pb2 as pb
+
+_MOST_READINGS = 1000
+_FORECAST = {"demand_kw": POWER, "irradiance_w_m2": IRRADIANCE, "pv_available_kw": POWER}
+_PRICES = {"buy_per_kwh": PRICE, "sell_per_kwh": PRICE}
+
+
+class IngestService:
+    def __init__(self, controller: Controller, clock: Clock) -> None:
+        self._controller, self._clock = controller, clock
+        self.service = Service(
+            pb.DESCRIPTOR.services_by_name["IngestService"],
+            {
+                "PushReadings": self.push_readings,
+                "PushForecast": self.push_forecast,
+                "PushPrices": self.push_prices,
+            },
+        )
+
+    async def push_readings(self, request: pb.PushReadingsRequest) -> pb.PushReadingsResponse:
+        site, now = site_field(request.site, self._controller.sites), self._clock.now()
+        if not 1 <= len(request.meter) + len(request.weather) <= _MOST_READINGS:
+            raise InputError(f"meter, weather: need 1 to {_MOST_READINGS:,} readings in all")
+        readings = []
+        for device in (Device.METER, Device.WEATHER):
+            for index, message in enumerate(getattr(request, device)):
+                if device not in site.telemetry.feeds:
+                    raise InputError(f"{device}: site {site.name!r} has no collector")
+                readings.append(decode_reading(device, message, f"{device}[{index}]."))
+                if fault := site.telemetry.screen.fault(readings[-1], now):
+                    raise InputError(f"{device}[{index}].{fault}")
+        taken = [self._controller.take(site.name, reading, None, now) for reading in readings]
+        return pb.PushReadingsResponse(superseded=taken.count(False))
+
+    async def push_forecast(self, request: pb.PushForecastRequest) -> pb.PushForecastResponse:
+        site = site_field(request.site, self._controller.sites)
+        forecasts, forecasters = _timelines(request, _FORECAST), site.planner.outlook.forecasters
+        for name in forecasts.keys() - forecasters.keys():
+            raise InputError(f"{name}: site {site.name!r} has no asset that needs it")
+        for name, forecast in forecasts.items():
+            forecasters[name].push(forecast, self._clock.now())
+        site.planner.outdate()
+        return pb.PushForecastResponse()
+
+    async def push_prices(self, request: pb.PushPricesRequest) -> pb.PushPricesResponse:
+        if request.site:
+            site_field(request.site, self._controller.sites)
+        for name, prices in _timelines(request, _PRICES).items():
+            for site in self._controller.sites.values():
+                if site.name == request.site or not (request.site or name in site.own_prices):
+                    site.planner.outlook.prices[name].push(prices, self._clock.now())
+                    site.planner.outdate()
+        return pb.PushPricesResponse()
+
+
+def _timelines(
+    request: pb.PushForecastRequest | pb.PushPricesRequest, quantities: Mapping[str, Quantity]
+) -> dict[str, Timeline]:
+    timelines = {}
+    for field, series in request.ListFields():
+        if (name := field.name) in quantities:
+            start = time_field(series, "start", f"{name}.")
+            step = duration_field(series, "step", timedelta(minutes=1), timedelta(1), f"{name}.")
+            values = values_field(series.values, f"{name}.values", quantities[name])
+            timelines[name] = Timeline.regular(start.timestamp(), step.total_seconds(), values)
+    if not timelines:
+        raise InputError(f"{', '.join(quantities)}: at least one is required")
+    return timelines

@@ -1,0 +1,72 @@
+"""Keeps each site's reading streams open, and reconnects them when they fail."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager
+
+from controller.clock import Clock
+from controller.devices.readings import CONTROLLABLE, Device
+from controller.endpoint.client import EndpointClient
+from controller.errors import InputError, ServiceError
+from controller.loop.controller import Controller
+from controller.loop.site_loop import SiteLoop
+from controller.tasks import in_background
+
+_LONGEST_CALL_S = 10.0
+_LONGEST_RETRY_S = 2.0
+_LOOK_AGAIN_S = 60.0
+
+
+@asynccontextmanager
+async def linked(controller: Controller, clock: Clock) -> AsyncIterator[None]:
+    """Connects each site that has an endpoint."""
+    # A call ends before the next dispatch is due, so a slow endpoint holds up nobody.
+    every_s = controller.scenario.controller.dispatch_every.total_seconds()
+    async with AsyncExitStack() as stack:
+        streams = []
+        for member in controller.scenario.members:
+            if member.endpoint:
+                client = EndpointClient(member.endpoint, min(0.7 * every_s, _LONGEST_CALL_S))
+                site = controller.sites[member.name]
+                site.commander.link = await stack.enter_async_context(client)
+                streams += [
+                    _follow(controller, site, client, device, clock)
+                    for device in site.telemetry.feeds
+                ]
+        await stack.enter_async_context(in_background(*streams))
+        yield
+
+
+async def _follow(
+    controller: Controller, site: SiteLoop, client: EndpointClient, device: Device, clock: Clock
+) -> None:
+    interval, feed = controller.scenario.controller.dispatch_every, site.telemetry.feeds[device]
+    while True:
+        retry_s = min(interval.total_seconds(), _LONGEST_RETRY_S)
+        try:
+            if await _identify(site, client, device):
+                async with aclosing(client.readings(device, interval)) as readings:
+                    async for reading, control in readings:
+                        controller.take(site.name, reading, control, clock.now())
+            else:
+                retry_s = _LOOK_AGAIN_S
+        except (ServiceError, InputError) as error:
+            feed.fault = str(error)
+        await asyncio.sleep(retry_s)
+
+
+async def _identify(site: SiteLoop, client: EndpointClient, device: Device) -> bool:
+    """False for a meter or sensor that the endpoint lacks, whose readings may be pushed."""
+    description = await client.describe(device)
+    if description is None:
+        if device in CONTROLLABLE:
+            raise ServiceError(f"the endpoint at {client.address} has no {device}")
+        return False
+    if description.site != site.name:
+        raise ServiceError(
+            f"the endpoint at {client.address} serves site {description.site!r:.70}; "
+            "correct the address in the scenario"
+        )
+    if device == Device.PV and description.rating:
+        site.most_pv_kw = description.rating.highest_kw
+    return True

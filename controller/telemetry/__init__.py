@@ -1,0 +1,1 @@
+"""From raw readings to a picture of a site that a plan can trust."""

@@ -1,0 +1,129 @@
+"""One site's readings, and the frozen snapshot that each tick works on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from math import inf
+from typing import TypeVar
+
+from controller.devices.readings import (
+    BatteryReading,
+    Device,
+    OrcReading,
+    PowerReading,
+    PvReading,
+    Reading,
+    WeatherReading,
+    devices_of,
+)
+from controller.devices.setpoints import Control
+from controller.telemetry.feed import Feed
+from controller.telemetry.screening import Screen
+from controller.telemetry.usage import UsageMeter
+from solver.assets import Site
+from solver.dispatch.conditions import Conditions
+from solver.inputs import SiteState
+
+AnyReading = TypeVar("AnyReading", bound=Reading)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    time: datetime
+    site: Site
+    """Without the assets that cannot be read. Their power counts as demand."""
+    readings: Mapping[Device, Reading]
+    """The ones that are good and fresh."""
+    problems: Mapping[Device, str]
+    conditions: Conditions | None
+    """None without a meter reading: the grid's limits could not be kept."""
+
+
+class Telemetry:
+    def __init__(self, site: Site, readings_last: timedelta) -> None:
+        self.screen = Screen(site)
+        self.feeds = {device: Feed(readings_last) for device in devices_of(site)}
+        self.controls: dict[Device, Control] = {}
+        self.usage_meter = UsageMeter()
+        self._site = site
+
+    def take(self, reading: Reading, control: Control | None, now: datetime) -> bool:
+        """False if the reading is passed over."""
+        feed = self.feeds[reading.device]
+        if control:
+            self.controls[reading.device] = control
+        if fault := self.screen.fault(reading, now):
+            feed.fault = fault
+            return False
+        before = feed.newest.time if feed.newest and feed.newest.time < reading.time else None
+        if not feed.add(reading, now):
+            return False
+        if isinstance(reading, OrcReading) and self._site.orc:
+            self.usage_meter.take_orc(self._site.orc, reading, before)
+        elif isinstance(reading, BatteryReading):
+            self.usage_meter.take_battery(reading, before)
+        return True
+
+    def snapshot(self, now: datetime, distrusted: Mapping[Device, str]) -> Snapshot:
+        """`distrusted` devices are left out although their readings look good, for that reason."""
+        readings, problems = {}, dict(distrusted)
+        for device, feed in self.feeds.items():
+            if problem := feed.problem(now):
+                problems[device] = problem
+            if device not in distrusted and (reading := feed.fresh(now)):
+                readings[device] = reading
+        site = self._site
+        if len(readings) < len(self.feeds):
+            site = replace(
+                site,
+                orc=site.orc if Device.ORC in readings else None,
+                tank=site.tank if Device.ORC in readings else None,
+                battery=site.battery if Device.BATTERY in readings else None,
+                pv=site.pv if Device.PV in readings else None,
+            )
+        conditions = self._conditions(readings, now) if Device.METER in readings else None
+        return Snapshot(now, site, readings, problems, conditions)
+
+    def _conditions(self, readings: Mapping[Device, Reading], now: datetime) -> Conditions:
+        def of(kind: type[AnyReading]) -> AnyReading:
+            reading = readings.get(kind.device)
+            return reading if isinstance(reading, kind) else kind(now)
+
+        orc, battery, usage = of(OrcReading), of(BatteryReading), self.usage_meter.usage
+        return Conditions(
+            state=SiteState(
+                battery_kwh=battery.level_kwh or 0.0,
+                discharged_kwh=usage.discharged_kwh,
+                state_of_health=usage.state_of_health,
+                tank_kwh=orc.tank_kwh or 0.0,
+                orc_running=bool(usage.orc_running),
+                orc_since=usage.orc_since(now),
+                orc_tripped=bool(orc.tripped),
+            ),
+            demand_kw=self._demand_kw(readings),
+            irradiance_w_m2=max(of(WeatherReading).irradiance_w_m2 or 0.0, 0.0),
+            pv_available_kw=self._pv_available_kw(of(PvReading)),
+            orc_limit_kw=_limit(orc.limit_kw),
+            charge_limit_kw=_limit(battery.charge_limit_kw),
+            discharge_limit_kw=_limit(battery.discharge_limit_kw),
+        )
+
+    def _demand_kw(self, readings: Mapping[Device, Reading]) -> float:
+        """Each device counts as it was when the meter was read, or a late meter would make the
+        controller chase its own last move."""
+        metered_at = readings[Device.METER].time
+        then = (self.feeds[device].nearest(metered_at) for device in readings)
+        return sum(each.power_kw or 0.0 for each in then if isinstance(each, PowerReading))
+
+    def _pv_available_kw(self, reading: PvReading) -> float:
+        if reading.available_kw is not None:
+            return reading.available_kw
+        power_kw, control = max(reading.power_kw or 0.0, 0.0), self.controls.get(Device.PV)
+        limited = (
+            reading.power_kw is not None and control and power_kw >= 0.98 * control.commanded_kw
+        )
+        return 1.2 * power_kw + 0.2 if limited else power_kw
+
+
+def _limit(limit_kw: float | None) -> float:
+    return inf if limit_kw is None else limit_kw

@@ -1,0 +1,1 @@
+"""The built-in community: measured weather, with generated loads and a generated tariff."""

@@ -1,0 +1,1 @@
+"""Simulated sites, served as real endpoints."""

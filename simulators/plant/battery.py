@@ -1,0 +1,52 @@
+"""A simulated battery."""
+
+from datetime import datetime
+
+from controller.devices.readings import BatteryReading
+from controller.devices.setpoints import Rating
+from simulators.plant.surroundings import Ambient
+from solver.assets import Battery
+
+
+class SimulatedBattery:
+    def __init__(self, battery: Battery, level_kwh: float) -> None:
+        self.rating = Rating(-battery.charge_kw, battery.discharge_kw)
+        self.setpoint_kw = 0.0
+        self.level_kwh = level_kwh
+        self.discharged_kwh = 0.0
+        self.lost_kwh = 0.0
+        self.running_cost = 0.0
+        self._battery = battery
+
+    def power_kw(self, _: Ambient) -> float:
+        return self._deliverable_kw(hours=1e-6)
+
+    def advance(self, hours: float, _: Ambient) -> float:
+        """Let time pass, and return the mean power."""
+        battery, power_kw = self._battery, self._deliverable_kw(hours)
+        drawn_per_kwh = (
+            1 / battery.discharge_efficiency if power_kw > 0 else battery.charge_efficiency
+        )
+        self.level_kwh = max(self.level_kwh - power_kw * drawn_per_kwh * hours, 0.0)
+        self.lost_kwh += power_kw * (drawn_per_kwh - 1) * hours
+        self.discharged_kwh += max(power_kw, 0.0) * hours
+        self.running_cost += battery.wear_per_kwh * abs(power_kw) * hours
+        return power_kw
+
+    def reading(self, now: datetime, ambient: Ambient) -> BatteryReading:
+        health = (
+            self._usable_kwh / self._battery.capacity_kwh if self._battery.fade_per_kwh else None
+        )
+        return BatteryReading(now, self.power_kw(ambient), self.level_kwh, state_of_health=health)
+
+    @property
+    def _usable_kwh(self) -> float:
+        return max(self._battery.capacity_kwh - self._battery.fade_per_kwh * self.discharged_kwh, 0)
+
+    def _deliverable_kw(self, hours: float) -> float:
+        """The setpoint, as far as the cells have the energy or the room for that long."""
+        battery = self._battery
+        stock_kw = self.level_kwh * battery.discharge_efficiency / hours
+        room_kw = max(self._usable_kwh - self.level_kwh, 0) / (battery.charge_efficiency * hours)
+        lowest_kw, highest_kw = min(battery.charge_kw, room_kw), min(battery.discharge_kw, stock_kw)
+        return min(max(self.setpoint_kw, -lowest_kw), highest_kw) + 0.0

@@ -1,0 +1,24 @@
+"""A simulated PV array."""
+
+from datetime import datetime
+
+from controller.devices.readings import PvReading
+from controller.devices.setpoints import Rating
+from simulators.plant.surroundings import Ambient
+
+
+class SimulatedPv:
+    running_cost = 0.0
+
+    def __init__(self, peak_kw: float) -> None:
+        self.rating = Rating(0.0, peak_kw, safe_kw=peak_kw)
+        self.setpoint_kw = peak_kw
+
+    def power_kw(self, ambient: Ambient) -> float:
+        return min(self.setpoint_kw, ambient.pv_available_kw)
+
+    def advance(self, _hours: float, ambient: Ambient) -> float:
+        return self.power_kw(ambient)
+
+    def reading(self, now: datetime, ambient: Ambient) -> PvReading:
+        return PvReading(now, self.power_kw(ambient), ambient.pv_available_kw)

@@ -1,0 +1,46 @@
+"""The demand and weather that a simulated site lives in."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.scenario import Member
+
+
+class Ambient(NamedTuple):
+    demand_kw: float
+    irradiance_w_m2: float
+    pv_available_kw: float
+
+
+@dataclass
+class Surroundings:
+    """A member's series, read ahead in ticks of one length."""
+
+    member: Member
+    tick_s: float
+    shift_s: float = 0.0
+    """Added to the clock to give the time in the data, to replay another date."""
+
+    def __post_init__(self) -> None:
+        self._first = 0
+        self._ticks: list[Ambient] = []
+
+    def at(self, time_s: float) -> Ambient:
+        """The means over the tick that holds the time. Raises `InputError` outside the data."""
+        tick = int((time_s + self.shift_s + 1e-6) // self.tick_s)
+        if not 0 <= tick - self._first < len(self._ticks):
+            self._read_ahead(tick)
+        return self._ticks[tick - self._first]
+
+    def _read_ahead(self, tick: int) -> None:
+        edges_s = (tick + np.arange(257)) * self.tick_s
+        sources = [self.member.sources[name] for name in Ambient._fields]
+        rows = np.array([source.required.means(edges_s) for source in sources]).T
+        known = np.isfinite(rows).all(axis=1)
+        if not known[0]:
+            for source in sources:
+                source.over(edges_s[:2])
+        self._first = tick
+        self._ticks = [Ambient(*row) for row in rows[: known.argmin() or len(rows)].tolist()]

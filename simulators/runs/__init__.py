@@ -1,0 +1,1 @@
+"""The real loop in charge of simulated sites, on a simulated clock."""

@@ -1,0 +1,78 @@
+"""The whole system on loopback: endpoints, market and controller, each behind real gRPC."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from controller.endpoint.service import endpoint_services
+from controller.errors import ServiceError
+from controller.horizon import Horizon
+from controller.loop.controller import Controller
+from controller.rpc.server import serve
+from controller.scenario import Scenario
+from controller.service.running import run_market, serve_controller
+from simulators.runs.clock import SimulatedClock
+from simulators.runs.community import SimulatedCommunity
+from simulators.runs.record import SiteRecord
+
+_ANY_PORT = "127.0.0.1:0"
+_TICK = timedelta(minutes=30)
+_LONGEST_HORIZON = timedelta(hours=48)
+_READINGS_WITHIN_S = 60
+
+
+@dataclass(frozen=True)
+class Run:
+    records: list[SiteRecord]
+    setpoints_applied: int
+    plans: int
+
+
+async def run_over_grpc(scenario: Scenario, period: Horizon, on_step: Callable[[], None]) -> Run:
+    scenario = on_a_fast_clock(scenario, _TICK)
+    community = SimulatedCommunity(scenario, period)
+    async with AsyncExitStack() as stack:
+        members = []
+        for member, endpoint in zip(scenario.members, community.endpoints, strict=True):
+            listener = await stack.enter_async_context(
+                serve(_ANY_PORT, endpoint_services(endpoint))
+            )
+            members.append(replace(member, endpoint=listener.address))
+        market = await stack.enter_async_context(run_market(scenario, _ANY_PORT))
+        scenario = replace(scenario, members=tuple(members)).with_market(address=market.address)
+        running = await stack.enter_async_context(serve_controller(scenario, community.clock))
+        controller = running.controller
+
+        async def control(now: datetime) -> None:
+            await _readings_arrive(controller, community.clock)
+            await controller.plan(now)
+            await controller.dispatch(now)
+
+        records = await community.live(control, on_step)
+    metrics = controller.metrics
+    applied = metrics.total(metrics.setpoints, "accepted", "clamped")
+    return Run(records, applied, metrics.total(metrics.plans, "optimal", "feasible"))
+
+
+def on_a_fast_clock(scenario: Scenario, tick: timedelta) -> Scenario:
+    """The scenario with the loop's timing stretched to long ticks, and nothing on fixed ports."""
+    tick = scenario.step / -(-scenario.step // tick)
+    steps = min(scenario.steps, max(_LONGEST_HORIZON // scenario.step, 1))
+    return replace(scenario, steps=steps).with_controller(
+        listen=_ANY_PORT, metrics=_ANY_PORT, dispatch_every=tick, lease=3 * tick, stale_after=None
+    )
+
+
+async def _readings_arrive(controller: Controller, clock: SimulatedClock) -> None:
+    """The clock stands still until every stream has delivered, and sleeps again."""
+    feeds = [feed for site in controller.sites.values() for feed in site.telemetry.feeds.values()]
+    try:
+        async with asyncio.timeout(_READINGS_WITHIN_S):
+            while clock.sleepers < len(feeds) or not all(
+                feed.fault or (feed.newest and feed.newest.time == clock.now()) for feed in feeds
+            ):
+                await asyncio.sleep(0.001)
+    except TimeoutError:
+        raise ServiceError("the simulated endpoints' readings did not arrive") from None

@@ -1,0 +1,47 @@
+"""The real loop and simulated endpoints on a simulated clock."""
+
+from datetime import UTC, datetime
+
+from controller.loop.controller import Controller
+from controller.market.exchange import Exchange
+from simulators.runs.community import SimulatedCommunity
+from simulators.runs.in_process import DirectLinks
+
+NOON = datetime(2026, 6, 1, 12, tzinfo=UTC)
+
+
+class Rig:
+    def __init__(self, scenario, workers, start=NOON, market=None, **options):
+        self.scenario = scenario = scenario.with_lists_from(start)
+        self.workers = workers
+        self.community = SimulatedCommunity(scenario, scenario.horizon(start))
+        self.clock = self.community.clock
+        self.clock.set(start)
+        self.plant, self.endpoint = self.community.sites[0], self.community.endpoints[0]
+        self.market = market or Exchange(scenario, workers)
+        self.restart(**options)
+
+    def restart(self, controller_id="ours", **options):
+        self.controller = Controller(
+            self.scenario, self.workers, self.market, controller_id=controller_id, **options
+        )
+        self.links = DirectLinks(self.controller, self.community)
+        self.site = next(iter(self.controller.sites.values()))
+
+    @property
+    def status(self):
+        return self.site.status
+
+    def alarms(self):
+        return {alarm.kind: alarm.detail for alarm in self.status.alarms}
+
+    async def wait(self, ticks=1):
+        for _ in range(ticks):
+            self.clock.advance(self.scenario.controller.dispatch_every)
+            for endpoint in self.community.endpoints:
+                await endpoint.supervise()
+
+    async def tick(self, ticks=1):
+        for _ in range(ticks):
+            await self.links.tick(self.clock.now())
+            await self.wait()

@@ -1,0 +1,25 @@
+"""Small sites that can be checked by hand."""
+
+import numpy as np
+
+from solver.assets import Battery, Collector
+from solver.inputs import Inputs, SiteState
+from solver.milp.search import Effort
+from solver.planning.site_planner import plan_site
+
+ONE_KW_OF_HEAT_PER_W_M2 = Collector(area_m2=1000, efficiency=1)
+
+
+def battery(**keys):
+    """Lossless, 10 kWh, 5 kW each way, with no wear and no end value."""
+    plain = {"capacity_kwh": 10, "charge_kw": 5, "discharge_kw": 5, "end_value_per_kwh": 0}
+    return Battery(**plain | keys)
+
+
+def inputs(demand=0, buy=0.3, sell=0, sun=0, pv=0, hours=1, **state):
+    series = np.broadcast_arrays(*map(np.atleast_1d, (hours, demand, buy, sell, sun, pv)))
+    return Inputs(*(values.astype(float) for values in series), SiteState(**state))
+
+
+def plan(site, **keys):
+    return plan_site(site, inputs(**keys), Effort())

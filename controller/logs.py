@@ -2,22 +2,25 @@
 
 import json
 import logging
+import time
 
-from controller.clock import iso
+
+def printable(text: str) -> str:
+    """Text from outside must not be able to start a line, or move a terminal's cursor."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 class _Plain(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        # Text from outside must not be able to start a line, or move a terminal's cursor.
-        message = "".join(c if c.isprintable() else repr(c)[1:-1] for c in record.getMessage())
+        message = printable(record.getMessage())
         trace = f"\n{self.formatException(record.exc_info)}" if record.exc_info else ""
-        return f"{iso(record.created)} {record.levelname:<7} {message}{trace}"
+        return f"{_time(record)} {record.levelname:<7} {message}{trace}"
 
 
 class _Json(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         entry = {
-            "time": iso(record.created),
+            "time": _time(record),
             "level": record.levelname.lower(),
             "message": record.getMessage(),
         }
@@ -26,6 +29,10 @@ class _Json(logging.Formatter):
         if record.exc_info:
             entry["exception"] = self.formatException(record.exc_info)
         return json.dumps(entry)
+
+
+def _time(record: logging.LogRecord) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(record.created))
 
 
 def start_logging(*, as_json: bool = False, level: int = logging.INFO) -> None:

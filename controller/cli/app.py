@@ -10,6 +10,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from controller.errors import InputError, ServiceError
+from controller.logs import printable
 
 Value = TypeVar("Value")
 
@@ -22,6 +23,13 @@ class MarketChoice(StrEnum):
 ScenarioArgument = Annotated[Path, typer.Argument(help="The scenario file (TOML).")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 LogJsonOption = Annotated[bool, typer.Option("--log-json", help="Log one JSON object a line.")]
+TlsOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FOLDER", envvar="SORC_TLS", help="Use mutual TLS; see `sorc certs`."),
+]
+PlaintextOption = Annotated[
+    bool, typer.Option("--allow-plaintext", help="Listen beyond loopback even without TLS.")
+]
 StartOption = Annotated[
     str | None,
     typer.Option(metavar="ISO", help="When to begin. With no offset, in the scenario's time zone."),
@@ -60,7 +68,7 @@ def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
         try:
             command(**options)
         except (InputError, ServiceError) as error:
-            typer.echo(f"error: {error}", err=True)
+            typer.echo("error: " + "\n".join(map(printable, str(error).split("\n"))), err=True)
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
 
     return run

@@ -11,9 +11,15 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
+from controller.logs import printable
+
 
 def print_json(document: object) -> None:
     print(json.dumps(document, allow_nan=False))
+
+
+def print_result(document: object, text: str, *, as_json: bool) -> None:
+    print(json.dumps(document) if as_json else text)
 
 
 def print_table(
@@ -28,7 +34,7 @@ def print_table(
         justify = "left" if index in text_columns else "right"
         table.add_column(Text(heading), justify=justify, overflow="fold")  # type: ignore[arg-type]
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*(Text(printable(cell)) for cell in row))
     if total:
         table.add_row(*map(Text, total), style="bold")
     Console(width=None if sys.stdout.isatty() else 200).print(table)

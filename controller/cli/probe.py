@@ -4,11 +4,12 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.app import JsonOption, option_value
+from controller.cli.app import JsonOption, TlsOption, option_value
 
 
 def probe(
     address: Annotated[str, typer.Argument(help="Where the endpoint listens.")],
+    tls: TlsOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Read an endpoint directly, without commanding anything.
@@ -21,8 +22,10 @@ def probe(
     from controller.cli.probe_output import print_probe, probe_document
     from controller.config.values import check_address
     from controller.endpoint.probing import probe_endpoint
+    from controller.security.transport import Transport
 
-    found = asyncio.run(probe_endpoint(option_value("ADDRESS", check_address, address)))
+    address = option_value("ADDRESS", check_address, address)
+    found = asyncio.run(probe_endpoint(address, Transport.of(tls)))
     if as_json:
         print_json(probe_document(found))
     else:

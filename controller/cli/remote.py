@@ -1,29 +1,30 @@
 """One call from the command line to a running service."""
 
 import asyncio
-from collections.abc import Callable
-from typing import TypeVar
+from pathlib import Path
+from typing import Any
 
-import grpc
+from google.protobuf.message_factory import GetMessageClass
 
 from controller.cli.app import option_value
 from controller.config.values import check_address
 from controller.rpc.channel import calling, open_channel
+from controller.security.transport import Transport
 
-Request = TypeVar("Request")
-Response = TypeVar("Response")
-
-ANSWER_WITHIN_S = 10.0
+_ANSWER_WITHIN_S = 30.0
 
 
-def call(
-    address: str,
-    method: Callable[[grpc.aio.Channel], "grpc.aio.UnaryUnaryMultiCallable[Request, Response]"],
-    request: Request,
-) -> Response:
-    async def ask() -> Response:
-        async with open_channel(option_value("ADDRESS", check_address, address)) as channel:
+def call(address: str, tls: Path | None, request: Any) -> Any:
+    """Each method has a request type of its own, so the request says which to call."""
+    (service,) = request.DESCRIPTOR.file.services_by_name.values()
+    method = next(each for each in service.methods if each.input_type is request.DESCRIPTOR)
+    address, transport = option_value("ADDRESS", check_address, address), Transport.of(tls)
+
+    async def ask() -> Any:
+        async with open_channel(address, transport) as channel:
+            send: Any = channel.unary_unary(f"/{service.full_name}/{method.name}")
             with calling(address):
-                return await method(channel)(request, timeout=ANSWER_WITHIN_S)
+                answer = await send(request.SerializeToString(), timeout=_ANSWER_WITHIN_S)
+        return GetMessageClass(method.output_type).FromString(answer)
 
     return asyncio.run(ask())

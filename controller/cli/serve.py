@@ -4,7 +4,13 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.app import LogJsonOption, ScenarioArgument, option_value
+from controller.cli.app import (
+    LogJsonOption,
+    PlaintextOption,
+    ScenarioArgument,
+    TlsOption,
+    option_value,
+)
 
 
 def run(
@@ -12,6 +18,8 @@ def run(
     shadow: Annotated[
         bool, typer.Option("--shadow", help="Plan and record, but command nothing.")
     ] = False,
+    tls: TlsOption = None,
+    allow_plaintext: PlaintextOption = False,
     log_json: LogJsonOption = False,
 ) -> None:
     """Run the live controller until it is stopped.
@@ -20,11 +28,13 @@ def run(
     """
     from controller.logs import start_logging
     from controller.scenario import load_scenario
+    from controller.security.transport import Transport
     from controller.service.running import run_controller
     from controller.tasks import run_until_stopped
 
     start_logging(as_json=log_json)
-    run_until_stopped(run_controller(load_scenario(scenario), shadow=shadow))
+    transport = Transport.of(tls, allow_plaintext)
+    run_until_stopped(run_controller(load_scenario(scenario), transport, shadow=shadow))
 
 
 def market(
@@ -33,6 +43,8 @@ def market(
         str | None,
         typer.Option(metavar="HOST:PORT", help="Default: market.address, or 127.0.0.1:50060."),
     ] = None,
+    tls: TlsOption = None,
+    allow_plaintext: PlaintextOption = False,
     log_json: LogJsonOption = False,
 ) -> None:
     """Run the trading (TET) service on its own.
@@ -42,10 +54,13 @@ def market(
     from controller.config.values import check_address
     from controller.logs import start_logging
     from controller.scenario import load_scenario
+    from controller.security.transport import Transport
     from controller.service.running import run_market
     from controller.tasks import run_until_stopped
 
     start_logging(as_json=log_json)
+    transport = Transport.of(tls, allow_plaintext)
     community = load_scenario(scenario)
     address = listen or community.market.address or "127.0.0.1:50060"
-    run_until_stopped(run_market(community, option_value("--listen", check_address, address)))
+    address = option_value("--listen", check_address, address)
+    run_until_stopped(run_market(community, address, transport))

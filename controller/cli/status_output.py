@@ -5,6 +5,7 @@ from typing import Any
 from google.protobuf.json_format import MessageToDict
 
 from controller.cli.output import number, print_table
+from controller.logs import printable
 from sorc.v1.operate_pb2 import GetStatusResponse
 
 
@@ -34,7 +35,7 @@ def print_status(response: GetStatusResponse) -> None:
     )
     for name, owner in [("controller", status), *status["sites"].items()]:
         for alarm in owner["alarms"]:
-            print(f"Alarm, {name}: {alarm['detail']!r} ({alarm['kind']})")
+            print(f"Alarm, {name}: {printable(alarm['detail'])} ({alarm['kind']})")
 
 
 def _row(name: str, site: dict[str, Any]) -> list[str]:

@@ -19,6 +19,7 @@ from controller.rpc.devices import (
     encode_setpoint,
 )
 from controller.rpc.fields import duration
+from controller.security.transport import Transport
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,10 @@ class Description:
 class EndpointClient:
     """Calls raise `ServiceError` if they fail, and `InputError` if a message breaks the rules."""
 
-    def __init__(self, address: str, timeout_s: float) -> None:
+    def __init__(self, address: str, timeout_s: float, transport: Transport) -> None:
         self.address = address
         self._timeout_s = timeout_s
-        self._channel = open_channel(address)
+        self._channel = open_channel(address, transport)
         self._methods: dict[tuple[Device, str], Any] = {}
 
     async def __aenter__(self) -> Self:

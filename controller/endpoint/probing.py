@@ -10,6 +10,7 @@ from controller.devices.readings import Device, Reading
 from controller.devices.setpoints import Control
 from controller.endpoint.client import Description, EndpointClient
 from controller.errors import ServiceError
+from controller.security.transport import Transport
 
 _ANSWER_WITHIN_S = 5.0
 
@@ -22,8 +23,8 @@ class Probed:
     control: Control | None = None
 
 
-async def probe_endpoint(address: str) -> Sequence[Probed]:
-    async with EndpointClient(address, _ANSWER_WITHIN_S) as client:
+async def probe_endpoint(address: str, transport: Transport) -> Sequence[Probed]:
+    async with EndpointClient(address, _ANSWER_WITHIN_S, transport) as client:
         found = await asyncio.gather(*(_probe(client, device) for device in Device))
     if not any(found):
         raise ServiceError(f"{address} is not an endpoint; for a controller, use `sorc status`")

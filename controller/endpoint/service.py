@@ -1,14 +1,17 @@
 """An endpoint's gRPC services, one for each of its devices."""
 
 from collections.abc import AsyncIterator
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
 from controller.devices.readings import Device
 from controller.endpoint.endpoint import Endpoint
+from controller.rpc.calls import Method
 from controller.rpc.devices import API_OF, decode_setpoint, encode_outcome, encode_reading
 from controller.rpc.fields import duration_field
 from controller.rpc.server import Service
+from controller.security.callers import ANY_ROLE, Caller, Role
 
 _INTERVALS = timedelta(milliseconds=50), timedelta(hours=1)
 
@@ -22,15 +25,21 @@ class _DeviceService:
         self._endpoint, self._device, self._api = endpoint, device, API_OF[device]
         self.service = Service(
             self._api.service,
-            {"Describe": self.describe, "StreamReadings": self.stream, "SetPower": self.set_power},
+            {
+                "Describe": Method(self.describe, ANY_ROLE),
+                "StreamReadings": Method(self.stream, ANY_ROLE),
+                "SetPower": Method(self.set_power, [Role.CONTROLLER]),
+            },
         )
 
-    async def describe(self, _: Any) -> Any:
+    async def describe(self, _: Any, caller: Caller) -> Any:
+        caller.require_site(self._endpoint.site)
         rating = self._endpoint.backend.ratings.get(self._device)
         described = {"rating": vars(rating)} if rating else {}
         return self._api.response("Describe")(site=self._endpoint.site, **described)
 
-    async def stream(self, request: Any) -> AsyncIterator[Any]:
+    async def stream(self, request: Any, caller: Caller) -> AsyncIterator[Any]:
+        caller.require_site(self._endpoint.site)
         interval_s, clock = 1.0, self._endpoint.clock
         if request.HasField("interval"):
             interval_s = duration_field(request, "interval", *_INTERVALS).total_seconds()
@@ -44,6 +53,10 @@ class _DeviceService:
             wait_s = interval_s - clock.now().timestamp() % interval_s
             await clock.sleep(wait_s if wait_s > interval_s / 100 else wait_s + interval_s)
 
-    async def set_power(self, request: Any) -> Any:
-        outcome = await self._endpoint.command(self._device, decode_setpoint(request.setpoint))
+    async def set_power(self, request: Any, caller: Caller) -> Any:
+        caller.require_site(self._endpoint.site)
+        setpoint = decode_setpoint(request.setpoint)
+        if caller.name:
+            setpoint = replace(setpoint, controller_id=f"{caller.name}/{setpoint.controller_id}")
+        outcome = await self._endpoint.command(self._device, setpoint)
         return self._api.response("SetPower")(outcome=encode_outcome(outcome))

@@ -19,15 +19,15 @@ class History:
         self._means = np.zeros(self._size)
         self._samples = 0
 
-    def record(self, time_s: float, value: float) -> float:
-        """Add a sample, and return its slot's mean so far."""
+    def record(self, time_s: float, value: float) -> tuple[float, float]:
+        """Add a sample. Returns the start of its slot, and that slot's mean so far."""
         slot = int(time_s // self.slot_s)
         place = slot % self._size
         if self._slots[place] != slot:
             self._slots[place], self._samples = slot, 0
         self._samples += 1
         self._means[place] += (value - self._means[place]) / self._samples
-        return float(self._means[place])
+        return slot * self.slot_s, float(self._means[place])
 
     def at(self, times_s: Floats) -> Floats:
         """The mean of the slot that holds each time. NaN where nothing was seen."""

@@ -9,6 +9,7 @@ from controller.forecast.forecaster import Forecaster
 from controller.forecast.prices import Prices
 from controller.horizon import Horizon
 from controller.scenario import Member, Scenario
+from controller.series.series import Timeline
 from solver.dispatch.conditions import Conditions
 from solver.inputs import Ensemble, Inputs
 
@@ -35,9 +36,14 @@ class Outlook:
             if asset
         }
 
-    def observe(self, now: datetime, name: str, value: float) -> float:
-        """Learn from a measurement. Returns the mean of its slot of time so far."""
+    def observe(self, now: datetime, name: str, value: float) -> tuple[float, float]:
+        """Learn from a measurement. Returns the start of its slot of time, and that slot's mean."""
         return self.forecasters[name].history.record(now.timestamp(), value)
+
+    def push(self, name: str, timeline: Timeline, now: datetime) -> None:
+        """Take prices, or someone else's forecast."""
+        if receiver := self.prices.get(name) or self.forecasters.get(name):
+            receiver.push(timeline, now)
 
     def forecast(self, horizon: Horizon, now: Conditions) -> Forecast:
         """Raises `NoPricesError`."""

@@ -9,6 +9,8 @@ from controller.series.series import DAY_S, Series, Timeline
 from solver.inputs import Floats
 
 _DAYS_COMPARED = 7
+_PRIOR_DAYS = 0.2
+"""The weight of the overall mean, which fills hours not yet seen and tempers a single odd one."""
 
 
 class NoPricesError(Exception):
@@ -57,5 +59,5 @@ class Prices:
         anything = week[seen] if seen.any() else ahead[~np.isnan(ahead)]
         if not len(anything):
             raise NoPricesError("no price is known for the last week; push or publish prices")
-        daily = np.where(seen.any(0), np.nansum(week, 0) / seen.sum(0).clip(1), anything.mean())
+        daily = (np.nansum(week, 0) + _PRIOR_DAYS * anything.mean()) / (seen.sum(0) + _PRIOR_DAYS)
         return np.resize(daily, horizon.steps)

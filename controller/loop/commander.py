@@ -1,6 +1,6 @@
 """Holds one site's leases: which setpoints must be sent, and what became of them."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Protocol
@@ -8,6 +8,7 @@ from typing import Protocol
 from controller.devices.readings import Device
 from controller.devices.setpoints import Control, Outcome, Refusal, Setpoint, Verdict
 from controller.errors import InputError, ServiceError
+from controller.loop.identity import Identity
 from controller.loop.status import Alarm, AlarmKind
 
 _SAME_KW = 1e-3
@@ -27,9 +28,12 @@ class Command:
 
 
 class Commander:
-    def __init__(self, site: str, controller_id: str, lease: timedelta) -> None:
+    def __init__(self, site: str, identity: Identity, lease: timedelta) -> None:
         self.link: Link | None = None
-        self._site, self._controller_id, self._lease = site, controller_id, lease
+        self.clamps: dict[Device, str] = {}
+        """Why the last setpoint was held back. Empty if it was not."""
+        self._site, self._identity, self._lease = site, identity, lease
+        self._controller_id = identity.controller_id
         self._taken: dict[Device, Setpoint] = {}
         self._alarms: dict[Device, Alarm] = {}
 
@@ -47,34 +51,33 @@ class Commander:
         wanted_kw: Mapping[Device, float | None],
         controls: Mapping[Device, Control],
         now: datetime,
-        next_sequence: Callable[[], int],
     ) -> list[Command]:
         """Commands for what has changed and for leases that need renewing. None releases."""
         commands = []
         for device, power_kw in wanted_kw.items():
-            if self._needs_sending(device, power_kw, controls.get(device), now):
-                sequence = next_sequence()
-                name = f"{self._controller_id}-{sequence}"
+            if self.link and self._needs_sending(device, power_kw, controls.get(device), now):
+                name, sequence = self._identity.next_command()
                 setpoint = Setpoint(name, self._controller_id, sequence, now, self._lease, power_kw)
                 commands.append(Command(self._site, device, setpoint))
         return commands
 
     async def send(self, command: Command) -> Outcome | str:
-        """The endpoint's answer, or why there was none."""
+        """The endpoint's answer, or "unanswered"."""
         assert self.link
         device, setpoint = command.device, command.setpoint
         self._taken.pop(device, None)
+        self.clamps.pop(device, None)
         try:
             outcome = await self.link.command(device, setpoint)
         except (ServiceError, InputError) as error:
             self._alarms[device] = Alarm(AlarmKind.COMMAND, f"{device} setpoint: {error}")
-            return str(error)
+            return "unanswered"
         if outcome.verdict == Verdict.REFUSED:
             rival = outcome.refusal == Refusal.OTHER_CONTROLLER
             kind = AlarmKind.OTHER_CONTROLLER if rival else AlarmKind.COMMAND
             self._alarms[device] = Alarm(kind, f"{device} setpoint refused: {outcome.reason}")
         else:
-            self._taken[device] = setpoint
+            self._taken[device], self.clamps[device] = setpoint, outcome.reason
             self._alarms.pop(device, None)
         return outcome
 

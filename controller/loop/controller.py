@@ -2,18 +2,22 @@
 
 import asyncio
 import logging
+from collections.abc import Sequence
 from datetime import datetime
-from itertools import count
 
-from controller.devices.readings import Device, Reading
+from controller.devices.readings import Reading
 from controller.devices.setpoints import Control, Outcome
 from controller.errors import InputError, ServiceError
 from controller.horizon import Horizon
+from controller.loop.alarms import Alarms
 from controller.loop.commander import Command
+from controller.loop.identity import Identity
+from controller.loop.journal import Journal, PushedSeries
 from controller.loop.metrics import Metrics
+from controller.loop.orders import Order
 from controller.loop.planner import SitePlan
-from controller.loop.site_loop import SiteLoop
-from controller.loop.status import Alarm, AlarmKind, Status
+from controller.loop.site_loop import Decision, SiteLoop
+from controller.loop.status import AlarmKind, Status
 from controller.market.exchange import Clearing, Market, Submission
 from controller.scenario import Scenario
 from controller.telemetry.telemetry import Snapshot
@@ -26,31 +30,23 @@ class Controller:
     def __init__(
         self,
         scenario: Scenario,
+        identity: Identity,
         workers: Workers,
         market: Market,
+        journal: Journal | None = None,
         *,
-        controller_id: str,
         shadow: bool = False,
     ) -> None:
-        self.scenario = scenario
-        self.sites = {
-            member.name: SiteLoop(member, scenario, controller_id) for member in scenario.members
-        }
+        self.scenario, self.journal = scenario, journal or Journal()
+        self.sites = {each.name: SiteLoop(each, scenario, identity) for each in scenario.members}
         self.clearing: Clearing | None = None
         self.metrics = Metrics(self.status)
-        self._workers, self._market = workers, market
-        self._controller_id, self._shadow = controller_id, shadow
-        self._numbers = count(1)
+        self._identity, self._workers, self._market = identity, workers, market
+        self._shadow = shadow
+        self._alarms = Alarms()
         self._planning = asyncio.Lock()
         self._planned_at: datetime | None = None
         self._dispatched_at: datetime | None = None
-        self._alarms: dict[AlarmKind, Alarm] = {}
-
-    def take(self, site: str, reading: Reading, control: Control | None, now: datetime) -> bool:
-        """Take in a reading. False if it is passed over."""
-        taken = self.sites[site].telemetry.take(reading, control, now)
-        self.metrics.readings.labels(reading.device, "taken" if taken else "passed_over").inc()
-        return taken
 
     async def plan(self, now: datetime) -> None:
         """Plan each site that is due, and trade what the plans leave at the meters."""
@@ -68,32 +64,59 @@ class Controller:
     async def dispatch(self, now: datetime) -> None:
         """Answer the latest readings with setpoints. Never waits for a solve."""
         with self.metrics.dispatch_seconds.time():
-            await asyncio.gather(*(self._dispatch(site, now) for site in self.sites.values()))
+            commands = [each for site in self.sites.values() for each in self._decide(site, now)]
+            await self._commit(now)  # A command is on record before it is sent.
+            await asyncio.gather(*map(self._send, commands))
+        await self._commit(now)
         self._dispatched_at = now
+
+    def take(self, site: str, reading: Reading, control: Control | None, now: datetime) -> bool:
+        """Take in a reading. False if it is passed over."""
+        taken = self.sites[site].telemetry.take(reading, control, now)
+        self.metrics.readings.labels(reading.device, "taken" if taken else "passed_over").inc()
+        if taken:
+            self.journal.note_reading(site, reading)
+        return taken
+
+    def take_series(self, pushed: PushedSeries) -> None:
+        for site in self._named(pushed.site):
+            if pushed.site or pushed.quantity not in site.own_prices:
+                site.planner.outlook.push(pushed.quantity, pushed.timeline, pushed.time)
+                site.planner.outdate()
+
+    def take_order(self, order: Order) -> None:
+        for site in self._named(order.site):
+            site.take_order(order)
 
     def status(self) -> Status:
         return Status(
-            self._controller_id,
+            self._identity.controller_id,
             self._shadow,
             self._planned_at,
             self._dispatched_at,
             tuple(site.status for site in self.sites.values()),
-            tuple(self._alarms.values()),
+            self._alarms.raised,
         )
 
+    def _named(self, name: str) -> Sequence[SiteLoop]:
+        """All sites for no name, and none for one that has left the scenario."""
+        if name:
+            return [self.sites[name]] if name in self.sites else []
+        return list(self.sites.values())
+
     async def _plan(self, site: SiteLoop, snapshot: Snapshot, horizon: Horizon) -> SitePlan | None:
-        assert snapshot.conditions
-        plan_id = f"plan-{next(self._numbers)}"
-        plan = await site.planner.plan(
-            plan_id, horizon, snapshot.site, snapshot.conditions, self._workers
+        plan, result = await site.planner.plan(
+            self._identity.next_plan(), horizon, snapshot, self._workers
         )
-        self.metrics.plans.labels(plan.policy.plan.status if plan else "failed").inc()
+        self.metrics.plans.labels(result).inc()
+        if plan:
+            self.journal.note_plan(plan)
         return plan
 
     async def _trade(self, plans: list[SitePlan], horizon: Horizon) -> None:
         if not plans or self.scenario.market.mode == "off":
             return
-        revision = int(horizon.now.timestamp() * 1e6)
+        revision = self._identity.next_revision()
         try:
             await self._market.submit(
                 [Submission(plan.position, horizon.start, revision) for plan in plans]
@@ -101,36 +124,38 @@ class Controller:
             self.clearing = await self._market.clear(horizon.start, horizon.steps)
         except (ServiceError, InputError) as error:
             self.clearing = None
-            self._raise_alarm(AlarmKind.MARKET, f"the sites run alone, without trading: {error}")
+            self._alarms.ring(AlarmKind.MARKET, f"the sites run alone, without trading: {error}")
         else:
-            self._clear_alarm(AlarmKind.MARKET)
+            self._alarms.clear(AlarmKind.MARKET)
         self.metrics.clearings.labels("cleared" if self.clearing else "failed").inc()
 
-    async def _dispatch(self, site: SiteLoop, now: datetime) -> None:
+    def _decide(self, site: SiteLoop, now: datetime) -> list[Command]:
         snapshot = site.snapshot(now)
-        site.learn(snapshot)
-        decision = site.decide(snapshot)
-        if site.commander.link and not self._shadow:
-            commands = site.commander.due(
-                decision.wanted_kw, site.telemetry.controls, now, self._numbers.__next__
-            )
-            await asyncio.gather(*(self._send(site, command) for command in commands))
+        for quantity, slot_s, mean in site.learn(snapshot):
+            self.journal.note_history(site.name, quantity, slot_s, mean)
+        self.journal.note_usage(site.name, site.telemetry.usage_meter.usage)
+        try:
+            decision = site.decide(snapshot)
+        except Exception as error:  # Whatever is wrong with one site must not stop the others.
+            _log.exception("%s: dispatch failed", site.name)
+            decision = Decision.safe(f"dispatch failed: {error!r}", site.controllable)
+        commands = site.commander.due(decision.wanted_kw, site.telemetry.controls, now)
+        for command in commands:
+            self.journal.note_command(command, decision, snapshot)
         site.report(snapshot, decision)
+        return commands
 
-    async def _send(self, site: SiteLoop, command: Command) -> None:
-        if command.device == Device.ORC:
-            setpoint = command.setpoint
-            site.telemetry.usage_meter.note_orc_setpoint(setpoint.power_kw or 0, setpoint.issued_at)
-        outcome = await site.commander.send(command)
-        result = outcome.verdict if isinstance(outcome, Outcome) else "unanswered"
+    async def _send(self, command: Command) -> None:
+        outcome = "shadow" if self._shadow else await self.sites[command.site].send(command)
+        self.journal.note_outcome(command, outcome)
+        result = outcome.verdict if isinstance(outcome, Outcome) else outcome
         self.metrics.setpoints.labels(command.device, result).inc()
 
-    def _raise_alarm(self, kind: AlarmKind, detail: str) -> None:
-        if kind not in self._alarms:
-            _log.warning("%s", detail)
-        self._alarms = self._alarms | {kind: Alarm(kind, detail)}
-
-    def _clear_alarm(self, kind: AlarmKind) -> None:
-        if kind in self._alarms:
-            _log.info("the %s alarm has cleared", kind)
-            self._alarms = {other: a for other, a in self._alarms.items() if other != kind}
+    async def _commit(self, now: datetime) -> None:
+        """A store that fails is an alarm. Letting the plants go for it would do more harm."""
+        try:
+            await self.journal.commit(now)
+        except ServiceError as error:
+            self._alarms.ring(AlarmKind.STORE, str(error))
+        else:
+            self._alarms.clear(AlarmKind.STORE)

@@ -1,9 +1,10 @@
 """The controller's Prometheus metrics. Events are counted; states are read at each scrape."""
 
 from collections.abc import Callable, Iterator
+from operator import attrgetter
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
-from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from controller.loop.status import AlarmKind, Mode, SiteStatus, Status
 
@@ -40,6 +41,7 @@ class Metrics:
         yield alarms
         yield from _site_gauges(status.sites)
         yield from _device_gauges(status.sites)
+        yield from _site_totals(status.sites)
 
     @staticmethod
     def total(counter: Counter, *results: str) -> int:
@@ -87,3 +89,17 @@ def _device_gauges(sites: tuple[SiteStatus, ...]) -> list[Metric]:
                 if value is not None:
                     gauge.add_metric(labels, value)
     return [power, setpoint, level, read_at]
+
+
+def _site_totals(sites: tuple[SiteStatus, ...]) -> Iterator[Metric]:
+    for name, text, read in (
+        ("imported_kwh", "Energy in through the meter.", attrgetter("imported_kwh")),
+        ("exported_kwh", "Energy out through the meter.", attrgetter("exported_kwh")),
+        ("orc_run_hours", "Hours that the ORC has run.", attrgetter("usage.orc_run_hours")),
+        ("orc_starts", "Starts of the ORC.", attrgetter("usage.orc_starts")),
+        ("discharged_kwh", "What the battery has delivered.", attrgetter("usage.discharged_kwh")),
+    ):
+        totals = CounterMetricFamily(f"sorc_{name}_total", text, labels=["site"])
+        for site in sites:
+            totals.add_metric([site.site], read(site))
+        yield totals

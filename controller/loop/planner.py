@@ -12,6 +12,7 @@ from controller.workers import WorkerError, Workers
 from solver.assets import Site
 from solver.dispatch.conditions import Conditions, solar_heat_kw
 from solver.dispatch.policy import Policy, make_policy
+from solver.inputs import SERIES, Floats
 from solver.market import Position
 from solver.milp.search import Effort
 
@@ -29,6 +30,13 @@ class SitePlan:
     """As it could be read when the plan was made."""
     policy: Policy
     flags: tuple[str, ...]
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        """The inputs, and the flows and levels, by name."""
+        inputs, schedule = self.policy.inputs, self.policy.plan.schedule
+        given = {name: getattr(inputs, name) for name in SERIES}
+        return given | {name: getattr(schedule, name) for name in self.site.columns}
 
     @property
     def position(self) -> Position:
@@ -63,9 +71,11 @@ class Planner:
         return waited >= horizon.step / 4 and _surprised(self.latest, snapshot.conditions)
 
     async def plan(
-        self, plan_id: str, horizon: Horizon, site: Site, now: Conditions, workers: Workers
-    ) -> SitePlan | None:
-        """A failure leaves the last good plan in place."""
+        self, plan_id: str, horizon: Horizon, snapshot: Snapshot, workers: Workers
+    ) -> tuple[SitePlan | None, str]:
+        """The plan, and a word for how it went. A failure leaves the last good plan in place."""
+        site, now = snapshot.site, snapshot.conditions
+        assert now
         self._outdated = False
         # A minimum time that is all but over must not bind the whole step. Dispatch keeps it.
         state = replace(now.state, orc_since=now.state.orc_since + horizon.step / 20)
@@ -78,13 +88,13 @@ class Planner:
             )
         except (WorkerError, NoPricesError) as error:
             self.tried, self.failure = horizon, str(error)
-            return None
+            return None, error.kind if isinstance(error, WorkerError) else "failed"
         flags = policy.plan.flags
         if forecast.estimated_prices:
             flags += (f"the prices of {forecast.estimated_prices} steps are estimates",)
         self.tried, self.failure = horizon, None
         self.latest = SitePlan(plan_id, horizon, site, policy, flags)
-        return self.latest
+        return self.latest, policy.plan.status
 
 
 def _surprised(plan: SitePlan, now: Conditions) -> bool:

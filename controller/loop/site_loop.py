@@ -1,19 +1,24 @@
 """One site's part of the loop, and its fallback ladder."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
+from controller.clock import iso
 from controller.devices.readings import CONTROLLABLE, Device
-from controller.loop.commander import Commander
+from controller.devices.setpoints import Outcome
+from controller.loop.commander import Command, Commander
+from controller.loop.following import Following
+from controller.loop.identity import Identity
+from controller.loop.orders import Action, Order, Orders
 from controller.loop.planner import Planner, SitePlan
 from controller.loop.status import Alarm, AlarmKind, DeviceStatus, Mode, SiteStatus
 from controller.scenario import Member, Scenario
 from controller.telemetry.telemetry import Snapshot, Telemetry
 from solver.dispatch.by_rule import dispatch_by_rule
 from solver.dispatch.by_value import dispatch_by_value
-from solver.dispatch.conditions import Conditions, Setpoints
+from solver.dispatch.conditions import Conditions, Overrides, Setpoints
 from solver.parameters import LARGEST, in_hours
 
 _log = logging.getLogger(__name__)
@@ -33,45 +38,62 @@ class Decision:
     """None releases a device. One that is left out keeps whatever lease it has."""
     plan_id: str = ""
 
+    @classmethod
+    def safe(cls, reason: str, devices: Iterable[Device], mode: Mode = Mode.SAFE) -> "Decision":
+        return cls(mode, reason, dict.fromkeys(devices))
+
 
 class SiteLoop:
-    def __init__(self, member: Member, scenario: Scenario, controller_id: str) -> None:
+    def __init__(self, member: Member, scenario: Scenario, identity: Identity) -> None:
         self.name, self.site = member.name, member.site
         self.own_prices = member.own_prices
         self.telemetry = Telemetry(member.site, scenario.controller.readings_last)
         self.planner = Planner(member, scenario)
-        self.commander = Commander(member.name, controller_id, scenario.controller.lease)
+        self.commander = Commander(member.name, identity, scenario.controller.lease)
         self.status = SiteStatus(member.name, Mode.SAFE, "waiting for readings")
         self.controllable = [device for device in CONTROLLABLE if device in self.telemetry.feeds]
         self.most_pv_kw = LARGEST
-        self._settings = scenario.controller
+        self._settings = settings = scenario.controller
+        self._orders = Orders()
+        self._following = Following(settings.readings_last, distrust_for=10 * settings.lease)
         self._started_at: datetime | None = None
         self._previous: Setpoints | None = None
 
     def snapshot(self, now: datetime) -> Snapshot:
         self._started_at = min(self._started_at or now, now)
-        return self.telemetry.snapshot(now, {})
+        return self.telemetry.snapshot(now, self._following.distrusted(now))
 
-    def learn(self, snapshot: Snapshot) -> None:
-        """Feed the forecasters, but only with what was really measured."""
+    def take_order(self, order: Order) -> None:
+        self._orders.take(order)
+        if order.action == Action.RESUME:
+            self._following.forgive()
+
+    def learn(self, snapshot: Snapshot) -> Iterator[tuple[str, float, float]]:
+        """Feed the forecasters what was really measured, and yield the slots that changed."""
         if snapshot.conditions is None:
             return
         lost = self.telemetry.feeds.keys() - snapshot.readings.keys()
         for name in self.planner.outlook.forecasters:
             if lost.isdisjoint(_MEASURED_BY[name]):
-                self.planner.outlook.observe(
-                    snapshot.time, name, getattr(snapshot.conditions, name)
-                )
+                value = getattr(snapshot.conditions, name)
+                yield name, *self.planner.outlook.observe(snapshot.time, name, value)
 
     def decide(self, snapshot: Snapshot) -> Decision:
         """The newest plan, else the last good one while it lasts, else the rule, else safety."""
         now, plan = snapshot.conditions, self.planner.latest
+        if pause := self._orders.pause:
+            reason = f"paused by {pause.operator or 'an operator'} at {iso(pause.time)}"
+            return Decision.safe(reason, self.controllable, Mode.PAUSED)
         if now is None:
             reason = f"meter: {snapshot.problems[Device.METER]}"
             return Decision(Mode.SAFE, reason, self._released(snapshot))
         if self.planner.tried is None and self._starting(snapshot):
             return Decision(Mode.RULE, "holding still until the first plan", self._held())
-        now = replace(now, previous=self._previous)
+        orders = self._orders.overrides(snapshot.time)
+        overrides = Overrides(
+            **{f"{device}_kw": order.power_kw for device, order in orders.items()}
+        )
+        now = replace(now, previous=self._previous, overrides=overrides)
         step = plan.horizon.step_at(snapshot.time) if plan else None
         if plan is None or step is None:
             mode, plan_id = Mode.RULE, ""
@@ -80,24 +102,35 @@ class SiteLoop:
             mode, plan_id = Mode.LAST_PLAN if self.planner.failure else Mode.PLAN, plan.id
             setpoints = self._follow(plan, step, snapshot, now)
         self._previous = setpoints
-        return Decision(mode, setpoints.reason, self._wanted(snapshot, setpoints), plan_id)
+        notes = [f"an override asks {o.power_kw:g} kW of the {o.device}" for o in orders.values()]
+        reason = "; ".join([setpoints.reason, *notes])
+        return Decision(mode, reason, self._wanted(snapshot, setpoints), plan_id)
+
+    async def send(self, command: Command) -> Outcome | str:
+        setpoint = command.setpoint
+        if command.device == Device.ORC:
+            self.telemetry.usage_meter.note_orc_setpoint(setpoint.power_kw or 0, setpoint.issued_at)
+        return await self.commander.send(command)
 
     def report(self, snapshot: Snapshot, decision: Decision) -> None:
         """Publish the site's status, and log what has changed in it."""
-        before, self.status = (
-            self.status,
-            SiteStatus(
-                site=self.name,
-                mode=decision.mode,
-                reason=decision.reason,
-                degraded=bool(snapshot.problems),
-                demand_kw=snapshot.conditions.demand_kw if snapshot.conditions else None,
-                devices=tuple(self._device(d, snapshot, decision) for d in self.telemetry.feeds),
-                alarms=tuple(self._alarms(snapshot)),
-                plan_id=decision.plan_id,
-            ),
+        self._following.check(snapshot, self._held())
+        clamps = [f"{device}: {why}" for device, why in self.commander.clamps.items() if why]
+        status = SiteStatus(
+            site=self.name,
+            mode=decision.mode,
+            reason="; ".join([decision.reason, *clamps]),
+            degraded=bool(snapshot.problems),
+            demand_kw=snapshot.conditions.demand_kw if snapshot.conditions else None,
+            devices=tuple(self._device(each, snapshot, decision) for each in self.telemetry.feeds),
+            alarms=tuple(self._alarms(snapshot)),
+            plan_id=decision.plan_id,
+            usage=self.telemetry.usage_meter.usage,
+            imported_kwh=self.telemetry.imported.total_kwh,
+            exported_kwh=self.telemetry.exported.total_kwh,
         )
-        _log_changes(before, self.status)
+        _log_changes(self.status, status)
+        self.status = status
 
     @property
     def _hold_hours(self) -> float:
@@ -112,8 +145,8 @@ class SiteLoop:
         patience = self._settings.readings_last
         return self._started_at is None or snapshot.time - self._started_at < patience
 
-    def _held(self) -> dict[Device, float | None]:
-        """Renew the leases from before a restart as they stand."""
+    def _held(self) -> dict[Device, float]:
+        """What each device says it is told under this controller's lease, maybe from a past run."""
         controls = self.telemetry.controls.items()
         return {device: c.commanded_kw for device, c in controls if self.commander.holds(c)}
 
@@ -131,19 +164,22 @@ class SiteLoop:
 
     def _device(self, device: Device, snapshot: Snapshot, decision: Decision) -> DeviceStatus:
         reading, newest = snapshot.readings.get(device), self.telemetry.feeds[device].newest
+        override = self._orders.overrides(snapshot.time).get(device)
         return DeviceStatus(
             device,
             read_at=newest.time if newest else None,
             power_kw=getattr(reading, "power_kw", None),
             setpoint_kw=decision.wanted_kw.get(device),
             level_kwh=getattr(reading, "level_kwh", getattr(reading, "tank_kwh", None)),
+            override_until=override.until if override else None,
         )
 
     def _alarms(self, snapshot: Snapshot) -> list[Alarm]:
         alarms = [
             Alarm(AlarmKind.READING, f"{device}: {problem}")
             for device, problem in snapshot.problems.items()
-            if self.telemetry.feeds[device].fault or not self._starting(snapshot)
+            if self.telemetry.feeds[device].problem(snapshot.time)
+            and (self.telemetry.feeds[device].fault or not self._starting(snapshot))
         ]
         if fault := self.telemetry.usage_meter.health_fault:
             alarms.append(Alarm(AlarmKind.READING, fault))
@@ -151,7 +187,7 @@ class SiteLoop:
             alarms.append(Alarm(AlarmKind.TRIPPED, "the ORC has tripped"))
         if self.planner.failure:
             alarms.append(Alarm(AlarmKind.PLANNING, f"no new plan: {self.planner.failure}"))
-        return [*alarms, *self.commander.alarms]
+        return [*alarms, *self.commander.alarms, *self._following.alarms]
 
 
 def _log_changes(before: SiteStatus, after: SiteStatus) -> None:

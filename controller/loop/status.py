@@ -1,10 +1,11 @@
 """What the loop is doing and why, as frozen values for operators and metrics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum, auto
 
 from controller.devices.readings import Device
+from controller.telemetry.usage import Usage
 
 
 class Mode(StrEnum):
@@ -55,6 +56,9 @@ class SiteStatus:
     devices: tuple[DeviceStatus, ...] = ()
     alarms: tuple[Alarm, ...] = ()
     plan_id: str = ""
+    usage: Usage = field(default_factory=Usage)
+    imported_kwh: float = 0.0
+    exported_kwh: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Self
 from controller.market.exchange import Clearing, Submission
 from controller.rpc.channel import calling, open_channel
 from controller.rpc.fields import timestamp
+from controller.security.transport import Transport
 from solver.market import Trade
 from sorc.v1 import market_pb2 as pb
 from sorc.v1.market_pb2_grpc import MarketServiceStub
@@ -15,9 +16,9 @@ _STEPS_A_MESSAGE = 50_000
 
 
 class MarketClient:
-    def __init__(self, address: str, timeout_s: float) -> None:
+    def __init__(self, address: str, timeout_s: float, transport: Transport) -> None:
         self._address, self._timeout_s = address, timeout_s
-        self._channel = open_channel(address)
+        self._channel = open_channel(address, transport)
         self._stub = MarketServiceStub(self._channel)
 
     async def __aenter__(self) -> Self:

@@ -6,14 +6,17 @@ from datetime import datetime
 from controller.errors import InputError
 from controller.horizon import MOST_STEPS, step_start
 from controller.market.exchange import Exchange, Submission
+from controller.rpc.calls import Method
 from controller.rpc.fields import site_field, time_field, timestamp, values_field
 from controller.rpc.server import Service
+from controller.security.callers import ANY_ROLE, Caller, Role
 from controller.series.quantities import PRICE, Quantity
 from solver.market import Position, Trade
 from solver.parameters import LARGEST
 from sorc.v1 import market_pb2 as pb
 
 _TRADES_A_MESSAGE = 10_000
+_TRADERS = (Role.CONTROLLER, Role.SITE)
 _NET_ENERGY = Quantity("kWh", -LARGEST, LARGEST)
 
 
@@ -23,11 +26,19 @@ class MarketService:
         self._members = {member.name: member for member in exchange.scenario.members}
         self.service = Service(
             pb.DESCRIPTOR.services_by_name["MarketService"],
-            {"SubmitPositions": self.submit, "Clear": self.clear, "StreamTrades": self.stream},
+            {
+                "SubmitPositions": Method(self.submit, _TRADERS),
+                "Clear": Method(self.clear, _TRADERS),
+                "StreamTrades": Method(self.stream, ANY_ROLE),
+            },
         )
 
-    async def submit(self, request: pb.SubmitPositionsRequest) -> pb.SubmitPositionsResponse:
+    async def submit(
+        self, request: pb.SubmitPositionsRequest, caller: Caller
+    ) -> pb.SubmitPositionsResponse:
         sites = [position.site for position in request.positions]
+        for site in sites:
+            caller.require_site(site)
         if not sites or len(set(sites)) < len(sites):
             raise InputError("positions: needs at least one, and at most one for each site")
         await self._exchange.submit(
@@ -38,20 +49,24 @@ class MarketService:
         )
         return pb.SubmitPositionsResponse()
 
-    async def clear(self, request: pb.ClearRequest) -> AsyncIterator[pb.ClearResponse]:
+    async def clear(
+        self, request: pb.ClearRequest, caller: Caller
+    ) -> AsyncIterator[pb.ClearResponse]:
         if not 1 <= request.steps <= MOST_STEPS:
             raise InputError(f"steps: must be from 1 to {MOST_STEPS:,}, not {request.steps:,}")
         clearing = await self._exchange.clear(self._start(request, ""), request.steps)
-        for trades, _ in _batches(clearing.trades):
+        for trades, _ in _batches(_involving(caller.site, clearing.trades)):
             yield pb.ClearResponse(trades=trades)
 
     async def stream(
-        self, request: pb.StreamTradesRequest
+        self, request: pb.StreamTradesRequest, caller: Caller
     ) -> AsyncIterator[pb.StreamTradesResponse]:
-        site = request.site and site_field(request.site, self._members).name
+        site = request.site or caller.site
+        if site:
+            caller.require_site(site)
+            site_field(site, self._members)
         async for clearing in self._exchange.clearings():
-            own = [each for each in clearing.trades if site in ("", each.seller, each.buyer)]
-            for trades, complete in _batches(own):
+            for trades, complete in _batches(_involving(site, clearing.trades)):
                 start = timestamp(clearing.start)
                 yield pb.StreamTradesResponse(start=start, trades=trades, complete=complete)
 
@@ -71,6 +86,10 @@ class MarketService:
         if step_start(start, scenario.step, scenario.zone) != start:
             raise InputError(f"{within}start: must be the start of one of the market's steps")
         return start
+
+
+def _involving(site: str | None, trades: Sequence[Trade]) -> Sequence[Trade]:
+    return [each for each in trades if site in (each.seller, each.buyer)] if site else trades
 
 
 def _batches(trades: Sequence[Trade]) -> Iterator[tuple[list[pb.Trade], bool]]:

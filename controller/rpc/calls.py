@@ -1,14 +1,18 @@
-"""Wraps a service's methods, so that they deal in requests, responses and plain exceptions."""
+"""The checks that every call passes, so that methods deal in messages and plain exceptions."""
 
-from collections.abc import AsyncIterator, Callable
+from collections.abc import Callable, Collection
 from contextlib import aclosing
+from dataclasses import dataclass
 from typing import Any, NoReturn, TypeAlias
 
 import grpc
 from google.protobuf.descriptor import MethodDescriptor
+from google.protobuf.message import DecodeError
 from google.protobuf.message_factory import GetMessageClass
 
 from controller.errors import InputError, ServiceError
+from controller.security.allowance import Allowance, TooManyCallsError
+from controller.security.callers import ANYONE, Caller, DeniedError, Role, caller_of
 
 Context: TypeAlias = "grpc.aio.ServicerContext[Any, Any]"
 
@@ -20,32 +24,57 @@ class NotFoundError(ServiceError):
 _CODES = {
     InputError: grpc.StatusCode.INVALID_ARGUMENT,
     NotFoundError: grpc.StatusCode.NOT_FOUND,
+    DeniedError: grpc.StatusCode.PERMISSION_DENIED,
+    TooManyCallsError: grpc.StatusCode.RESOURCE_EXHAUSTED,
     ServiceError: grpc.StatusCode.UNAVAILABLE,
 }
 
 
+@dataclass(frozen=True)
+class Method:
+    call: Callable[[Any, Caller], Any]
+    """Takes the request and its caller. Returns the response, or yields the responses."""
+    roles: Collection[Role]
+
+
 def method_handler(
-    method: MethodDescriptor, implementation: Callable[..., Any]
+    descriptor: MethodDescriptor, method: Method, allowance: Allowance, *, secure: bool
 ) -> "grpc.RpcMethodHandler[Any, Any]":
-    async def unary(request: object, context: Context) -> object:
+    def identify(context: Context) -> Caller:
+        if not secure:
+            return ANYONE
+        return caller_of(next(iter(context.auth_context()["x509_pem_cert"])))
+
+    def begin(request: bytes, caller: Caller) -> Any:
+        caller.require_role(method.roles)
         try:
-            return await implementation(request)
+            message = GetMessageClass(descriptor.input_type).FromString(request)
+        except DecodeError:
+            raise InputError(f"the request is not a {descriptor.input_type.name}") from None
+        return method.call(message, caller)
+
+    async def unary(request: bytes, context: Context) -> object:
+        caller = identify(context)
+        try:
+            with allowance.spent_by(caller.name or context.peer()):
+                return await begin(request, caller)
         except (InputError, ServiceError) as error:
             await _refuse(context, error)
 
-    async def streaming(request: object, context: Context) -> AsyncIterator[object]:
+    async def streaming(request: bytes, context: Context) -> None:
+        caller = identify(context)
         try:
-            async with aclosing(implementation(request)) as responses:
-                async for response in responses:
-                    yield response
+            with allowance.spent_by(caller.name or context.peer()):
+                async with aclosing(begin(request, caller)) as responses:
+                    async for response in responses:
+                        await context.write(response)
         except (InputError, ServiceError) as error:
             await _refuse(context, error)
 
-    decode = GetMessageClass(method.input_type).FromString
-    encode = GetMessageClass(method.output_type).SerializeToString
-    if method.server_streaming:
-        return grpc.unary_stream_rpc_method_handler(streaming, decode, encode)
-    return grpc.unary_unary_rpc_method_handler(unary, decode, encode)
+    encode = GetMessageClass(descriptor.output_type).SerializeToString
+    if descriptor.server_streaming:
+        return grpc.unary_stream_rpc_method_handler(streaming, None, encode)
+    return grpc.unary_unary_rpc_method_handler(unary, None, encode)
 
 
 async def _refuse(context: Context, error: Exception) -> NoReturn:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import grpc
 
 from controller.errors import InputError, ServiceError
+from controller.security.transport import LOOPBACK_ONLY, Transport
 
 _OPTIONS = (
     ("grpc.enable_http_proxy", 0),  # Proxy variables would otherwise apply even to loopback.
@@ -19,8 +20,10 @@ _OPTIONS = (
 )
 
 
-def open_channel(address: str) -> grpc.aio.Channel:
+def open_channel(address: str, transport: Transport = LOOPBACK_ONLY) -> grpc.aio.Channel:
     """Call this inside the event loop that will use the channel."""
+    if transport.tls:
+        return grpc.aio.secure_channel(address, transport.tls.channel_credentials(), _OPTIONS)
     return grpc.aio.insecure_channel(address, options=_OPTIONS)
 
 
@@ -38,5 +41,7 @@ def calling(address: str) -> Iterator[None]:
         if code == grpc.StatusCode.UNIMPLEMENTED:
             raise ServiceError(f"{address} does not offer this service") from None
         if code == grpc.StatusCode.UNAVAILABLE and "failed to connect" in details:
-            raise ServiceError(f"cannot reach {address} ({details.rpartition(': ')[2]})") from None
+            cause = details.rpartition(": ")[2]
+            hint = "is it running?" if "refused" in cause else "do both ends have the same --tls?"
+            raise ServiceError(f"cannot reach {address} ({cause}); {hint}") from None
         raise ServiceError(f"{address}: {details} ({code.name})") from None

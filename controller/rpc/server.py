@@ -1,9 +1,8 @@
 """A gRPC server with health, reflection and the checks that every call passes."""
 
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import grpc
 from google.protobuf.descriptor import ServiceDescriptor
@@ -11,7 +10,9 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from controller.errors import ServiceError
-from controller.rpc.calls import method_handler
+from controller.rpc.calls import Method, method_handler
+from controller.security.allowance import Allowance
+from controller.security.transport import LOOPBACK_ONLY, Transport
 
 MOST_REQUEST_BYTES = 4 << 20
 
@@ -26,34 +27,29 @@ _OPTIONS = (
 @dataclass(frozen=True)
 class Service:
     descriptor: ServiceDescriptor
-    methods: dict[str, Callable[..., Any]]
-    """By name. Each takes the request, and returns the response or yields the responses."""
+    methods: dict[str, Method]
 
 
 @dataclass(frozen=True)
 class Listener:
     address: str
     """With the port that was really taken, if port 0 was asked for."""
-    _health: health.aio.HealthServicer
-    _names: Sequence[str]
-
-    async def set_serving(self, serving: bool) -> None:
-        statuses = health_pb2.HealthCheckResponse
-        for name in ("", *self._names):
-            await self._health.set(name, statuses.SERVING if serving else statuses.NOT_SERVING)
 
 
 @asynccontextmanager
 async def serve(
-    address: str, services: Sequence[Service], *, serving: bool = True
+    address: str, services: Sequence[Service], transport: Transport = LOOPBACK_ONLY
 ) -> AsyncIterator[Listener]:
+    transport.check_exposure(address)
+    tls, allowance = transport.tls, Allowance()
     server = grpc.aio.server(options=_OPTIONS)
     names = [service.descriptor.full_name for service in services]
     for name, service in zip(names, services, strict=True):
         handlers = {
-            method.name: method_handler(method, service.methods[method.name])
+            method.name: method_handler(
+                method, service.methods[method.name], allowance, secure=bool(tls)
+            )
             for method in service.descriptor.methods
-            if method.name in service.methods
         }
         server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(name, handlers)])
     health_servicer = health.aio.HealthServicer()
@@ -62,14 +58,17 @@ async def serve(
         [*names, health.SERVICE_NAME, reflection.SERVICE_NAME], server
     )
     try:
-        port = server.add_insecure_port(address)
+        if tls:
+            port = server.add_secure_port(address, tls.server_credentials())
+        else:
+            port = server.add_insecure_port(address)
     except RuntimeError:
         raise cannot_listen(address) from None
-    listener = Listener(f"{address.rpartition(':')[0]}:{port}", health_servicer, names)
-    await listener.set_serving(serving)
+    for name in names:
+        await health_servicer.set(name, health_pb2.HealthCheckResponse.SERVING)
     await server.start()
     try:
-        yield listener
+        yield Listener(f"{address.rpartition(':')[0]}:{port}")
     finally:
         await health_servicer.enter_graceful_shutdown()
         await server.stop(grace=None)

@@ -63,6 +63,7 @@ def _member(table: SiteTable, tables: ScenarioTables, reader: SourceReader) -> M
             tank_kwh=tank.initial_kwh if tank else 0.0,
         ),
         endpoint=table.endpoint,
+        simulator=table.simulator,
         own_prices=frozenset(own & {"buy_per_kwh", "sell_per_kwh"}),
         buy_per_kwh=price("buy_per_kwh"),
         sell_per_kwh=price("sell_per_kwh"),

@@ -12,7 +12,7 @@ import numpy as np
 from controller.clock import iso
 from controller.errors import InputError
 from controller.horizon import Horizon, local_midnight, parse_time, step_start
-from controller.scenario.tables import ControllerTable, MarketTable
+from controller.scenario.tables import ControllerTable, MarketTable, SimulatorTable
 from controller.series.series import Repeating, Series
 from solver.assets import Site
 from solver.inputs import Floats, Inputs, SiteState
@@ -64,6 +64,7 @@ class Member:
     site: Site
     initial: SiteState
     endpoint: str | None
+    simulator: SimulatorTable
     own_prices: frozenset[str]
     """Which of the two prices the site sets for itself."""
     buy_per_kwh: Source
@@ -106,6 +107,10 @@ class Scenario:
     market: MarketTable
     controller: ControllerTable
     members: tuple[Member, ...]
+
+    @property
+    def state_dir(self) -> Path:
+        return self.path.parent / self.controller.state_dir
 
     @property
     def terms(self) -> Terms:

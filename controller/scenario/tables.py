@@ -12,7 +12,7 @@ from controller.devices.setpoints import LONGEST_LEASE
 from controller.horizon import MOST_STEPS
 from solver.assets import Battery, Collector, Grid, Orc, Pv, Tank
 from solver.market import Pair
-from solver.parameters import Duration, NonNegative, Parameters, Signed
+from solver.parameters import Duration, NonNegative, Parameters, Positive, Signed
 
 MOST_SITES = 20_000
 MOST_SITES_WITH_PAIRS = 200
@@ -71,6 +71,7 @@ class ControllerTable(Parameters):
     lease: Duration = timedelta(seconds=60)
     stale_after: Duration | None = None
     solve_within: Duration = timedelta(seconds=30)
+    retention: Duration = timedelta(days=7)
     workers: int | None = Field(default=None, ge=1, le=256)
 
     @model_validator(mode="after")
@@ -83,6 +84,8 @@ class ControllerTable(Parameters):
             raise ValueError("stale_after must be at least twice dispatch_every")
         if self.solve_within < timedelta(milliseconds=100):
             raise ValueError('solve_within must be at least "100ms"')
+        if self.retention < timedelta(hours=1):
+            raise ValueError('retention must be at least "1h"')
         return self
 
     @property
@@ -128,6 +131,16 @@ def _check_initial(store: Store) -> Store:
     return store
 
 
+class SimulatorTable(Parameters):
+    """How the site behaves when it is simulated. For a real one, the gateway's map says."""
+
+    orc_safe_kw: NonNegative = 0.0
+    battery_safe_kw: Signed = 0.0
+    pv_safe_kw: NonNegative | None = None
+    orc_ramp_kw_per_s: Positive | None = None
+    battery_ramp_kw_per_s: Positive | None = None
+
+
 class SiteTable(Parameters):
     name: Name
     endpoint: Address | None = None
@@ -138,6 +151,7 @@ class SiteTable(Parameters):
     orc: Orc | None = None
     pv: PvTable | None = None
     battery: BatteryTable | None = None
+    simulator: SimulatorTable = SimulatorTable()
 
 
 class ScenarioTables(Parameters):

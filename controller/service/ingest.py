@@ -7,14 +7,18 @@ from controller.clock import Clock
 from controller.devices.readings import Device
 from controller.errors import InputError
 from controller.loop.controller import Controller
+from controller.loop.journal import PushedSeries
+from controller.rpc.calls import Method
 from controller.rpc.devices import decode_reading
 from controller.rpc.fields import duration_field, site_field, time_field, values_field
 from controller.rpc.server import Service
+from controller.security.callers import Caller, Role
 from controller.series.quantities import IRRADIANCE, POWER, PRICE, Quantity
 from controller.series.series import Timeline
 from sorc.v1 import ingest_pb2 as pb
 
 _MOST_READINGS = 1000
+_FEEDS = (Role.SITE, Role.OPERATOR, Role.CONTROLLER)
 _FORECAST = {"demand_kw": POWER, "irradiance_w_m2": IRRADIANCE, "pv_available_kw": POWER}
 _PRICES = {"buy_per_kwh": PRICE, "sell_per_kwh": PRICE}
 
@@ -25,13 +29,16 @@ class IngestService:
         self.service = Service(
             pb.DESCRIPTOR.services_by_name["IngestService"],
             {
-                "PushReadings": self.push_readings,
-                "PushForecast": self.push_forecast,
-                "PushPrices": self.push_prices,
+                "PushReadings": Method(self.push_readings, _FEEDS),
+                "PushForecast": Method(self.push_forecast, _FEEDS),
+                "PushPrices": Method(self.push_prices, (Role.OPERATOR, Role.CONTROLLER)),
             },
         )
 
-    async def push_readings(self, request: pb.PushReadingsRequest) -> pb.PushReadingsResponse:
+    async def push_readings(
+        self, request: pb.PushReadingsRequest, caller: Caller
+    ) -> pb.PushReadingsResponse:
+        caller.require_site(request.site)
         site, now = site_field(request.site, self._controller.sites), self._clock.now()
         if not 1 <= len(request.meter) + len(request.weather) <= _MOST_READINGS:
             raise InputError(f"meter, weather: need 1 to {_MOST_READINGS:,} readings in all")
@@ -43,28 +50,36 @@ class IngestService:
                 readings.append(decode_reading(device, message, f"{device}[{index}]."))
                 if fault := site.telemetry.screen.fault(readings[-1], now):
                     raise InputError(f"{device}[{index}].{fault}")
+        await self._controller.journal.keep_readings(site.name, readings)
         taken = [self._controller.take(site.name, reading, None, now) for reading in readings]
         return pb.PushReadingsResponse(superseded=taken.count(False))
 
-    async def push_forecast(self, request: pb.PushForecastRequest) -> pb.PushForecastResponse:
+    async def push_forecast(
+        self, request: pb.PushForecastRequest, caller: Caller
+    ) -> pb.PushForecastResponse:
+        caller.require_site(request.site)
         site = site_field(request.site, self._controller.sites)
         forecasts, forecasters = _timelines(request, _FORECAST), site.planner.outlook.forecasters
         for name in forecasts.keys() - forecasters.keys():
             raise InputError(f"{name}: site {site.name!r} has no asset that needs it")
-        for name, forecast in forecasts.items():
-            forecasters[name].push(forecast, self._clock.now())
-        site.planner.outdate()
+        await self._keep(site.name, forecasts)
         return pb.PushForecastResponse()
 
-    async def push_prices(self, request: pb.PushPricesRequest) -> pb.PushPricesResponse:
+    async def push_prices(
+        self, request: pb.PushPricesRequest, caller: Caller
+    ) -> pb.PushPricesResponse:
+        caller.require_site(request.site)
         if request.site:
             site_field(request.site, self._controller.sites)
-        for name, prices in _timelines(request, _PRICES).items():
-            for site in self._controller.sites.values():
-                if site.name == request.site or not (request.site or name in site.own_prices):
-                    site.planner.outlook.prices[name].push(prices, self._clock.now())
-                    site.planner.outdate()
+        await self._keep(request.site, _timelines(request, _PRICES))
         return pb.PushPricesResponse()
+
+    async def _keep(self, site: str, timelines: Mapping[str, Timeline]) -> None:
+        now = self._clock.now()
+        pushed = [PushedSeries(now, site, name, each) for name, each in timelines.items()]
+        await self._controller.journal.keep_series(pushed)
+        for each in pushed:
+            self._controller.take_series(each)
 
 
 def _timelines(

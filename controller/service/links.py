@@ -10,6 +10,7 @@ from controller.endpoint.client import EndpointClient
 from controller.errors import InputError, ServiceError
 from controller.loop.controller import Controller
 from controller.loop.site_loop import SiteLoop
+from controller.security.transport import Transport
 from controller.tasks import in_background
 
 _LONGEST_CALL_S = 10.0
@@ -18,15 +19,16 @@ _LOOK_AGAIN_S = 60.0
 
 
 @asynccontextmanager
-async def linked(controller: Controller, clock: Clock) -> AsyncIterator[None]:
+async def linked(controller: Controller, clock: Clock, transport: Transport) -> AsyncIterator[None]:
     """Connects each site that has an endpoint."""
     # A call ends before the next dispatch is due, so a slow endpoint holds up nobody.
     every_s = controller.scenario.controller.dispatch_every.total_seconds()
+    timeout_s = min(0.6 * every_s, _LONGEST_CALL_S)
     async with AsyncExitStack() as stack:
         streams = []
         for member in controller.scenario.members:
             if member.endpoint:
-                client = EndpointClient(member.endpoint, min(0.7 * every_s, _LONGEST_CALL_S))
+                client = EndpointClient(member.endpoint, timeout_s, transport)
                 site = controller.sites[member.name]
                 site.commander.link = await stack.enter_async_context(client)
                 streams += [

@@ -1,16 +1,27 @@
 """The gRPC service for operators."""
 
+import logging
 from collections.abc import Iterable
+from datetime import timedelta
 
 from controller.clock import Clock
+from controller.devices.readings import Device
+from controller.errors import InputError
 from controller.loop.controller import Controller
+from controller.loop.orders import Action, Order
 from controller.loop.site_loop import SiteLoop
 from controller.loop.status import Alarm, SiteStatus
-from controller.rpc.calls import NotFoundError
-from controller.rpc.fields import duration, site_field, timestamp
+from controller.rpc.calls import Method, NotFoundError
+from controller.rpc.fields import duration, duration_field, site_field, timestamp
 from controller.rpc.server import Service
-from solver.inputs import SERIES
+from controller.security.callers import ANY_ROLE, Caller, Role
+from solver.assets import Site
+from solver.parameters import LARGEST
 from sorc.v1 import operate_pb2 as pb
+
+_log = logging.getLogger(__name__)
+
+_OVERRIDE_LASTS = timedelta(milliseconds=1), timedelta(hours=24)
 
 
 class OperateService:
@@ -18,28 +29,38 @@ class OperateService:
         self._controller, self._clock = controller, clock
         self.service = Service(
             pb.DESCRIPTOR.services_by_name["OperateService"],
-            {"GetStatus": self.get_status, "GetPlan": self.get_plan, "Replan": self.replan},
+            {
+                "GetStatus": Method(self.get_status, ANY_ROLE),
+                "GetPlan": Method(self.get_plan, ANY_ROLE),
+                "Replan": Method(self.replan, [Role.OPERATOR]),
+                "Pause": Method(self.pause, [Role.OPERATOR]),
+                "Resume": Method(self.resume, [Role.OPERATOR]),
+                "Override": Method(self.override, [Role.OPERATOR]),
+            },
         )
 
-    async def get_status(self, request: pb.GetStatusRequest) -> pb.GetStatusResponse:
+    async def get_status(
+        self, request: pb.GetStatusRequest, caller: Caller
+    ) -> pb.GetStatusResponse:
         status = self._controller.status()
         return pb.GetStatusResponse(
             controller_id=status.controller_id,
             shadow=status.shadow,
             planned_at=timestamp(status.planned_at),
             dispatched_at=timestamp(status.dispatched_at),
-            sites=[_site_status(site.status) for site in self._sites(request.site)],
+            sites=[
+                _site_status(site.status)
+                for site in self._sites(request.site or caller.site or "", caller)
+            ],
             alarms=_alarms(status.alarms),
         )
 
-    async def get_plan(self, request: pb.GetPlanRequest) -> pb.GetPlanResponse:
+    async def get_plan(self, request: pb.GetPlanRequest, caller: Caller) -> pb.GetPlanResponse:
+        caller.require_site(request.site)
         latest = site_field(request.site, self._controller.sites).planner.latest
         if latest is None:
             raise NotFoundError(f"site {request.site!r} has no plan yet")
-        inputs, plan = latest.policy.inputs, latest.policy.plan
-        columns = {name: getattr(inputs, name) for name in SERIES} | {
-            name: getattr(plan.schedule, name) for name in latest.site.columns
-        }
+        plan, columns = latest.policy.plan, latest.columns
         return pb.GetPlanResponse(
             plan_id=latest.id,
             planned_at=timestamp(latest.horizon.now),
@@ -51,16 +72,59 @@ class OperateService:
             columns=[pb.PlanColumn(name=name, values=values) for name, values in columns.items()],
         )
 
-    async def replan(self, _: pb.ReplanRequest) -> pb.ReplanResponse:
-        for site in self._controller.sites.values():
+    async def replan(self, _: pb.ReplanRequest, caller: Caller) -> pb.ReplanResponse:
+        for site in self._sites("", caller):
             site.planner.outdate()
         await self._controller.plan(self._clock.now())
         return pb.ReplanResponse()
 
-    def _sites(self, name: str) -> list[SiteLoop]:
+    async def pause(self, request: pb.PauseRequest, caller: Caller) -> pb.PauseResponse:
+        await self._give(Order(self._clock.now(), caller.name, request.site, Action.PAUSE), caller)
+        return pb.PauseResponse()
+
+    async def resume(self, request: pb.ResumeRequest, caller: Caller) -> pb.ResumeResponse:
+        await self._give(Order(self._clock.now(), caller.name, request.site, Action.RESUME), caller)
+        return pb.ResumeResponse()
+
+    async def override(self, request: pb.OverrideRequest, caller: Caller) -> pb.OverrideResponse:
+        site, now = site_field(request.site, self._controller.sites), self._clock.now()
+        if request.device not in site.controllable:
+            has = ", ".join(site.controllable) or "none that takes setpoints"
+            raise InputError(
+                f"device: must be one of the site's ({has}), not {request.device!r:.40}"
+            )
+        device = Device(request.device)
+        lowest_kw, highest_kw = _range_kw(site.site, device)
+        stopped = device == Device.ORC and request.power_kw == 0
+        if not request.HasField("power_kw") or not (
+            stopped or lowest_kw <= request.power_kw <= highest_kw
+        ):
+            raise InputError(f"power_kw: must be from {lowest_kw:g} to {highest_kw:g} kW")
+        until = now + duration_field(request, "duration", *_OVERRIDE_LASTS)
+        what = (Action.OVERRIDE, device, request.power_kw, until)
+        await self._give(Order(now, caller.name, site.name, *what), caller)
+        return pb.OverrideResponse(until=timestamp(until))
+
+    async def _give(self, order: Order, caller: Caller) -> None:
+        self._sites(order.site, caller)
+        await self._controller.journal.keep_order(order)
+        self._controller.take_order(order)
+        site, operator = order.site or "all sites", order.operator or "an operator"
+        _log.info("%s: %s by %s", site, order.action, operator)
+
+    def _sites(self, name: str, caller: Caller) -> list[SiteLoop]:
         """The named site, or all if there is no name."""
+        caller.require_site(name)
         sites = self._controller.sites
         return [site_field(name, sites)] if name else list(sites.values())
+
+
+def _range_kw(site: Site, device: Device) -> tuple[float, float]:
+    if device == Device.ORC and site.orc:
+        return site.orc.min_kw, site.orc.max_kw
+    if device == Device.BATTERY and site.battery:
+        return -site.battery.charge_kw, site.battery.discharge_kw
+    return 0.0, LARGEST
 
 
 def _site_status(status: SiteStatus) -> pb.SiteStatus:

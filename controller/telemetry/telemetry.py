@@ -9,6 +9,7 @@ from typing import TypeVar
 from controller.devices.readings import (
     BatteryReading,
     Device,
+    MeterReading,
     OrcReading,
     PowerReading,
     PvReading,
@@ -17,6 +18,7 @@ from controller.devices.readings import (
     devices_of,
 )
 from controller.devices.setpoints import Control
+from controller.telemetry.counter import EnergyCounter
 from controller.telemetry.feed import Feed
 from controller.telemetry.screening import Screen
 from controller.telemetry.usage import UsageMeter
@@ -45,6 +47,8 @@ class Telemetry:
         self.feeds = {device: Feed(readings_last) for device in devices_of(site)}
         self.controls: dict[Device, Control] = {}
         self.usage_meter = UsageMeter()
+        self.imported = EnergyCounter(self.screen.meter_kw[1])
+        self.exported = EnergyCounter(-self.screen.meter_kw[0])
         self._site = site
 
     def take(self, reading: Reading, control: Control | None, now: datetime) -> bool:
@@ -62,6 +66,11 @@ class Telemetry:
             self.usage_meter.take_orc(self._site.orc, reading, before)
         elif isinstance(reading, BatteryReading):
             self.usage_meter.take_battery(reading, before)
+        elif isinstance(reading, MeterReading):
+            if reading.import_kwh is not None:
+                self.imported.take(reading.time, reading.import_kwh)
+            if reading.export_kwh is not None:
+                self.exported.take(reading.time, reading.export_kwh)
         return True
 
     def snapshot(self, now: datetime, distrusted: Mapping[Device, str]) -> Snapshot:

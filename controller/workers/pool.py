@@ -7,11 +7,12 @@ wall clock, and its workers share a lock that a killed one can keep. Here worker
 import asyncio
 import os
 import pickle
+import signal
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import timedelta
-from typing import Any, Self, TypeVar, TypeVarTuple
+from typing import Any, Literal, Self, TypeVar, TypeVarTuple
 
 from controller.errors import ServiceError
 from controller.workers.worker import FRAME
@@ -27,6 +28,10 @@ _PROGRAM = "from controller.workers.worker import serve; serve()"
 
 class WorkerError(ServiceError):
     """A call raised, overran its deadline or took its process down."""
+
+    def __init__(self, kind: Literal["failed", "rejected", "timeout", "crashed"], message: str):
+        super().__init__(message)
+        self.kind = kind
 
 
 class Workers:
@@ -73,22 +78,26 @@ class _Worker:
             result, failure = await self._call(within.total_seconds(), function, arguments)
         except TimeoutError:
             await self.stop()
-            raise WorkerError(f"the solve was stopped after {format_duration(within)}") from None
+            message = f"the solve was stopped after {format_duration(within)}"
+            raise WorkerError("timeout", message) from None
         except (OSError, EOFError):
-            raise WorkerError(f"the solver's process ended with code {await self.stop()}") from None
+            message = f"the solver's process ended with code {await self.stop()}"
+            raise WorkerError("crashed", message) from None
         except asyncio.CancelledError:
             await self.stop()
             raise
         if failure:
-            raise WorkerError(failure)
+            raise WorkerError(*failure)
         return result
 
     async def stop(self) -> int | None:
         process, self.process = self.process, None
         if process is None:
             return None
-        with suppress(ProcessLookupError):
-            process.kill()
+        if process.returncode is None:
+            with suppress(ProcessLookupError):
+                # Not process.kill(), which would reap a dead child and lose its exit code.
+                os.kill(process.pid, signal.SIGKILL)
         await process.communicate()
         return process.returncode
 

@@ -8,6 +8,8 @@ import sys
 import threading
 import time
 
+from solver.assets.asset import RejectedPlanError
+
 FRAME = struct.Struct("<Q")
 
 
@@ -28,8 +30,10 @@ def _answer(call: bytes) -> bytes:
     try:
         function, arguments = pickle.loads(call)
         return pickle.dumps((function(*arguments), None), pickle.HIGHEST_PROTOCOL)
+    except RejectedPlanError as error:
+        return pickle.dumps((None, ("rejected", f"the replay rejected the schedule: {error}")))
     except Exception as error:
-        return pickle.dumps((None, str(error) or type(error).__name__))
+        return pickle.dumps((None, ("failed", str(error) or type(error).__name__)))
 
 
 def _end_with_parent(parent: int) -> None:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.app import LogJsonOption, ScenarioArgument
+from controller.cli.app import LogJsonOption, PlaintextOption, ScenarioArgument, TlsOption
 
 
 def plant(
@@ -13,6 +13,8 @@ def plant(
         str | None,
         typer.Option(metavar="ISO", help="Replay the demand and weather from this time on."),
     ] = None,
+    tls: TlsOption = None,
+    allow_plaintext: PlaintextOption = False,
     log_json: LogJsonOption = False,
 ) -> None:
     """Serve each site's endpoint in real time, until stopped.
@@ -21,9 +23,11 @@ def plant(
     """
     from controller.logs import start_logging
     from controller.scenario import load_scenario
+    from controller.security.transport import Transport
     from controller.tasks import run_until_stopped
     from simulators.plant.serving import run_plant
 
     start_logging(as_json=log_json)
+    transport = Transport.of(tls, allow_plaintext)
     community = load_scenario(scenario)
-    run_until_stopped(run_plant(community, community.start(start) if start else None))
+    run_until_stopped(run_plant(community, community.start(start) if start else None, transport))

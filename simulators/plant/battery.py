@@ -4,13 +4,19 @@ from datetime import datetime
 
 from controller.devices.readings import BatteryReading
 from controller.devices.setpoints import Rating
+from controller.scenario.tables import SimulatorTable
 from simulators.plant.surroundings import Ambient
 from solver.assets import Battery
 
 
 class SimulatedBattery:
-    def __init__(self, battery: Battery, level_kwh: float) -> None:
-        self.rating = Rating(-battery.charge_kw, battery.discharge_kw)
+    def __init__(self, battery: Battery, level_kwh: float, traits: SimulatorTable) -> None:
+        self.rating = Rating(
+            -battery.charge_kw,
+            battery.discharge_kw,
+            ramp_kw_per_s=traits.battery_ramp_kw_per_s,
+            safe_kw=traits.battery_safe_kw,
+        )
         self.setpoint_kw = 0.0
         self.level_kwh = level_kwh
         self.discharged_kwh = 0.0

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from controller.devices.readings import OrcReading
 from controller.devices.setpoints import Rating
+from controller.scenario.tables import SimulatorTable
 from simulators.plant.surroundings import Ambient
 from solver.assets import Orc, Site, Tank
 
@@ -20,8 +21,10 @@ class HeatAccount:
 
 
 class SimulatedOrc:
-    def __init__(self, site: Site, orc: Orc, tank_kwh: float) -> None:
-        self.rating = Rating(0.0, orc.max_kw, orc.min_kw)
+    def __init__(self, site: Site, orc: Orc, tank_kwh: float, traits: SimulatorTable) -> None:
+        self.rating = Rating(
+            0.0, orc.max_kw, orc.min_kw, traits.orc_ramp_kw_per_s, traits.orc_safe_kw
+        )
         self.setpoint_kw = 0.0
         self.tank_kwh = tank_kwh
         self.running = False

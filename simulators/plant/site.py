@@ -28,11 +28,11 @@ class SimulatedSite:
     """The back end of a simulated endpoint. It catches up with the clock whenever it is touched."""
 
     def __init__(self, member: Member, surroundings: Surroundings, clock: Clock) -> None:
-        site, initial = member.site, member.initial
+        site, initial, traits = member.site, member.initial, member.simulator
         self.member = member
-        self.orc = site.orc and SimulatedOrc(site, site.orc, initial.tank_kwh)
-        self.battery = site.battery and SimulatedBattery(site.battery, initial.battery_kwh)
-        self.pv = site.pv and SimulatedPv(_peak_kw(member))
+        self.orc = site.orc and SimulatedOrc(site, site.orc, initial.tank_kwh, traits)
+        self.battery = site.battery and SimulatedBattery(site.battery, initial.battery_kwh, traits)
+        self.pv = site.pv and SimulatedPv(_peak_kw(member), traits)
         parts = {Device.ORC: self.orc, Device.BATTERY: self.battery, Device.PV: self.pv}
         self.parts = {device: part for device, part in parts.items() if part}
         self.devices = devices_of(site)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from tempfile import TemporaryDirectory
 
 from controller.endpoint.service import endpoint_services
 from controller.errors import ServiceError
@@ -34,6 +35,7 @@ async def run_over_grpc(scenario: Scenario, period: Horizon, on_step: Callable[[
     scenario = on_a_fast_clock(scenario, _TICK)
     community = SimulatedCommunity(scenario, period)
     async with AsyncExitStack() as stack:
+        scenario = scenario.with_controller(state_dir=stack.enter_context(TemporaryDirectory()))
         members = []
         for member, endpoint in zip(scenario.members, community.endpoints, strict=True):
             listener = await stack.enter_async_context(

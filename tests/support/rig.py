@@ -3,6 +3,7 @@
 from datetime import UTC, datetime
 
 from controller.loop.controller import Controller
+from controller.loop.identity import Identity
 from controller.market.exchange import Exchange
 from simulators.runs.community import SimulatedCommunity
 from simulators.runs.in_process import DirectLinks
@@ -21,10 +22,9 @@ class Rig:
         self.market = market or Exchange(scenario, workers)
         self.restart(**options)
 
-    def restart(self, controller_id="ours", **options):
-        self.controller = Controller(
-            self.scenario, self.workers, self.market, controller_id=controller_id, **options
-        )
+    def restart(self, identity=None, **options):
+        identity = identity or Identity("ours")
+        self.controller = Controller(self.scenario, identity, self.workers, self.market, **options)
         self.links = DirectLinks(self.controller, self.community)
         self.site = next(iter(self.controller.sites.values()))
 

@@ -26,7 +26,8 @@ if _version_not_supported:
 
 
 class IngestServiceStub:
-    """Served by the controller. Each request is taken whole or not at all.
+    """Served by the controller. Each request is taken whole or not at all, and is in the store when it
+    is answered.
     """
 
     def __init__(self, channel):
@@ -53,7 +54,8 @@ class IngestServiceStub:
 
 
 class IngestServiceServicer:
-    """Served by the controller. Each request is taken whole or not at all.
+    """Served by the controller. Each request is taken whole or not at all, and is in the store when it
+    is answered.
     """
 
     def PushReadings(self, request, context):
@@ -104,7 +106,8 @@ def add_IngestServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class IngestService:
-    """Served by the controller. Each request is taken whole or not at all.
+    """Served by the controller. Each request is taken whole or not at all, and is in the store when it
+    is answered.
     """
 
     @staticmethod

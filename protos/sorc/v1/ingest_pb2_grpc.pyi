@@ -27,7 +27,9 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class IngestServiceStub:
-    """Served by the controller. Each request is taken whole or not at all."""
+    """Served by the controller. Each request is taken whole or not at all, and is in the store when it
+    is answered.
+    """
 
     @_typing.overload
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
@@ -42,7 +44,9 @@ class IngestServiceStub:
 
 @_typing.type_check_only
 class IngestServiceAsyncStub(IngestServiceStub):
-    """Served by the controller. Each request is taken whole or not at all."""
+    """Served by the controller. Each request is taken whole or not at all, and is in the store when it
+    is answered.
+    """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     PushReadings: _aio.UnaryUnaryMultiCallable[_ingest_pb2.PushReadingsRequest, _ingest_pb2.PushReadingsResponse]  # type: ignore[assignment]
@@ -53,7 +57,9 @@ class IngestServiceAsyncStub(IngestServiceStub):
     """Takes prices, which overrule the scenario's for the time that they cover, and re-plans."""
 
 class IngestServiceServicer(metaclass=_abc_1.ABCMeta):
-    """Served by the controller. Each request is taken whole or not at all."""
+    """Served by the controller. Each request is taken whole or not at all, and is in the store when it
+    is answered.
+    """
 
     @_abc_1.abstractmethod
     def PushReadings(

@@ -1,0 +1,48 @@
+"""`sorc trace`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from controller.cli.app import JsonOption, ScenarioArgument
+from controller.cli.operate import SiteOption
+
+
+def trace(
+    scenario: ScenarioArgument,
+    site: SiteOption = "",
+    last: Annotated[int, typer.Option(min=1, max=100_000, help="How many to list.")] = 20,
+    command: Annotated[
+        str | None, typer.Option(metavar="ID", help="Show one, with its readings and its plan.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List commands from the store, or trace one to its plan and inputs.
+
+    Example: sorc trace examples/village.toml --site dairy --last 5
+    """
+    import json
+
+    from controller.cli.output import print_json, print_table
+    from controller.journal.tracing import recent_commands, trace_command
+    from controller.scenario import load_scenario
+    from controller.store.database import CONTROLLER_STORE, reading_database
+
+    with reading_database(load_scenario(scenario).state_dir / CONTROLLER_STORE) as store:
+        if command:
+            print(json.dumps(trace_command(store, command), indent=None if as_json else 2))
+        elif as_json:
+            print_json({"commands": recent_commands(store, site, last)})
+        else:
+            print_table(
+                ["Id", "Time", "Site", "Device", "kW", "Outcome", "Why"],
+                map(_row, recent_commands(store, site, last)),
+                text_columns=(0, 1, 2, 3, 5, 6),
+            )
+
+
+def _row(command: dict[str, Any]) -> list[str]:
+    power = "release" if command["power_kw"] is None else f"{command['power_kw']:.2f}"
+    outcome = ": ".join(filter(None, (command["outcome"] or "unknown", command["outcome_reason"])))
+    what = [command[key] for key in ("id", "time", "site", "device")]
+    return [*what, power, outcome, f"{command['mode']}; {command['reason']}"]

@@ -1,0 +1,1 @@
+"""The live controller's record in its store: writing it, resuming from it, and tracing it."""

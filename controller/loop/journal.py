@@ -1,0 +1,52 @@
+"""What the loop puts on record."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from controller.devices.readings import Reading
+from controller.devices.setpoints import Outcome
+from controller.loop.commander import Command
+from controller.loop.orders import Order
+from controller.loop.planner import SitePlan
+from controller.loop.site_loop import Decision
+from controller.series.series import Timeline
+from controller.telemetry.telemetry import Snapshot
+from controller.telemetry.usage import Usage
+
+
+@dataclass(frozen=True)
+class PushedSeries:
+    time: datetime
+    site: str
+    """Empty: each site without a price of its own."""
+    quantity: str
+    timeline: Timeline
+
+
+class Journal:
+    """Keeps nothing, as suits a simulation. The live controller's writes to its store.
+
+    What is noted is written at the next `commit`. What is kept is on the disk when the call
+    returns, or else `ServiceError` is raised; only then may it be acknowledged.
+    """
+
+    def note_reading(self, site: str, reading: Reading) -> None: ...
+
+    def note_plan(self, plan: SitePlan) -> None: ...
+
+    def note_command(self, command: Command, decision: Decision, snapshot: Snapshot) -> None: ...
+
+    def note_outcome(self, command: Command, outcome: Outcome | str) -> None: ...
+
+    def note_usage(self, site: str, usage: Usage) -> None: ...
+
+    def note_history(self, site: str, quantity: str, slot_s: float, mean: float) -> None: ...
+
+    async def commit(self, now: datetime) -> None: ...
+
+    async def keep_readings(self, site: str, readings: Sequence[Reading]) -> None: ...
+
+    async def keep_series(self, series: Sequence[PushedSeries]) -> None: ...
+
+    async def keep_order(self, order: Order) -> None: ...

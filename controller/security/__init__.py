@@ -1,0 +1,1 @@
+"""Mutual TLS, and what each holder of a certificate may do."""

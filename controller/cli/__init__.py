@@ -1,6 +1,6 @@
 """The `sorc` command. Each command imports what it needs when it runs, so help is instant."""
 
-from controller.cli import certs, check, operate, plan, probe, serve, trace
+from controller.cli import certs, check, conform, gateway, operate, plan, probe, serve, trace
 from controller.cli.app import make_app
 
 app = make_app(
@@ -10,12 +10,14 @@ app = make_app(
         check.check,
         serve.run,
         serve.market,
+        gateway.gateway,
         operate.status,
         operate.pause,
         operate.resume,
         operate.override,
         trace.trace,
         probe.probe,
+        conform.conform,
         certs.certs,
     ],
 )

@@ -17,6 +17,11 @@ class Device(StrEnum):
 
 
 CONTROLLABLE = (Device.ORC, Device.BATTERY, Device.PV)
+NEEDED = dict.fromkeys(Device, frozenset({"power_kw"})) | {
+    Device.BATTERY: frozenset({"power_kw", "level_kwh"}),
+    Device.WEATHER: frozenset({"irradiance_w_m2"}),
+}
+"""The fields without which a reading is of no use for control."""
 
 
 def devices_of(site: Site) -> tuple[Device, ...]:

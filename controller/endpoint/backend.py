@@ -22,6 +22,9 @@ class Backend(Protocol):
     def read(self, device: Device) -> Reading | None:
         """The newest reading, without waiting. None while the device cannot be read."""
 
+    def holds(self, device: Device) -> bool:
+        """False once the device has lost what was last written, as in a restart of its PLC."""
+
     async def write(self, device: Device, power_kw: float, lease_s: float | None) -> None:
         """Tell a device its power. Raises `DeviceError`.
 

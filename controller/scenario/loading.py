@@ -19,7 +19,10 @@ Kind = TypeVar("Kind", bound=Asset)
 
 def load_scenario(path: Path) -> Scenario:
     """Raises `InputError`, naming the file, the key and the cure."""
-    tables = read_tables(path, ScenarioTables)
+    return scenario_of(path, read_tables(path, ScenarioTables))
+
+
+def scenario_of(path: Path, tables: ScenarioTables) -> Scenario:
     _check_sites(path, tables)
     _check_pairs(path, tables)
     reader = SourceReader(path, tables)

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from controller.config.values import Address, Name, Zone
+from controller.devices.readings import Device
 from controller.devices.setpoints import LONGEST_LEASE
 from controller.horizon import MOST_STEPS
 from solver.assets import Battery, Collector, Grid, Orc, Pv, Tank
@@ -139,6 +140,14 @@ class SimulatorTable(Parameters):
     pv_safe_kw: NonNegative | None = None
     orc_ramp_kw_per_s: Positive | None = None
     battery_ramp_kw_per_s: Positive | None = None
+    orc_warm_up: Duration = timedelta()
+    orc_response: Duration = timedelta()
+    orc_trip_lasts: Duration = timedelta()
+    battery_derating: float = Field(default=0.0, ge=0, le=0.5)
+    sensor_noise: float = Field(default=0.0, ge=0, le=0.2)
+    sensor_delay: Duration = timedelta()
+    enabled: bool = True
+    real: dict[Annotated[Device, Field(strict=False)], Address] = Field(default_factory=dict)
 
 
 class SiteTable(Parameters):

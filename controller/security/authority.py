@@ -47,7 +47,12 @@ def holders(scenario: Scenario, hosts: Sequence[str], own: Sequence[str]) -> Ite
     settings, members = scenario.controller, scenario.members
     yield Holder("controller", Role.CONTROLLER, hosts=at(settings.listen, settings.metrics))
     yield Holder("market", hosts=at(scenario.market.address))
-    yield Holder("plant", hosts=at(*(member.endpoint for member in members)))
+    commands_real_devices = any(member.simulator.real for member in members)
+    yield Holder(
+        "plant",
+        Role.CONTROLLER if commands_real_devices else None,
+        hosts=at(*(member.endpoint for member in members)),
+    )
     yield Holder("operator", Role.OPERATOR)
     yield Holder("reader", Role.READER)
     for member in members:

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 from math import isfinite
 
 from controller.clock import iso
-from controller.devices.readings import Device, Reading
+from controller.devices.readings import NEEDED, Device, Reading
 from controller.series.quantities import IRRADIANCE
 from solver.assets import Site
 from solver.parameters import LARGEST
@@ -26,13 +26,9 @@ class Screen:
         battery_kwh = site.battery.capacity_kwh if site.battery else 0.0
         tank_kwh = site.tank.capacity_kwh if site.tank else LARGEST
         self.meter_kw = _meter_range_kw(site, orc_kw + battery_kw)
-        self._needed = {
-            Device.ORC: ("power_kw", "tank_kwh") if site.tank else ("power_kw",),
-            Device.BATTERY: ("power_kw", "level_kwh"),
-            Device.PV: ("power_kw",),
-            Device.METER: ("power_kw",),
-            Device.WEATHER: ("irradiance_w_m2",),
-        }
+        self._needed = {device: sorted(names) for device, names in NEEDED.items()}
+        if site.tank:
+            self._needed[Device.ORC].append("tank_kwh")
         self._ranges = {
             (Device.ORC, "power_kw"): (-orc_kw, orc_kw),
             (Device.ORC, "tank_kwh"): (0.0, tank_kwh * 1.2),

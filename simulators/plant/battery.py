@@ -18,11 +18,14 @@ class SimulatedBattery:
             safe_kw=traits.battery_safe_kw,
         )
         self.setpoint_kw = 0.0
+        self.reversed = False
+        """Wired so that it does the opposite of what it is told."""
         self.level_kwh = level_kwh
         self.discharged_kwh = 0.0
         self.lost_kwh = 0.0
         self.running_cost = 0.0
         self._battery = battery
+        self._taper_kwh = traits.battery_derating * battery.capacity_kwh
 
     def power_kw(self, _: Ambient) -> float:
         return self._deliverable_kw(hours=1e-6)
@@ -43,7 +46,17 @@ class SimulatedBattery:
         health = (
             self._usable_kwh / self._battery.capacity_kwh if self._battery.fade_per_kwh else None
         )
-        return BatteryReading(now, self.power_kw(ambient), self.level_kwh, state_of_health=health)
+        charge_kw, discharge_kw = self._limits_kw() if self._taper_kwh else (None, None)
+        power_kw = self.power_kw(ambient)
+        return BatteryReading(now, power_kw, self.level_kwh, charge_kw, discharge_kw, health)
+
+    def _limits_kw(self) -> tuple[float, float]:
+        """The most charging and discharging. Near full and near empty they taper off."""
+        battery, taper_kwh = self._battery, self._taper_kwh
+        if not taper_kwh:
+            return battery.charge_kw, battery.discharge_kw
+        room, stock = (self._usable_kwh - self.level_kwh) / taper_kwh, self.level_kwh / taper_kwh
+        return battery.charge_kw * min(max(room, 0), 1), battery.discharge_kw * min(stock, 1)
 
     @property
     def _usable_kwh(self) -> float:
@@ -54,5 +67,6 @@ class SimulatedBattery:
         battery = self._battery
         stock_kw = self.level_kwh * battery.discharge_efficiency / hours
         room_kw = max(self._usable_kwh - self.level_kwh, 0) / (battery.charge_efficiency * hours)
-        lowest_kw, highest_kw = min(battery.charge_kw, room_kw), min(battery.discharge_kw, stock_kw)
-        return min(max(self.setpoint_kw, -lowest_kw), highest_kw) + 0.0
+        charge_kw, discharge_kw = self._limits_kw()
+        told_kw = -self.setpoint_kw if self.reversed else self.setpoint_kw
+        return min(max(told_kw, -charge_kw, -room_kw), discharge_kw, stock_kw) + 0.0

@@ -4,6 +4,7 @@ import logging
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from datetime import datetime
+from pathlib import Path
 
 from controller.clock import Clock
 from controller.endpoint.endpoint import Endpoint
@@ -13,34 +14,41 @@ from controller.rpc.server import serve
 from controller.scenario import Scenario
 from controller.security.transport import Transport
 from controller.tasks import in_background
-from simulators.plant.site import SimulatedSite
+from simulators.faults.service import fault_service
+from simulators.faults.timeline import FaultTimeline
+from simulators.plant.mixed import mixed_site
 from simulators.plant.surroundings import Surroundings
 
 _log = logging.getLogger(__name__)
 
-_TICK_S = 1.0
-
 
 @asynccontextmanager
 async def run_plant(
-    scenario: Scenario, replay_from: datetime | None, transport: Transport
+    scenario: Scenario,
+    replay_from: datetime | None,
+    transport: Transport,
+    timeline: Path | None = None,
 ) -> AsyncIterator[list[Endpoint]]:
-    """Serves each site that has an endpoint, in real time."""
-    members = [member for member in scenario.members if member.endpoint]
+    """Serves each site that has an endpoint and is not left to a real one, in real time."""
+    members = [each for each in scenario.members if each.endpoint and each.simulator.enabled]
     if not members:
         raise InputError(
             f'{scenario.path}: no site has an endpoint; add endpoint = "127.0.0.1:50101" to one'
         )
     clock = Clock()
-    shift_s = (replay_from - clock.now()).total_seconds() if replay_from else 0.0
     async with AsyncExitStack() as stack:
-        endpoints = []
+        endpoints, faults = [], {}
         for member in members:
             assert member.endpoint
-            site = SimulatedSite(member, Surroundings(member, _TICK_S, shift_s), clock)
+            surroundings = Surroundings.live(member, clock, replay_from)
+            site = await stack.enter_async_context(
+                mixed_site(member, surroundings, clock, transport)
+            )
             endpoints.append(Endpoint(member.name, site, clock))
-            listening = serve(member.endpoint, endpoint_services(endpoints[-1]), transport)
-            listener = await stack.enter_async_context(listening)
+            faults[member.name] = site.faults
+            services = [*endpoint_services(endpoints[-1]), fault_service(member.name, site.faults)]
+            listener = await stack.enter_async_context(serve(member.endpoint, services, transport))
             _log.info("%s: simulated on %s", member.name, listener.address)
-        async with in_background(*(endpoint.keep_supervising() for endpoint in endpoints)):
+        supervising = (endpoint.keep_supervising() for endpoint in endpoints)
+        async with in_background(FaultTimeline(timeline, faults).play(clock), *supervising):
             yield endpoints

@@ -1,10 +1,12 @@
 """The demand and weather that a simulated site lives in."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
+from controller.clock import Clock
 from controller.scenario import Member
 
 
@@ -26,6 +28,11 @@ class Surroundings:
     def __post_init__(self) -> None:
         self._first = 0
         self._ticks: list[Ambient] = []
+
+    @classmethod
+    def live(cls, member: Member, clock: Clock, replay_from: datetime | None) -> "Surroundings":
+        """For a plant in real time."""
+        return cls(member, 1.0, (replay_from - clock.now()).total_seconds() if replay_from else 0.0)
 
     def at(self, time_s: float) -> Ambient:
         """The means over the tick that holds the time. Raises `InputError` outside the data."""

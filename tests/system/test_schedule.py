@@ -31,7 +31,7 @@ async def test_a_clock_jump_neither_stalls_nor_floods_the_loop(tmp_path, jump):
         with (
             time_machine.travel(jumped := datetime.now(UTC) + jump),
             # gRPC's C core does not travel, so its deadlines must stay on the real clock.
-            patch("grpc.aio._channel.time", time_machine.escape_hatch.time),
+            patch("grpc.aio._utils.time", time_machine.escape_hatch.time),
         ):
             await eventually(lambda: len(ticks) >= 8)
             await eventually(

@@ -1,0 +1,1 @@
+"""Serves a PLC as an endpoint. Nothing here loads a solver."""

@@ -1,0 +1,1 @@
+"""The protocols that PLCs speak, each behind the same few calls."""

@@ -1,0 +1,1 @@
+"""The map file, which says where in a PLC each measurement and setpoint is."""

@@ -1,0 +1,107 @@
+"""Keeps the readings of one PLC fresh, and its heartbeat going."""
+
+import logging
+from collections.abc import Awaitable
+from datetime import datetime
+
+from controller.clock import Clock
+from controller.devices.readings import READING_OF, Device, Reading
+from controller.endpoint.backend import DeviceError
+from controller.gateway.driver import Driver
+from controller.gateway.links.link import Link, LinkError
+from controller.gateway.map.plant_map import MappedDevice, PlantMap, Plc
+from controller.gateway.map.points import Samples
+from controller.gateway.session import Session
+
+_log = logging.getLogger(__name__)
+_OVERDUE_S = 2.0
+_RECONNECT_S = 0.5
+_FLAGS = ("running", "tripped")
+
+
+class Poller:
+    def __init__(self, plc: Plc, plant_map: PlantMap, clock: Clock) -> None:
+        self.plc, self.session = plc, Session(plc, plant_map.path)
+        self.readings: dict[Device, Reading] = {}
+        grace_s = plant_map.tables.start_grace.total_seconds()
+        self.drivers = {
+            d: Driver(each, self.session, clock, grace_s) for d, each in plc.drives.items()
+        }
+        self._clock, self._every_s = clock, plant_map.tables.poll_every.total_seconds()
+        self._checked = False
+        self._failure: str | None = "not yet tried"
+        self._pulse: tuple[float | None, datetime] | None = None
+        self._beats = 0
+
+    async def keep_polling(self) -> None:
+        while True:
+            wait_s = self._every_s - self._clock.monotonic() % self._every_s
+            await self._clock.sleep(min(wait_s, _RECONNECT_S) if self._failure else wait_s)
+            await self.poll()
+
+    async def poll(self) -> None:
+        """Raises `InputError` if the PLC, when it first answers, is not as the map says."""
+        address = self.plc.link.address
+        try:
+            async with self.session.turn(connecting=True) as link:
+                samples = await link.read(self.session.places)
+                if not self._checked:
+                    await self.session.check_map(link, samples)
+                    self._checked = True
+                self._take(samples)
+                for driver in self.drivers.values():
+                    await _unless_refused(driver.keep(link, samples))
+                await _unless_refused(self._beat(link))
+        except LinkError as error:
+            if self._failure != str(error):
+                _log.warning("the PLC at %s is out of reach: %s", address, error)
+            self._failure, self.readings = str(error), {}
+        else:
+            if self._failure:
+                _log.info("the PLC at %s answers", address)
+            self._failure = None
+
+    def _take(self, samples: Samples) -> None:
+        """While the PLC's pulse stands still so does the readings' time, and they go stale."""
+        time = self._clock.now()
+        if self.plc.pulse:
+            pulse = samples[self.plc.pulse.place].raw
+            if self._pulse is None or self._pulse[0] != pulse:
+                self._pulse = pulse, time
+            time = self._pulse[1]
+        readings = (_reading(mapped, samples, time) for mapped in self.plc.devices)
+        self.readings = {reading.device: reading for reading in readings if reading.measurements()}
+
+    async def _beat(self, link: Link) -> None:
+        """The heartbeat vouches for the setpoints, so without one the PLC's watchdog takes over.
+
+        It waits for a first write, or a gateway that kept restarting would keep old ones alive.
+        """
+        drivers, point = self.drivers.values(), self.plc.heartbeat
+        begun = self._beats or any(driver.held is not None for driver in drivers)
+        overdue = any(self._clock.monotonic() > d.safe_by_s + _OVERDUE_S for d in drivers)
+        if point and begun and not overdue:
+            try:
+                kind = await link.writable_type(point.place)
+            except ValueError as error:
+                raise DeviceError(f"{point.key}: {error}") from None
+            self._beats += 1
+            await link.write({point.place: self._beats % 2 ** min(kind.bits, 7)})
+
+
+async def _unless_refused(writing: Awaitable[None]) -> None:
+    """A write that the PLC refuses must not end the reading."""
+    try:
+        await writing
+    except LinkError:
+        raise
+    except TimeoutError:
+        raise LinkError("it did not answer within the lease") from None
+    except DeviceError as error:
+        _log.debug("%s", error)
+
+
+def _reading(mapped: MappedDevice, samples: Samples, time: datetime) -> Reading:
+    values = {name: point.decode(samples) for name, point in mapped.read.items()}
+    flags = {name: bool(values[name]) for name in _FLAGS if values.get(name) is not None}
+    return READING_OF[mapped.device](time, **values | flags)

@@ -1,0 +1,1 @@
+"""Fault drills: the real controller against misbehaving plants, judged by the plants."""

@@ -1,0 +1,117 @@
+"""Plays the drills side by side in real time, each on a copy of the site."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from contextlib import AsyncExitStack, suppress
+from dataclasses import replace
+from datetime import timedelta
+from tempfile import TemporaryDirectory
+
+from controller.checks import Check, CheckFailedError, require
+from controller.clock import Clock
+from controller.endpoint.endpoint import Endpoint
+from controller.endpoint.service import endpoint_services
+from controller.rpc.server import serve
+from controller.scenario import Member, Scenario
+from controller.service.running import run_controller
+from controller.tasks import in_background
+from simulators.drill.drills import Drill
+from simulators.drill.witness import Witness
+from simulators.faults.faults import Fault
+
+_ANY_PORT = "127.0.0.1:0"
+_START_WITHIN_S = 60.0
+_RECOVER_WITHIN_LEASES = 15
+_LOOK_EVERY_S = 0.05
+
+
+async def run_drills(
+    scenario: Scenario,
+    member: Member,
+    drills: Sequence[Drill],
+    lease: timedelta,
+    on_done: Callable[[], None],
+) -> list[Check]:
+    scenario = replace(scenario, steps=1).with_market(mode="off", address=None, pairs=[])
+    scenario = scenario.with_controller(
+        listen=_ANY_PORT,
+        metrics=_ANY_PORT,
+        lease=lease,
+        dispatch_every=lease / 12,
+        stale_after=None,
+        workers=1,
+    )
+
+    async def play(drill: Drill) -> Check:
+        with TemporaryDirectory() as folder:
+            trial = _Trial(drill, member, scenario.with_controller(state_dir=folder))
+            check = await Check.of(drill.name, trial.run())
+        on_done()
+        return check
+
+    return await asyncio.gather(*map(play, drills))
+
+
+class _Trial:
+    def __init__(self, drill: Drill, member: Member, scenario: Scenario) -> None:
+        self._drill, self._scenario, self._clock = drill, scenario, Clock()
+        self._plant = Witness(member, self._clock)
+        self._lease = scenario.controller.lease
+        self._controller = AsyncExitStack()
+
+    async def run(self) -> str:
+        plant = self._plant
+        endpoint = Endpoint(plant.member.name, plant, self._clock)
+        async with (
+            serve(_ANY_PORT, endpoint_services(endpoint)) as listener,
+            in_background(endpoint.keep_supervising()),
+            self._controller,
+        ):
+            member = replace(plant.member, endpoint=listener.address)
+            self._scenario = replace(self._scenario, members=(member,))
+            await self._controller.enter_async_context(run_controller(self._scenario))
+            await self._wait(self._all_run, _START_WITHIN_S, "the plant was never started")
+            seen = await self._suffer()
+            within_s = _RECOVER_WITHIN_LEASES * self._lease.total_seconds()
+            recovered_s = await self._wait(self._all_run, within_s, "it did not recover")
+        require(not plant.breaches, "; ".join(plant.breaches[:3]))
+        return f"{seen}, recovered in {recovered_s:.1f} s, no limit broken"
+
+    async def _suffer(self) -> str:
+        """The fault lasts until the plant is safe and for one lease more."""
+        plant, lease_s = self._plant, self._lease.total_seconds()
+        stops = [device for device in self._drill.stops if device in plant.parts]
+        await self._clock.sleep(lease_s / 2)
+        await self._strike(timedelta(hours=1))
+        # The way down its ramp, a sixth of a lease, comes on top of the lease.
+        failure = f"not safe within the lease: {', '.join(stops)}"
+        safe_s = await self._wait(lambda: all(map(plant.is_safe, stops)), lease_s * 4 / 3, failure)
+        await self._clock.sleep(lease_s * (1 if stops else 2))
+        for device in plant.parts:
+            doing = "did not stay safe" if device in stops else "was stopped for nothing"
+            require(plant.is_safe(device) == (device in stops), f"the {device} {doing}")
+        await self._strike(timedelta())
+        return f"safe in {safe_s:.1f} s" if stops else "kept running"
+
+    async def _strike(self, lasts: timedelta) -> None:
+        if kind := self._drill.kind:
+            fault = Fault(
+                kind=kind, device=self._drill.device, lasts=lasts, delay=2 * self._lease, shade=1
+            )
+            self._plant.faults.inject(fault)
+        elif lasts:
+            await self._controller.aclose()  # It sends nothing as it goes, as if it were killed.
+        else:
+            await self._controller.enter_async_context(run_controller(self._scenario))
+
+    def _all_run(self) -> bool:
+        return not any(map(self._plant.is_safe, self._plant.parts))
+
+    async def _wait(self, condition: Callable[[], bool], within_s: float, otherwise: str) -> float:
+        began_s = self._clock.monotonic()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(within_s):
+                while not condition():
+                    await asyncio.sleep(_LOOK_EVERY_S)
+                return self._clock.monotonic() - began_s
+        raise CheckFailedError(otherwise)

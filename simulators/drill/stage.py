@@ -1,0 +1,81 @@
+"""The site on which the drills are played: a user's or a built-in one, set to keep busy."""
+
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+from controller.config.tables import suggestion
+from controller.errors import InputError
+from controller.scenario import Member, Scenario
+from controller.scenario.loading import scenario_of
+from controller.scenario.scenario import Source
+from controller.scenario.tables import ScenarioTables
+from controller.series.series import Constant
+from solver.assets import Grid
+from solver.inputs import SiteState
+
+_SUN_W_M2 = 1000.0
+_BUILT_IN = {
+    "horizon": {"steps": 1},
+    "grid": {"buy_per_kwh": 0, "sell_per_kwh": 0},
+    "sites": [
+        {
+            "name": "plant",
+            "collector": {"area_m2": 200, "efficiency": 0.6},
+            "orc": {"max_kw": 10, "min_kw": 3, "efficiency": 0.1},
+            "battery": {"capacity_kwh": 20, "charge_kw": 10, "discharge_kw": 10},
+            "simulator": {"orc_warm_up": "1s", "sensor_noise": 0.005, "battery_derating": 0.1},
+        }
+    ],
+}
+
+
+def built_in_scenario() -> Scenario:
+    return scenario_of(Path("drill"), ScenarioTables.model_validate(_BUILT_IN))
+
+
+def staged(scenario: Scenario, name: str | None, lease: timedelta) -> Member:
+    """Full sun, dear power and more demand than the site can meet, so that all of it runs.
+
+    The tank is left out, so that a cloud is felt, and all that is slow is scaled to the lease.
+    """
+    fit = {each.name: each for each in scenario.members if each.site.orc or each.site.battery}
+    if not fit or (name and name not in fit):
+        cure = suggestion(name or "", fit) if fit else "add one"
+        raise InputError(f"--site: needs a site with an ORC or a battery; {cure}")
+    member = fit[name] if name else next(iter(fit.values()))
+    orc, battery, traits = member.site.orc, member.site.battery, member.simulator
+    orc = orc if member.site.collector else None
+    orc_kw, battery_kw = orc.max_kw if orc else 0.0, battery.discharge_kw if battery else 0.0
+    times = {"min_up": timedelta(), "min_down": lease, "start_cost": 0.0}
+    site = replace(
+        member.site,
+        orc=orc and orc.model_copy(update=times if orc.min_kw else {}),
+        battery=battery and battery.model_copy(update={"end_value_per_kwh": 0.0}),
+        tank=None,
+        pv=None,
+        grid=Grid(),
+    )
+    brief = lease / 6
+    traits = traits.model_copy(
+        update={
+            "orc_ramp_kw_per_s": orc_kw / brief.total_seconds() or None,
+            "battery_ramp_kw_per_s": battery_kw / brief.total_seconds() or None,
+            "orc_safe_kw": 0.0,
+            "orc_trip_lasts": timedelta(),
+            "real": {},
+            **{key: min(getattr(traits, key), brief) for key in ("orc_warm_up", "orc_response")},
+            "sensor_delay": min(traits.sensor_delay, brief / 2),
+        }
+    )
+    series = {
+        "demand_kw": orc_kw + battery_kw / 2,
+        "irradiance_w_m2": _SUN_W_M2,
+        "pv_available_kw": 0.0,
+        "buy_per_kwh": 1000.0,
+        "sell_per_kwh": 0.0,
+    }
+    level_kwh = (battery.min_kwh + 2 * battery.top_kwh) / 3 if battery else 0.0
+    sources = {key: Source(key, Constant(value)) for key, value in series.items()}
+    initial = SiteState(battery_kwh=level_kwh)
+    return replace(member, site=site, simulator=traits, initial=initial, **sources)  # type: ignore[arg-type]

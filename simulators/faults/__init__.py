@@ -1,0 +1,1 @@
+"""What can go wrong at a simulated site, from a timeline or from a call."""

@@ -1,0 +1,70 @@
+"""A real device that stands in a simulated site, reached through its own endpoint."""
+
+import asyncio
+from contextlib import aclosing, suppress
+from dataclasses import replace
+from datetime import timedelta
+from uuid import uuid4
+
+from controller.clock import Clock
+from controller.devices.readings import Device, Reading
+from controller.devices.setpoints import Control, Rating, Setpoint, Verdict
+from controller.endpoint.backend import DeviceError
+from controller.endpoint.client import EndpointClient
+from controller.errors import InputError, ServiceError
+from controller.loop.identity import Identity
+
+_INTERVAL = timedelta(milliseconds=250)
+_RECONNECT_S = 1.0
+
+
+class RealDevice:
+    """Leases are passed on, so the device's own endpoint still guards it."""
+
+    def __init__(self, device: Device, client: EndpointClient, identity: Identity, clock: Clock):
+        self.rating: Rating | None = None
+        self.reading: Reading | None = None
+        self._device, self._client, self._identity, self._clock = device, client, identity, clock
+        self._control: Control | None = None
+        self._leased = False
+
+    @staticmethod
+    def new_identity() -> Identity:
+        return Identity(f"simulator-{uuid4().hex[:8]}")
+
+    @property
+    def power_kw(self) -> float:
+        return getattr(self.reading, "power_kw", None) or 0.0
+
+    @property
+    def holds(self) -> bool:
+        return self._control is None or self._control.leased or not self._leased
+
+    async def describe(self) -> None:
+        description = await self._client.describe(self._device)
+        if description is None:
+            raise InputError(f"simulator.real: {self._client.address} has no {self._device}")
+        # Its own endpoint ramps it.
+        self.rating = description.rating and replace(description.rating, ramp_kw_per_s=None)
+
+    async def keep_reading(self) -> None:
+        while True:
+            with suppress(ServiceError, InputError):
+                async with aclosing(self._client.readings(self._device, _INTERVAL)) as readings:
+                    async for self.reading, self._control in readings:
+                        pass
+            self.reading = None
+            await asyncio.sleep(_RECONNECT_S)
+
+    async def write(self, power_kw: float, lease_s: float | None) -> None:
+        (name, sequence), lease = self._identity.next_command(), timedelta(seconds=lease_s or 10)
+        told_kw = None if lease_s is None else power_kw
+        sender = self._identity.controller_id
+        try:
+            setpoint = Setpoint(name, sender, sequence, self._clock.now(), lease, told_kw)
+            outcome = await self._client.command(self._device, setpoint)
+        except (ServiceError, InputError) as error:
+            raise DeviceError(str(error)) from None
+        if outcome.verdict == Verdict.REFUSED:
+            raise DeviceError(outcome.reason)
+        self._leased, self._control = lease_s is not None, None

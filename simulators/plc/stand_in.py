@@ -1,0 +1,49 @@
+"""The site behind a simulated PLC: one from a scenario, or one made up to fit the map."""
+
+from typing import Any
+
+from controller.config.tables import suggestion
+from controller.devices.readings import devices_of
+from controller.errors import InputError
+from controller.gateway.map.plant_map import PlantMap
+from controller.scenario import Member, Scenario
+from controller.scenario.loading import scenario_of
+from controller.scenario.tables import ScenarioTables
+
+_SUN_W_M2 = 800
+
+
+def member_behind(plant_map: PlantMap, scenario: Scenario | None) -> Member:
+    scenario, name = scenario or _made_up(plant_map), plant_map.tables.site
+    members = {member.name: member for member in scenario.members}
+    if name not in members:
+        cure = suggestion(name, members)
+        raise InputError(f"{plant_map.path}: site: {scenario.path} has no {name!r}; {cure}")
+    for mapped in (mapped for plc in plant_map.plcs for mapped in plc.devices):
+        if mapped.device not in devices_of(members[name].site):
+            raise InputError(f"{plant_map.path}: {mapped.device}: {scenario.path} has none there")
+    return members[name]
+
+
+def _made_up(plant_map: PlantMap) -> Scenario:
+    """Steady sun, stores half full, and a demand of half what the devices can deliver."""
+    tables = plant_map.tables
+    orc, battery, pv = tables.orc, tables.battery, tables.pv
+    site: dict[str, Any] = {"name": tables.site}
+    site["demand_kw"] = sum(each.max_kw for each in (orc, battery, pv) if each) / 2 or 1.0
+    if orc or tables.weather:
+        area_m2 = 25 * orc.max_kw if orc else 0
+        site["collector"] = {"area_m2": area_m2, "efficiency": 0.6, "irradiance_w_m2": _SUN_W_M2}
+    if orc:
+        site["orc"] = {"max_kw": orc.max_kw, "min_kw": orc.min_kw, "efficiency": 0.1}
+    if orc and "tank_kwh" in orc.read:
+        heat_kwh = orc.capacity_kwh or 30 * orc.max_kw
+        site["tank"] = {"capacity_kwh": heat_kwh, "initial_kwh": heat_kwh / 2}
+    if battery:
+        kwh = battery.capacity_kwh or 2 * battery.max_kw
+        powers = {"charge_kw": battery.charge_kw, "discharge_kw": battery.max_kw}
+        site["battery"] = {"capacity_kwh": kwh, "initial_kwh": kwh / 2, **powers}
+    if pv:
+        site["pv"] = {"available_kw": pv.max_kw * _SUN_W_M2 / 1000}
+    document = {"horizon": {"steps": 1}, "grid": {"buy_per_kwh": 0, "sell_per_kwh": 0}}
+    return scenario_of(plant_map.path, ScenarioTables.model_validate(document | {"sites": [site]}))

@@ -39,6 +39,11 @@ class Horizon:
         return edges
 
     @cached_property
+    def middles_s(self) -> Floats:
+        """Of the whole steps."""
+        return self.edges_s[1:] - self.step.total_seconds() / 2
+
+    @cached_property
     def hours(self) -> Floats:
         return np.diff(self.edges_s) / 3600
 

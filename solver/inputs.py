@@ -1,6 +1,6 @@
 """What a plan starts from: the measured state of a site and a forecast for each step."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from datetime import timedelta
 from typing import Any, TypeAlias
 
@@ -50,6 +50,9 @@ class Inputs:
     @property
     def steps(self) -> int:
         return len(self.hours)
+
+    def part(self, first: int, end: int) -> "Inputs":
+        return replace(self, **{name: getattr(self, name)[first:end] for name in SERIES})
 
     @property
     def begins_h(self) -> Floats:

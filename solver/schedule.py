@@ -21,5 +21,8 @@ class Schedule:
     discharge_kw: Floats
     battery_kwh: Floats
 
+    def part(self, first: int, end: int) -> "Schedule":
+        return Schedule(**{name: values[first:end] for name, values in vars(self).items()})
+
 
 COLUMNS = tuple(column.name for column in fields(Schedule))

@@ -34,6 +34,9 @@ StartOption = Annotated[
     str | None,
     typer.Option(metavar="ISO", help="When to begin. With no offset, in the scenario's time zone."),
 ]
+ReportOption = Annotated[
+    Path | None, typer.Option(metavar="FOLDER", help="Write report.html and CSV files there.")
+]
 MarketOption = Annotated[
     MarketChoice | None, typer.Option(help="How to trade, in place of the scenario's mode.")
 ]

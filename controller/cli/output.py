@@ -4,7 +4,6 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 
 from rich import box
 from rich.console import Console
@@ -12,7 +11,6 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
-from controller.errors import InputError
 from controller.logs import printable
 
 
@@ -42,14 +40,6 @@ def print_table(
     Console(width=None if sys.stdout.isatty() else 200).print(table)
 
 
-def number(value: float | None, digits: int = 2) -> str:
-    return "-" if value is None else f"{round(value, digits) + 0.0:,.{digits}f}"
-
-
-def saving(cost: float, against: float) -> str:
-    return f"{number(100 * (against - cost) / against, 1)}%" if against > 0 else "-"
-
-
 @contextmanager
 def progress(doing: str, total: int) -> Iterator[Callable[[], None]]:
     """Yields the call that counts one more done. Shown on standard error, if that is a terminal."""
@@ -57,11 +47,3 @@ def progress(doing: str, total: int) -> Iterator[Callable[[], None]]:
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(doing, total=total)
         yield lambda: bar.advance(task)
-
-
-def write_file(path: Path, text: str) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(text, encoding="utf-8", newline="")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}); check the path") from None

@@ -7,6 +7,7 @@ import typer
 from controller.cli.app import (
     JsonOption,
     MarketOption,
+    ReportOption,
     ScenarioArgument,
     StartOption,
     option_value,
@@ -25,6 +26,7 @@ def plan(
     time_limit: Annotated[
         str, typer.Option(metavar="DURATION", help="How long to search for each site's optimum.")
     ] = "60s",
+    report: ReportOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Make one optimal schedule, with its trades.
@@ -36,11 +38,13 @@ def plan(
     from controller.cli.output import print_json, progress
     from controller.cli.plan_output import plan_document, print_plan
     from controller.offline.community_plan import CommunityPlan, plan_community
+    from controller.report.writing import check_writable, write_report
     from controller.scenario import load_scenario
     from controller.workers import Workers
-    from solver.milp.search import Effort
+    from solver.milp.effort import Effort
     from solver.parameters import parse_duration
 
+    check_writable(report)
     effort = Effort(option_value("--time-limit", parse_duration, time_limit))
     community, horizon = load_scenario(scenario).with_mode(market).foreseen(start, steps)
 
@@ -54,3 +58,5 @@ def plan(
         print_json(plan_document(result, community))
     else:
         print_plan(result, community)
+    if report:
+        write_report(report, f"Plan for {scenario.stem}", result.flows(community))

@@ -1,8 +1,10 @@
 """A community's plan as JSON, and as a table."""
 
-from controller.cli.output import number, print_table, saving
+from controller.cli.output import print_table
 from controller.clock import iso
 from controller.offline.community_plan import CommunityPlan, MemberPlan
+from controller.report.bills import HEADINGS, bills_of, bills_table
+from controller.report.figures import number
 from controller.scenario import Scenario
 from solver.parameters import format_duration
 
@@ -32,7 +34,7 @@ def _site_document(member: MemberPlan) -> dict[str, object]:
         "grid_only_cost": member.inputs.grid_only_cost,
         "flags": plan.flags,
         "demand_kw": member.inputs.demand_kw.tolist(),
-        **{name: getattr(plan.schedule, name).round(9).tolist() for name in member.site.columns},
+        **{name: values.round(9).tolist() for name, values in member.columns.items()},
     }
 
 
@@ -44,12 +46,8 @@ def print_plan(result: CommunityPlan, scenario: Scenario) -> None:
         f"{horizon.now.astimezone(scenario.zone):%Y-%m-%d %H:%M %Z}: {proof}. "
         f"Energy in kWh, money in {scenario.currency}."
     )
-    figures = [_figures(member) for member in result.members]
-    print_table(
-        ["Site", "Demand", "ORC", "PV", "Import", "Export", "Grid only", "Bill", "Saving"],
-        [_row(m.site.name, own) for m, own in zip(result.members, figures, strict=True)],
-        total=_row("Community", [sum(column) for column in zip(*figures, strict=True)]),
-    )
+    *rows, total = bills_table(bills_of(result.flows(scenario)))
+    print_table(HEADINGS, rows, total=total)
     if scenario.market.mode != "off":
         gain = sum(member.trade_saving for member in result.members)
         traded_kwh = sum(trade.kwh for trade in result.trades)
@@ -57,16 +55,3 @@ def print_plan(result: CommunityPlan, scenario: Scenario) -> None:
     for member in result.members:
         for flag in member.plan.flags:
             print(f"Note, {member.site.name}: {flag}.")
-
-
-def _figures(member: MemberPlan) -> list[float]:
-    schedule, inputs = member.plan.schedule, member.inputs
-    flows_kw = (schedule.orc_kw, schedule.pv_kw, schedule.import_kw, schedule.export_kw)
-    energies = [float(inputs.hours @ power_kw) for power_kw in (inputs.demand_kw, *flows_kw)]
-    return [*energies, member.inputs.grid_only_cost, member.bill]
-
-
-def _row(name: str, figures: list[float]) -> list[str]:
-    *energies, grid_only, bill = figures
-    money = [number(grid_only), number(bill), saving(bill, grid_only)]
-    return [name, *(number(kwh, 1) for kwh in energies), *money]

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from math import isfinite
 
-from controller.cli.output import number, print_table
+from controller.cli.output import print_table
 from controller.clock import iso
 from controller.endpoint.probing import Probed
+from controller.report.figures import number
 
 
 def probe_document(found: Sequence[Probed]) -> dict[str, object]:

@@ -4,8 +4,9 @@ from typing import Any
 
 from google.protobuf.json_format import MessageToDict
 
-from controller.cli.output import number, print_table
+from controller.cli.output import print_table
 from controller.logs import printable
+from controller.report.figures import number
 from sorc.v1.operate_pb2 import GetStatusResponse
 
 

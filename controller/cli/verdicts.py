@@ -14,7 +14,8 @@ JunitOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Also wri
 
 def report_checks(suite: str, checks: Sequence[Check], junit: Path | None, as_json: bool) -> None:
     """Exits 1 if any failed."""
-    from controller.cli.output import print_json, print_table, write_file
+    from controller.cli.output import print_json, print_table
+    from controller.report.writing import write_file
 
     failed = sum(not check.passed for check in checks)
     if as_json:

@@ -1,5 +1,6 @@
-"""Forecasts of one quantity: each recent day is one possible course of the days ahead."""
+"""Forecasts of one quantity: each of the recent days is one possible course of the days ahead."""
 
+from abc import ABC, abstractmethod
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -9,29 +10,53 @@ from controller.horizon import Horizon
 from controller.series.series import DAY_S, Timeline
 from solver.inputs import Floats
 
-COURSES = 12
+COURSES = 16
 PUSHED_LASTS = timedelta(hours=12)
 
 
-class Forecaster:
+class Forecaster(ABC):
     def __init__(self, step: timedelta) -> None:
         self.history = History(step)
+        self.error: float | None = None
+        """The mean absolute error of the forecasts for one step ahead, over about the last day."""
         self._pushed: tuple[datetime, Timeline] | None = None
+        self._foretold: dict[float, float] = {}
 
     def push(self, forecast: Timeline, now: datetime) -> None:
         self._pushed = now, forecast
 
     def courses(self, horizon: Horizon, present: float) -> Floats:
         """One row a course. The first step is the present measurement."""
-        middles_s = (horizon.edges_s[:-1] + horizon.edges_s[1:]) / 2
-        days_ahead = (middles_s - horizon.edges_s[0]) // DAY_S
-        days_back = np.arange(1, COURSES + 1)[:, None] + days_ahead
-        courses = self.history.at(middles_s - days_back * DAY_S)
-        seen = ~np.isnan(courses)
-        mean = np.where(seen.any(0), np.nansum(courses, 0) / seen.sum(0).clip(1), present)
-        courses = np.where(seen, courses, mean)
+        courses = self._from_history(horizon, present)
         if self._pushed and horizon.now - self._pushed[0] < PUSHED_LASTS:
             pushed = self._pushed[1].means(horizon.edges_s)
             courses = np.where(np.isnan(pushed), courses, pushed)
         courses[:, 0] = present
+        self._score(horizon, courses)
         return courses
+
+    @abstractmethod
+    def _from_history(self, horizon: Horizon, present: float) -> Floats: ...
+
+    def _score(self, horizon: Horizon, courses: Floats) -> None:
+        start_s, step_s = horizon.start.timestamp(), horizon.step.total_seconds()
+        for middle_s in [
+            each for each in self._foretold if not start_s < each < start_s + 2 * step_s
+        ]:
+            error = abs(self._foretold.pop(middle_s) - float(self.history.at(np.array(middle_s))))
+            if error >= 0:
+                known = error if self.error is None else self.error
+                self.error = known + (error - known) * min(step_s / DAY_S, 1.0)
+        if horizon.steps > 1:
+            self._foretold.setdefault(start_s + 1.5 * step_s, float(courses[:, 1].mean()))
+
+
+def filled(courses: Floats, otherwise: Floats | float) -> Floats:
+    """Where a day was not seen, those that were take turns. Where none was, `otherwise` does."""
+    seen = ~np.isnan(courses)
+    if seen.all():
+        return courses
+    counts, seen_first = seen.sum(axis=0), np.argsort(~seen, axis=0, kind="stable")
+    turns = np.arange(len(courses))[:, None] % counts.clip(1)
+    stand_ins = np.take_along_axis(courses, np.take_along_axis(seen_first, turns, 0), 0)
+    return np.where(seen, courses, np.where(counts > 0, stand_ins, otherwise))

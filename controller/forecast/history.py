@@ -24,13 +24,18 @@ class History:
         slot = int(time_s // self.slot_s)
         place = slot % self._size
         if self._slots[place] != slot:
-            self._slots[place], self._samples = slot, 0
+            self._slots[place], self._means[place], self._samples = slot, 0.0, 0
         self._samples += 1
         self._means[place] += (value - self._means[place]) / self._samples
         return slot * self.slot_s, float(self._means[place])
 
+    def recall(self, starts_s: Floats, means: Floats) -> None:
+        """Add whole slots at once."""
+        slots = (starts_s // self.slot_s).astype(np.int32)
+        self._slots[slots % self._size], self._means[slots % self._size] = slots, means
+
     def at(self, times_s: Floats) -> Floats:
         """The mean of the slot that holds each time. NaN where nothing was seen."""
-        slots = (times_s // self.slot_s).astype(np.int32)
+        slots = (times_s / self.slot_s).astype(np.int32)
         places = slots % self._size
         return np.where(self._slots[places] == slots, self._means[places], np.nan)

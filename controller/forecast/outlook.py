@@ -5,8 +5,11 @@ from datetime import datetime
 
 import numpy as np
 
+from controller.forecast.clear_sky import ClearSky
+from controller.forecast.demand import DemandForecaster
 from controller.forecast.forecaster import Forecaster
 from controller.forecast.prices import Prices
+from controller.forecast.sun import SunForecaster
 from controller.horizon import Horizon
 from controller.scenario import Member, Scenario
 from controller.series.series import Timeline
@@ -15,6 +18,8 @@ from solver.inputs import Ensemble, Inputs
 
 MEASURED = ("demand_kw", "irradiance_w_m2", "pv_available_kw")
 PRICES = ("buy_per_kwh", "sell_per_kwh")
+
+_USUAL_CLEARNESS = 0.6
 
 
 @dataclass(frozen=True)
@@ -30,11 +35,14 @@ class Outlook:
         site = member.site
         self._lowest_demand_kw = -site.grid.most_export_kw
         self.prices = {name: Prices(member.sources[name].required) for name in PRICES}
-        self.forecasters = {
-            name: Forecaster(scenario.step)
-            for name, asset in zip(MEASURED, (site.grid, site.collector, site.pv), strict=True)
-            if asset
+        step, sky = scenario.step, ClearSky(scenario.zone, scenario.place)
+        self.forecasters: dict[str, Forecaster] = {
+            "demand_kw": DemandForecaster(step, scenario.zone)
         }
+        if site.collector:
+            self.forecasters["irradiance_w_m2"] = SunForecaster(step, sky, _USUAL_CLEARNESS)
+        if site.pv:
+            self.forecasters["pv_available_kw"] = SunForecaster(step, sky, 0.0)
 
     def observe(self, now: datetime, name: str, value: float) -> tuple[float, float]:
         """Learn from a measurement. Returns the start of its slot of time, and that slot's mean."""

@@ -66,13 +66,18 @@ def _site_gauges(sites: tuple[SiteStatus, ...]) -> list[Metric]:
     mode = _gauge("site_mode", "1 for where the site's setpoints come from.", "mode")
     degraded = _gauge("site_degraded", "1 while a reading that control needs is unusable.")
     demand = _gauge("site_demand_kw", "Measured demand.")
+    text = "Mean absolute error one step ahead, over about a day, in the quantity's unit."
+    forecast_error = _gauge("forecast_error", text, "quantity")
     for site in sites:
         for each in Mode:
             mode.add_metric([site.site, each], int(site.mode == each))
         degraded.add_metric([site.site], int(site.degraded))
         if site.demand_kw is not None:
             demand.add_metric([site.site], site.demand_kw)
-    return [mode, degraded, demand]
+        for quantity, error in site.forecast_errors.items():
+            if error is not None:
+                forecast_error.add_metric([site.site, quantity], error)
+    return [mode, degraded, demand, forecast_error]
 
 
 def _device_gauges(sites: tuple[SiteStatus, ...]) -> list[Metric]:

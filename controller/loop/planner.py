@@ -14,7 +14,7 @@ from solver.dispatch.conditions import Conditions, solar_heat_kw
 from solver.dispatch.policy import Policy, make_policy
 from solver.inputs import SERIES, Floats
 from solver.market import Position
-from solver.milp.search import Effort
+from solver.milp.effort import Effort
 
 _GOOD_ENOUGH_GAP = 0.002
 _RETRY_AFTER = timedelta(seconds=60)

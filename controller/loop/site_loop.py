@@ -128,6 +128,7 @@ class SiteLoop:
             usage=self.telemetry.usage_meter.usage,
             imported_kwh=self.telemetry.imported.total_kwh,
             exported_kwh=self.telemetry.exported.total_kwh,
+            forecast_errors={n: f.error for n, f in self.planner.outlook.forecasters.items()},
         )
         _log_changes(self.status, status)
         self.status = status

@@ -1,5 +1,6 @@
 """What the loop is doing and why, as frozen values for operators and metrics."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum, auto
@@ -59,6 +60,7 @@ class SiteStatus:
     usage: Usage = field(default_factory=Usage)
     imported_kwh: float = 0.0
     exported_kwh: float = 0.0
+    forecast_errors: Mapping[str, float | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

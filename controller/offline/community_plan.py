@@ -7,12 +7,13 @@ from datetime import timedelta
 
 from controller.errors import ServiceError
 from controller.horizon import Horizon
+from controller.report.flows import Flows, SiteFlows
 from controller.scenario import Member, Scenario
 from controller.workers import WorkerError, Workers
 from solver.assets import Site
-from solver.inputs import Inputs
+from solver.inputs import Floats, Inputs
 from solver.market import Trade, clear, savings
-from solver.milp.search import Effort
+from solver.milp.effort import Effort
 from solver.planning.plan import Plan
 from solver.planning.site_planner import plan_site
 
@@ -25,6 +26,10 @@ class MemberPlan:
     inputs: Inputs
     plan: Plan
     trade_saving: float
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        return {name: getattr(self.plan.schedule, name) for name in self.site.columns}
 
     @property
     def bill(self) -> float:
@@ -58,6 +63,10 @@ class CommunityPlan:
     def grid_only_cost(self) -> float:
         return sum(member.inputs.grid_only_cost for member in self.members)
 
+    def flows(self, scenario: Scenario) -> Flows:
+        sites = [SiteFlows.of(m.site.name, m.inputs, m.columns, m.bill) for m in self.members]
+        return Flows(self.horizon, scenario.zone, scenario.currency, sites, self.trades)
+
 
 async def plan_community(
     scenario: Scenario,
@@ -65,14 +74,16 @@ async def plan_community(
     effort: Effort,
     workers: Workers,
     on_site_planned: Callable[[], None] = lambda: None,
+    planner: Callable[[Site, Inputs, Effort], Plan] = plan_site,
 ) -> CommunityPlan:
     """The paper's method: each site plans alone, and what is left at the meters is traded."""
     members, within = scenario.members, effort.time_limit * 1.5 + _OVERRUN
+    within *= 1 if planner is plan_site else 1 + horizon.steps // 24
     inputs = [member.inputs(horizon) for member in members]
 
     async def alone(member: Member, own: Inputs) -> Plan:
         try:
-            plan = await workers.run(within, plan_site, member.site, own, effort)
+            plan = await workers.run(within, planner, member.site, own, effort)
         except WorkerError as error:
             raise ServiceError(f"site {member.name!r} has no plan: {error}") from None
         on_site_planned()

@@ -87,7 +87,7 @@ class Member:
         series = {name: source.over(horizon.edges_s) for name, source in self.sources.items()}
         return Inputs(hours=horizon.hours, state=self.initial, **series)
 
-    def with_series(self, change: Callable[[str, Series], Series]) -> Self:
+    def with_series(self, change: Callable[[str, Series], Series | None]) -> Self:
         """The member with each series replaced by `change(name, series)`."""
         changed = {
             name: replace(source, series=change(name, source.series))
@@ -101,6 +101,8 @@ class Member:
 class Scenario:
     path: Path
     zone: ZoneInfo
+    place: tuple[float, float] | None
+    """Latitude and longitude."""
     currency: str
     steps: int
     step: timedelta
@@ -158,7 +160,7 @@ class Scenario:
             )
         )
 
-    def with_series(self, change: Callable[[str, Series], Series]) -> Self:
+    def with_series(self, change: Callable[[str, Series], Series | None]) -> Self:
         return replace(self, members=tuple(member.with_series(change) for member in self.members))
 
     def with_mode(self, mode: str | None) -> Self:

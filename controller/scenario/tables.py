@@ -11,6 +11,7 @@ from controller.config.values import Address, Name, Zone
 from controller.devices.readings import Device
 from controller.devices.setpoints import LONGEST_LEASE
 from controller.horizon import MOST_STEPS
+from controller.series.keys import FileSeries
 from solver.assets import Battery, Collector, Grid, Orc, Pv, Tank
 from solver.market import Pair
 from solver.parameters import Duration, NonNegative, Parameters, Positive, Signed
@@ -19,13 +20,6 @@ MOST_SITES = 20_000
 MOST_SITES_WITH_PAIRS = 200
 
 MarketMode = Literal["off", "residual"]
-
-
-class FileSeries(Parameters):
-    file: str
-    column: str
-    scale: Signed = 1.0
-    offset: Signed = 0.0
 
 
 def _parse_series(given: object) -> float | tuple[float, ...] | FileSeries:
@@ -166,8 +160,16 @@ class SiteTable(Parameters):
 class ScenarioTables(Parameters):
     timezone: Zone = ZoneInfo("UTC")
     currency: Name = "EUR"
+    latitude: float | None = Field(default=None, ge=-90, le=90)
+    longitude: float | None = Field(default=None, ge=-180, le=180)
     horizon: HorizonTable
     market: MarketTable = MarketTable()
     controller: ControllerTable = ControllerTable()
     grid: GridTable = GridTable()
     sites: list[SiteTable] = Field(min_length=1, max_length=MOST_SITES)
+
+    @model_validator(mode="after")
+    def _placed(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("latitude and longitude go together; give both or neither")
+        return self

@@ -6,32 +6,18 @@ wall clock, and its workers share a lock that a killed one can keep. Here worker
 
 import asyncio
 import os
-import pickle
-import signal
-import sys
+from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 from datetime import timedelta
-from typing import Any, Literal, Self, TypeVar, TypeVarTuple
+from typing import Self, TypeVar, TypeVarTuple
 
-from controller.errors import ServiceError
-from controller.workers.worker import FRAME
-from solver.parameters import format_duration
+from controller.workers.job import Job
+from controller.workers.process import WorkerProcess
 
 Arguments = TypeVarTuple("Arguments")
 Result = TypeVar("Result")
 
-_CALLS_BEFORE_RENEWAL = 5000  # CBC leaks a little native memory with each model.
-_START_WITHIN_S = 60
-_PROGRAM = "from controller.workers.worker import serve; serve()"
-
-
-class WorkerError(ServiceError):
-    """A call raised, overran its deadline or took its process down."""
-
-    def __init__(self, kind: Literal["failed", "rejected", "timeout", "crashed"], message: str):
-        super().__init__(message)
-        self.kind = kind
+_LARGEST_BATCH = 32
 
 
 class Workers:
@@ -39,15 +25,18 @@ class Workers:
 
     def __init__(self, count: int | None = None) -> None:
         self.count = count or min(os.cpu_count() or 1, 8)
-        self._all = [_Worker() for _ in range(self.count)]
-        self._idle: asyncio.LifoQueue[_Worker] = asyncio.LifoQueue()
-        for worker in self._all:
-            self._idle.put_nowait(worker)
+        self._all = [WorkerProcess() for _ in range(self.count)]
+        self._idle = self._all[::-1]
+        self._waiting: deque[Job] = deque()
+        self._working: set[asyncio.Task[None]] = set()
 
     async def __aenter__(self) -> Self:
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        for waiting in (*self._working, *(job.result for job in self._waiting)):
+            waiting.cancel()
+        await asyncio.gather(*self._working, return_exceptions=True)
         await asyncio.gather(*(worker.stop() for worker in self._all))
 
     @property
@@ -57,77 +46,22 @@ class Workers:
     async def run(
         self, within: timedelta, function: Callable[[*Arguments], Result], *arguments: *Arguments
     ) -> Result:
-        """The deadline runs from when a worker takes the call."""
-        worker = await self._idle.get()
-        try:
-            result: Result = await worker.run(within, function, arguments)
-            return result
-        finally:
-            self._idle.put_nowait(worker)
-
-
-class _Worker:
-    def __init__(self) -> None:
-        self.process: asyncio.subprocess.Process | None = None
-        self._calls = 0
-
-    async def run(self, within: timedelta, function: object, arguments: object) -> Any:
-        try:
-            if not self.process or self.process.returncode or self._calls >= _CALLS_BEFORE_RENEWAL:
-                await self._start()
-            result, failure = await self._call(within.total_seconds(), function, arguments)
-        except TimeoutError:
-            await self.stop()
-            message = f"the solve was stopped after {format_duration(within)}"
-            raise WorkerError("timeout", message) from None
-        except (OSError, EOFError):
-            message = f"the solver's process ended with code {await self.stop()}"
-            raise WorkerError("crashed", message) from None
-        except asyncio.CancelledError:
-            await self.stop()
-            raise
-        if failure:
-            raise WorkerError(*failure)
+        """The deadline runs from when a worker begins the call. Raises `WorkerError`."""
+        job = Job.of(within, function, arguments)
+        self._waiting.append(job)
+        if self._idle:
+            self._working.add(task := asyncio.create_task(self._work(self._idle.pop())))
+            task.add_done_callback(self._working.discard)
+        result: Result = await job.result
         return result
 
-    async def stop(self) -> int | None:
-        process, self.process = self.process, None
-        if process is None:
-            return None
-        if process.returncode is None:
-            with suppress(ProcessLookupError):
-                # Not process.kill(), which would reap a dead child and lose its exit code.
-                os.kill(process.pid, signal.SIGKILL)
-        await process.communicate()
-        return process.returncode
-
-    async def _start(self) -> None:
-        await self.stop()
-        single_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        self.process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-c", _PROGRAM),
-            stdin=asyncio.subprocess.PIPE,
-            stdout=asyncio.subprocess.PIPE,
-            env=os.environ
-            | single_thread
-            | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            limit=1 << 22,
-        )
-        self._calls = 0
-        await self._call(_START_WITHIN_S, _load_solver, ())
-
-    async def _call(self, seconds: float, function: object, arguments: object) -> Any:
-        assert self.process and self.process.stdin and self.process.stdout
-        call = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
-        self._calls += 1
-        async with asyncio.timeout(seconds):
-            self.process.stdin.write(FRAME.pack(len(call)) + call)
-            (size,) = FRAME.unpack(await self.process.stdout.readexactly(FRAME.size))
-            return pickle.loads(await self.process.stdout.readexactly(size))
-
-
-def _load_solver() -> None:
-    """Runs in a new worker, so that loading CBC is not counted against the first solve."""
-    import mip.cbc  # noqa: F401
-
-    import solver.dispatch.policy  # noqa: F401
+    async def _work(self, worker: WorkerProcess) -> None:
+        """Calls go out in batches, so that a worker never waits for its next one."""
+        try:
+            while self._waiting:
+                size = min(-(-len(self._waiting) // (2 * self.count)), _LARGEST_BATCH)
+                batch = [self._waiting.popleft() for _ in range(size)]
+                await worker.run([job for job in batch if not job.result.done()])
+                self._waiting.extendleft(job for job in reversed(batch) if not job.result.done())
+        finally:
+            self._idle.append(worker)

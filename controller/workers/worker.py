@@ -7,6 +7,7 @@ import struct
 import sys
 import threading
 import time
+from contextlib import suppress
 
 from solver.assets.asset import RejectedPlanError
 
@@ -18,15 +19,20 @@ def serve() -> None:
     threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
     os.nice(5)  # Dispatch must not wait for a solve, even for a core.
     # CBC prints to descriptor 1 whatever it is told, so answers go out on a copy.
-    with os.fdopen(os.dup(1), "wb") as answers:
+    with suppress(BrokenPipeError), os.fdopen(os.dup(1), "wb") as answers:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         while header := sys.stdin.buffer.read(FRAME.size):
-            answer = _answer(sys.stdin.buffer.read(*FRAME.unpack(header)))
+            answer = answer_to(sys.stdin.buffer.read(*FRAME.unpack(header)))
             answers.write(FRAME.pack(len(answer)) + answer)
             answers.flush()
 
 
-def _answer(call: bytes) -> bytes:
+def load_solver() -> None:
+    """Runs in a new worker, so that loading CBC is not counted against the first solve."""
+    import solver.dispatch.policy  # noqa: F401
+
+
+def answer_to(call: bytes) -> bytes:
     try:
         function, arguments = pickle.loads(call)
         return pickle.dumps((function(*arguments), None), pickle.HIGHEST_PROTOCOL)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.app import JsonOption, MarketOption, StartOption
+from controller.cli.app import JsonOption, MarketOption, ReportOption, StartOption
 
 DaysOption = Annotated[int, typer.Option(min=1, max=732, help="How many days to simulate.")]
 
@@ -17,6 +17,7 @@ def demo(
     start: StartOption = None,
     days: DaysOption = 7,
     market: MarketOption = None,
+    report: ReportOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run the controller, the market and simulated plants over real gRPC, on a fast clock.
@@ -30,12 +31,15 @@ def demo(
     from controller.cli.output import print_json, progress
     from controller.horizon import parse_time
     from controller.logs import start_logging
+    from controller.report.blocks import text
+    from controller.report.writing import check_writable, write_report
     from controller.scenario import load_scenario
     from simulators.cli.demo_output import demo_document, print_demo
     from simulators.runs.over_grpc import run_over_grpc
     from simulators.runs.period import simulated_period
 
     start_logging(level=logging.WARNING)
+    check_writable(report)
     if scenario:
         community, origin = load_scenario(scenario), ""
     else:
@@ -46,8 +50,9 @@ def demo(
     community, period = simulated_period(community.with_mode(market), start, days)
     with progress("Simulating", period.steps) as advance:
         run = asyncio.run(run_over_grpc(community, period, advance))
-    document = demo_document(run, community, period, origin)
     if as_json:
-        print_json(document)
+        print_json(demo_document(run, origin))
     else:
-        print_demo(document)
+        print_demo(run, origin)
+    if report:
+        write_report(report, "Demo", run.flows, [text(origin)] if origin else [])

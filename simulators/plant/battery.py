@@ -42,6 +42,13 @@ class SimulatedBattery:
         self.running_cost += battery.wear_per_kwh * abs(power_kw) * hours
         return power_kw
 
+    def totals(self, delivered_kwh: float) -> dict[str, float]:
+        return {
+            "charge_kw": self.discharged_kwh - delivered_kwh,
+            "discharge_kw": self.discharged_kwh,
+            "battery_kwh": self.level_kwh,
+        }
+
     def reading(self, now: datetime, ambient: Ambient) -> BatteryReading:
         health = (
             self._usable_kwh / self._battery.capacity_kwh if self._battery.fade_per_kwh else None

@@ -63,6 +63,9 @@ class SimulatedOrc:
         self.running_cost += self._orc.cost_per_net_kwh * made_kwh
         return made_kwh / hours
 
+    def totals(self, delivered_kwh: float) -> dict[str, float]:
+        return {"orc_kw": delivered_kwh} | ({"tank_kwh": self.tank_kwh} if self._site.tank else {})
+
     def reading(self, now: datetime, ambient: Ambient) -> OrcReading:
         tank_kwh = self.tank_kwh if self._site.tank else None
         return OrcReading(

@@ -21,5 +21,8 @@ class SimulatedPv:
     def advance(self, _hours: float, ambient: Ambient) -> float:
         return self.power_kw(ambient)
 
+    def totals(self, delivered_kwh: float) -> dict[str, float]:
+        return {"pv_kw": delivered_kwh}
+
     def reading(self, now: datetime, ambient: Ambient) -> PvReading:
         return PvReading(now, self.power_kw(ambient), ambient.pv_available_kw)

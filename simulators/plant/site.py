@@ -10,7 +10,7 @@ from controller.clock import Clock
 from controller.devices.readings import Device, MeterReading, Reading, WeatherReading, devices_of
 from controller.endpoint.backend import DeviceError
 from controller.scenario import Member
-from controller.series.series import Constant, Repeating, Timeline
+from controller.series.series import Constant
 from simulators.faults.faults import FaultKind, Faults
 from simulators.plant.battery import SimulatedBattery
 from simulators.plant.orc import SimulatedOrc
@@ -56,9 +56,13 @@ class SimulatedSite:
         self._advanced_s = clock.monotonic()
         surroundings.at(clock.now().timestamp())
 
-    @property
-    def running_cost(self) -> float:
-        return sum(part.running_cost for part in self.parts.values())
+    def totals(self) -> dict[str, float]:
+        """By a schedule's columns: each level, and each power's energy so far."""
+        self.catch_up()
+        totals = {"import_kw": self.counters.import_kwh, "export_kw": self.counters.export_kwh}
+        for device, part in self.parts.items():
+            totals |= part.totals(self.delivered_kwh[device])
+        return totals | {"running_cost": sum(part.running_cost for part in self.parts.values())}
 
     def read(self, device: Device) -> Reading | None:
         true = self._measure(device, self.catch_up())
@@ -130,5 +134,6 @@ class SimulatedSite:
 def _peak_kw(member: Member) -> float:
     """The inverter is rated for the most that the array ever gives."""
     series = member.pv_available_kw.required
-    assert isinstance(series, Constant | Repeating | Timeline)
-    return series.value if isinstance(series, Constant) else float(np.nanmax(series.values))
+    if isinstance(series, Constant):
+        return series.value
+    return float(np.nanmax(series.values))  # type: ignore[attr-defined]

@@ -1,5 +1,6 @@
 """A community of simulated sites, and the record of what they did in each step."""
 
+from array import array
 from collections.abc import Awaitable, Callable
 from datetime import datetime
 
@@ -11,7 +12,7 @@ from controller.scenario import Scenario
 from simulators.plant.site import SimulatedSite
 from simulators.plant.surroundings import Surroundings
 from simulators.runs.clock import SimulatedClock
-from simulators.runs.record import SiteRecord, Totals
+from simulators.runs.record import SiteRecord
 
 
 class SimulatedCommunity:
@@ -28,17 +29,18 @@ class SimulatedCommunity:
         self, control: Callable[[datetime], Awaitable[None]], on_step: Callable[[], None]
     ) -> list[SiteRecord]:
         """Live through the period, calling `control` at the start of each tick."""
-        totals = [[Totals.of(site) for site in self.sites]]
+        totals = [array("d", site.totals().values()) for site in self.sites]
         for _ in range(self._period.steps):
             for _ in range(self._period.step // self._tick):
                 await control(self.clock.now())
                 self.clock.advance(self._tick)
                 for endpoint in self.endpoints:
                     await endpoint.supervise()
-            totals.append([Totals.of(site) for site in self.sites])
+            for site, own in zip(self.sites, totals, strict=True):
+                own.extend(site.totals().values())
             on_step()
-        by_site = np.array(totals).transpose(1, 2, 0)
+        edges = self._period.steps + 1
         return [
-            SiteRecord.of(site.member, self._period, own)
-            for site, own in zip(self.sites, by_site, strict=True)
+            SiteRecord.of(site.member, self._period, [*site.totals()], np.reshape(own, (edges, -1)))
+            for site, own in zip(self.sites, totals, strict=True)
         ]

@@ -11,12 +11,14 @@ from controller.endpoint.service import endpoint_services
 from controller.errors import ServiceError
 from controller.horizon import Horizon
 from controller.loop.controller import Controller
+from controller.report.flows import Flows
 from controller.rpc.server import serve
 from controller.scenario import Scenario
 from controller.service.running import run_market, serve_controller
 from simulators.runs.clock import SimulatedClock
 from simulators.runs.community import SimulatedCommunity
-from simulators.runs.record import SiteRecord
+from simulators.runs.foresight import as_published, recall_the_past
+from simulators.runs.record import billed
 
 _ANY_PORT = "127.0.0.1:0"
 _TICK = timedelta(minutes=30)
@@ -26,7 +28,7 @@ _READINGS_WITHIN_S = 60
 
 @dataclass(frozen=True)
 class Run:
-    records: list[SiteRecord]
+    flows: Flows
     setpoints_applied: int
     plans: int
 
@@ -44,8 +46,10 @@ async def run_over_grpc(scenario: Scenario, period: Horizon, on_step: Callable[[
             members.append(replace(member, endpoint=listener.address))
         market = await stack.enter_async_context(run_market(scenario, _ANY_PORT))
         scenario = replace(scenario, members=tuple(members)).with_market(address=market.address)
-        running = await stack.enter_async_context(serve_controller(scenario, community.clock))
+        known = as_published(scenario, community.clock)
+        running = await stack.enter_async_context(serve_controller(known, community.clock))
         controller = running.controller
+        recall_the_past(controller, scenario, period.start)
 
         async def control(now: datetime) -> None:
             await _readings_arrive(controller, community.clock)
@@ -55,7 +59,11 @@ async def run_over_grpc(scenario: Scenario, period: Horizon, on_step: Callable[[
         records = await community.live(control, on_step)
     metrics = controller.metrics
     applied = metrics.total(metrics.setpoints, "accepted", "clamped")
-    return Run(records, applied, metrics.total(metrics.plans, "optimal", "feasible"))
+    return Run(
+        billed(records, scenario, period),
+        applied,
+        metrics.total(metrics.plans, "optimal", "feasible"),
+    )
 
 
 def on_a_fast_clock(scenario: Scenario, tick: timedelta) -> Scenario:

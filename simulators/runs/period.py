@@ -1,9 +1,11 @@
 """The stretch of time that a simulation covers."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from controller.horizon import Horizon, local_midnight, step_start
 from controller.scenario import Scenario
+from controller.scenario.tables import SimulatorTable
 
 
 def simulated_period(scenario: Scenario, start: str | None, days: int) -> tuple[Scenario, Horizon]:
@@ -17,3 +19,11 @@ def simulated_period(scenario: Scenario, start: str | None, days: int) -> tuple[
     for member in scenario.members:
         member.inputs(period)
     return scenario, period
+
+
+def with_plant(scenario: Scenario, plant: str) -> Scenario:
+    """An ideal plant is the planner's equations, whatever the scenario says of its simulators."""
+    if plant != "ideal":
+        return scenario
+    members = (replace(member, simulator=SimulatorTable()) for member in scenario.members)
+    return replace(scenario, members=tuple(members))

@@ -33,6 +33,20 @@ class Site:
         """The columns of a schedule that mean something for this site."""
         return [column for asset in self.assets for column in asset.columns]
 
+    @property
+    def end_values(self) -> dict[str, float]:
+        """What a kWh that is left is worth, by the column of each store's level."""
+        stores = {"battery_kwh": self.battery, "tank_kwh": self.tank}
+        return {level: store.end_value_per_kwh or 0.0 for level, store in stores.items() if store}
+
+    def without_end_values(self) -> Self:
+        """For a plan that does not reach the end that they were set for."""
+        unset = {"end_value_per_kwh": None}
+        battery, tank = (
+            each and each.model_copy(update=unset) for each in (self.battery, self.tank)
+        )
+        return replace(self, battery=battery, tank=tank)  # type: ignore[arg-type]
+
     def with_end_values(self, power_per_kwh: float) -> Self:
         """Give each store without an end value what its contents would earn at this price."""
         battery, tank, orc = self.battery, self.tank, self.orc

@@ -10,15 +10,16 @@ from solver.dispatch.conditions import (
     orc_range_kw,
     solar_heat_kw,
 )
+from solver.dispatch.curves import ValueCurves
 from solver.dispatch.merit_order import Block, Offer
 from solver.dispatch.policy import Policy
 from solver.dispatch.site_offers import SiteOffers, choose_setpoints
-from solver.dispatch.valuation import ValueCurves
 from solver.inputs import Floats
 
 _WORTH_A_MOVE = 0.004
 """A setpoint moves only for a gain above this share of the price, so that it does not flap."""
-_TIE_BREAK = 1e-7
+_TIE_BREAK = 1e-5
+"""Above the rounding in the curves, so that between equals the plan decides."""
 
 
 def dispatch_by_value(

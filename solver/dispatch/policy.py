@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from solver.assets import Site
-from solver.dispatch.valuation import ValueCurves, value_battery, value_tank
+from solver.dispatch.curves import ValueCurves
+from solver.dispatch.valuation import Valuation
 from solver.inputs import Ensemble, Inputs
-from solver.milp.search import Effort
+from solver.milp.effort import Effort
 from solver.planning.plan import Plan
 from solver.planning.site_planner import plan_site
 
@@ -22,9 +23,7 @@ def make_policy(site: Site, inputs: Inputs, ensemble: Ensemble, effort: Effort) 
     """Plan on the expected course, and value the stores over the whole ensemble."""
     plan = plan_site(site, inputs, effort)
     site = site.with_end_values(inputs.resting_per_kwh)
-    battery = tank = None
-    if site.battery:
-        battery = value_battery(site, site.battery, inputs, ensemble, plan.schedule)
-    if site.tank and site.orc:
-        tank = value_tank(site, site.tank, site.orc, inputs, ensemble, plan.schedule)
+    valuation = Valuation(site, inputs, ensemble, plan.schedule)
+    battery = valuation.of_battery(site.battery) if site.battery else None
+    tank = valuation.of_tank(site.tank, site.orc) if site.tank and site.orc else None
     return Policy(inputs, plan, battery, tank)

@@ -2,16 +2,29 @@
 
 CBC can abort its process, overrun a time limit and print to standard output, so a service calls
 this only in a worker process, one solve at a time.
+
+Columns and rows go in through python-mip's own binding of CBC's C interface. Its modelling objects
+would take several times as long as the solve.
 """
 
-from collections.abc import Iterable
+from collections import OrderedDict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import repeat
+from typing import Any
 
 import mip
 import numpy as np
+from mip.cbc import cbclib, ffi
 
 from solver.inputs import Floats
-from solver.milp.program import Constraint, Program
+from solver.milp.expression import Columns
+from solver.milp.matrix import Matrix
+
+_LARGEST_COST = 1e6
+_TIE_BREAK = 1e-3
+_COLUMNS_KEPT = 30_000
 
 
 class NoSolutionError(Exception):
@@ -38,72 +51,121 @@ def new_model() -> mip.Model:
     return model
 
 
-class LoadedProgram:
-    """Starts as the program's linear relaxation; integer rules are added as they are needed."""
+class Loaded:
+    """A linear program in CBC, whose bounds, costs and right-hand sides can be changed."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, matrix: Matrix, costs: Floats) -> None:
         self._model = new_model()
-        lower, upper = program.bounds()
-        self._columns = [
-            self._model.add_var(lb=low, ub=high, obj=cost)
-            for low, high, cost in zip(
-                lower.tolist(), upper.tolist(), program.costs().tolist(), strict=True
+        self._cbc = self._model.solver._model
+        cbclib.Cbc_storeNameIndexes(self._cbc, b"\0")
+        self._lower, self._upper, self._costs = matrix.lower, matrix.upper, costs
+        self._rhs = matrix.rhs
+        for bounds in zip(
+            matrix.lower.tolist(), matrix.upper.tolist(), costs.tolist(), strict=True
+        ):
+            cbclib.Cbc_addCol(self._cbc, b"", *bounds, b"\0", 0, ffi.NULL, ffi.NULL)
+        starts, columns, weights, senses = matrix.rows()
+        indices, values = ffi.from_buffer("int[]", columns), ffi.from_buffer("double[]", weights)
+        for start, end, sense, rhs in zip(
+            starts, starts[1:], senses, matrix.rhs.tolist(), strict=False
+        ):
+            cbclib.Cbc_addRow(
+                self._cbc, b"", end - start, indices + start, values + start, sense, rhs
             )
-        ]
-        for constraint in program.constraints:
-            self._add(constraint, program.steps)
+
+    def update(self, matrix: Matrix, costs: Floats) -> None:
+        """To another program of the same shape. Only what differs is passed on."""
+        self._lower = self._change(cbclib.Cbc_setColLower, self._lower, matrix.lower)
+        self._upper = self._change(cbclib.Cbc_setColUpper, self._upper, matrix.upper)
+        self._costs = self._change(cbclib.Cbc_setObjCoeff, self._costs, costs)
+        self._rhs = self._change(cbclib.Cbc_setRowRHS, self._rhs, matrix.rhs)
 
     def make_integer(self, columns: Iterable[int]) -> None:
         for column in columns:
-            self._columns[column].var_type = mip.INTEGER
+            cbclib.Cbc_setInteger(self._cbc, column)
 
     def exclude(self, first: int, second: int) -> None:
         """Let at most one of two columns be above zero."""
-        one, other = self._columns[first], self._columns[second]
-        choice = self._model.add_var(var_type=mip.BINARY)
-        self._model.add_constr(one <= one.ub * choice)
-        self._model.add_constr(other <= other.ub * (1 - choice))
+        choice, one, other = (
+            cbclib.Cbc_getNumCols(self._cbc),
+            self._upper[first],
+            self._upper[second],
+        )
+        cbclib.Cbc_addCol(self._cbc, b"", 0, 1, 0, b"\1", 0, ffi.NULL, ffi.NULL)
+        cbclib.Cbc_addRow(self._cbc, b"", 2, [first, choice], [1, -one], b"L", 0)
+        cbclib.Cbc_addRow(self._cbc, b"", 2, [second, choice], [1, other], b"L", other)
 
-    def fix(self, columns: Iterable[int], values: Iterable[float]) -> None:
-        for column, value in zip(columns, values, strict=True):
-            self._columns[column].lb = self._columns[column].ub = value
+    def solve_relaxed(self) -> Floats:
+        return self._values(self._model.optimize(relax=True))
 
-    def solve_relaxed(self) -> Solution:
-        return self._solution(self._model.optimize(relax=True))
+    def duals(self) -> Floats:
+        """After `solve_relaxed`: what one more of each right-hand side adds to the objective."""
+        return _copied(cbclib.Cbc_getRowPrice(self._cbc), len(self._rhs))
 
     def solve(self, seconds: float, relative_gap: float) -> Solution:
-        self._model.max_mip_gap = relative_gap
-        self._model.max_mip_gap_abs = 1e-7
-        status = self._model.optimize(max_seconds=seconds)
+        model = self._model
+        model.max_mip_gap, model.max_mip_gap_abs = relative_gap, 1e-7
+        status = model.optimize(max_seconds=seconds)
         if status == mip.OptimizationStatus.INFEASIBLE:
             # CBC's preprocessing is known to call some feasible models infeasible.
-            self._model.preprocess = 0
-            status = self._model.optimize(max_seconds=seconds)
-        solution = self._solution(status)
+            model.preprocess = 0
+            status = model.optimize(max_seconds=seconds)
+        values, objective = self._values(status), model.objective_value
         if status == mip.OptimizationStatus.OPTIMAL:
             # "Optimal" only says that nothing is better by more than the gap.
-            bound = solution.objective - relative_gap * abs(solution.objective)
-            return Solution(solution.values, solution.objective, bound)
-        return solution
+            return Solution(values, objective, objective - relative_gap * abs(objective))
+        return Solution(values, objective, model.objective_bound)
 
-    def _add(self, constraint: Constraint, steps: int) -> None:
-        rows: list[dict[mip.Var, float]] = [{} for _ in range(steps)]
-        for columns, weights in constraint.expression.terms:
-            weights = np.broadcast_to(weights, steps)
-            for row, column, weight in zip(rows, columns.tolist(), weights.tolist(), strict=True):
-                if weight:
-                    variable = self._columns[column]
-                    row[variable] = row.get(variable, 0.0) + weight
-        constants = np.broadcast_to(constraint.expression.constant, steps).tolist()
-        for row, constant in zip(rows, constants, strict=True):
-            self._model.add_constr(mip.LinExpr(const=constant, sense=constraint.sense, expr=row))
+    def _change(
+        self, setter: Callable[[Any, int, float], None], old: Floats, new: Floats
+    ) -> Floats:
+        changed: Columns = (old != new).nonzero()[0]
+        list(map(setter, repeat(self._cbc), changed.tolist(), new[changed].tolist()))
+        return new
 
-    def _solution(self, status: mip.OptimizationStatus) -> Solution:
+    def _values(self, status: mip.OptimizationStatus) -> Floats:
         if status in (mip.OptimizationStatus.INFEASIBLE, mip.OptimizationStatus.INT_INFEASIBLE):
             raise InfeasibleError("no schedule keeps to every limit")
         if status == mip.OptimizationStatus.NO_SOLUTION_FOUND:
             raise NoSolutionError("CBC found no schedule within the time limit")
         if status not in (mip.OptimizationStatus.OPTIMAL, mip.OptimizationStatus.FEASIBLE):
             raise NoSolutionError(f"CBC ended with status {status.name}")
-        values = np.array([column.x for column in self._columns], dtype=float)
-        return Solution(values, self._model.objective_value, self._model.objective_bound)
+        return _copied(cbclib.Cbc_getColSolution(self._cbc), len(self._costs))
+
+
+_kept: OrderedDict[object, tuple[Loaded, int]] = OrderedDict()
+
+
+def solve_relaxed(matrix: Matrix) -> Solution:
+    """Solves in a model that is kept for each shape, and so starts from the last solve's basis.
+
+    Which of several optima the simplex method finds depends on where it starts. Each cost is
+    therefore moved by a fixed billionth of the largest, which leaves one optimum: the result is
+    the same whatever this process has solved before.
+    """
+    size = len(matrix.costs)
+    costs = matrix.costs * (_LARGEST_COST / (np.abs(matrix.costs).max() or 1.0)) + _tie_breaks(size)
+    loaded, _ = _kept.pop(matrix.shape, (None, 0))
+    if loaded:
+        loaded.update(matrix, costs)
+    else:
+        loaded = Loaded(matrix, costs)
+        while _kept and sum(columns for _, columns in _kept.values()) + size > _COLUMNS_KEPT:
+            _kept.popitem(last=False)
+    values = loaded.solve_relaxed()
+    _kept[matrix.shape] = loaded, size
+    objective = float(matrix.costs @ values)
+    return Solution(values, objective, objective)
+
+
+def forget_models() -> None:
+    _kept.clear()
+
+
+@lru_cache(maxsize=16)
+def _tie_breaks(size: int) -> Floats:
+    return np.random.default_rng(0).uniform(0, _TIE_BREAK, size)
+
+
+def _copied(pointer: Any, size: int) -> Floats:
+    return np.frombuffer(ffi.buffer(pointer, 8 * size)).copy()

@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.inputs import Floats
 from solver.milp.expression import Expression, Factor, Variable
+from solver.milp.matrix import Block, Matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +15,7 @@ class Constraint:
     """`expression` is zero, or at most zero, in each step."""
 
     expression: Expression
-    sense: Literal["=", "<"]
+    sense: Literal[b"E", b"L"]
 
 
 class Program:
@@ -40,10 +41,10 @@ class Program:
         return self.binaries[-1]
 
     def equal(self, left: Expression, right: Expression | Factor) -> None:
-        self.constraints.append(Constraint(left - right, "="))
+        self.constraints.append(Constraint(left - right, b"E"))
 
     def at_most(self, left: Expression, right: Expression | Factor) -> None:
-        self.constraints.append(Constraint(left - right, "<"))
+        self.constraints.append(Constraint(left - right, b"L"))
 
     def never_both(self, first: Variable, second: Variable) -> None:
         """In each step, at most one of two bounded variables is above zero."""
@@ -53,24 +54,30 @@ class Program:
         """Add the sum over all steps to the objective."""
         self._cost += cost
 
-    def bounds(self) -> tuple[Floats, Floats]:
-        """The lower and the upper bound of each column."""
+    def largest(self, expression: Expression) -> Floats:
+        """The most that a sum of variables can be in each step, by their bounds alone."""
+        largest = np.zeros(self.steps) + expression.constant
+        for columns, weight in expression.terms:
+            assert isinstance(weight, float)
+            largest += weight * self._bounds[columns[0] // self.steps][weight > 0]
+        return largest
+
+    def matrix(self) -> Matrix:
         lower, upper = np.empty((2, len(self._bounds), self.steps))
         for index, bounds in enumerate(self._bounds):
             lower[index], upper[index] = bounds
-        return lower.ravel(), upper.ravel()
-
-    def costs(self) -> Floats:
-        """The objective's weight on each column."""
-        costs = np.zeros(len(self._bounds) * self.steps)
+        costs, rhs = np.zeros(lower.size), np.empty((len(self.constraints), self.steps))
         for columns, weight in self._cost.terms:
             np.add.at(costs, columns, weight)
-        return costs
+        for index, constraint in enumerate(self.constraints):
+            rhs[index] = -constraint.expression.constant
+        blocks = [self._block(constraint) for constraint in self.constraints]
+        return Matrix.of(lower.ravel(), upper.ravel(), costs, rhs.ravel(), blocks)
 
-    def largest(self, expression: Expression) -> Floats:
-        """The most that an expression can be in each step, by the variables' bounds alone."""
-        lower, upper = self.bounds()
-        largest = np.zeros(self.steps) + expression.constant
-        for columns, weight in expression.terms:
-            largest += weight * np.where(np.greater(weight, 0), upper[columns], lower[columns])
-        return largest
+    def _block(self, constraint: Constraint) -> Block:
+        terms = constraint.expression.terms
+        shape = (len(terms), self.steps)
+        block = Block(constraint.sense, np.empty(shape, dtype=np.intp), np.empty(shape))
+        for index, term in enumerate(terms):
+            block.columns[index], block.weights[index] = term
+        return block

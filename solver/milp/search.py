@@ -4,14 +4,14 @@ Leaving a rule out can only lower the optimum. So an optimum that happens to kee
 were left out is the optimum of the whole program, and that is the usual case.
 """
 
-from dataclasses import dataclass, replace
-from datetime import timedelta
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
 
 from solver.inputs import Floats
-from solver.milp.cbc import LoadedProgram, NoSolutionError, Solution
+from solver.milp.cbc import Loaded, NoSolutionError, Solution, solve_relaxed
+from solver.milp.effort import Effort
 from solver.milp.expression import Columns
 from solver.milp.program import Program
 
@@ -19,19 +19,11 @@ _ZERO = 1e-7
 _LEAST_SECONDS = 0.05
 
 
-@dataclass(frozen=True)
-class Effort:
-    """When the search for a better solution stops."""
-
-    time_limit: timedelta = timedelta(seconds=60)
-    relative_gap: float = 0.0
-
-
 def solve(program: Program, effort: Effort) -> Solution:
     """The best solution found. Raises `NoSolutionError` if there is none."""
     deadline = perf_counter() + effort.time_limit.total_seconds()
     choices = _Choices(program)
-    found = LoadedProgram(program).solve_relaxed()
+    found = solve_relaxed(choices.matrix)
     bound, enforced = found.bound, choices.clashes(found.values)
     if choices.are_whole(found.values) and not enforced.any():
         return found
@@ -54,21 +46,21 @@ class _Choices:
     """The program's integer rules: its binaries, and its pairs that exclude each other."""
 
     def __init__(self, program: Program) -> None:
-        self._program = program
+        self.matrix = program.matrix()
         self._binaries = _joined([binary.columns for binary in program.binaries])
         self._first = _joined([one.columns for one, _ in program.exclusions])
         self._second = _joined([other.columns for _, other in program.exclusions])
 
     def are_whole(self, values: Floats) -> bool:
         binaries = values[self._binaries]
-        return bool((np.abs(binaries - binaries.round()) <= _ZERO).all())
+        return not len(binaries) or bool((np.abs(binaries - binaries.round()) <= _ZERO).all())
 
     def clashes(self, values: Floats) -> np.ndarray:
         return np.greater(np.minimum(values[self._first], values[self._second]), _ZERO)
 
-    def enforce(self, pairs: np.ndarray) -> LoadedProgram:
+    def enforce(self, pairs: np.ndarray) -> Loaded:
         """The program with its binaries, and with the chosen pairs kept apart."""
-        loaded = LoadedProgram(self._program)
+        loaded = Loaded(self.matrix, self.matrix.costs)
         loaded.make_integer(self._binaries.tolist())
         for one, other in zip(self._first[pairs], self._second[pairs], strict=True):
             loaded.exclude(one, other)
@@ -78,17 +70,14 @@ class _Choices:
         """For when time has run out: every binary at its lowest is poor, but it can be run."""
         if self.are_whole(values):
             return values
-        loaded = LoadedProgram(self._program)
-        loaded.fix(self._binaries.tolist(), self._program.bounds()[0][self._binaries].tolist())
-        return loaded.solve_relaxed().values
+        lowest = self.matrix.lower[self._binaries]
+        return solve_relaxed(self.matrix.fixed(self._binaries, lowest)).values
 
     def settle(self, values: Floats) -> Solution:
         """Fix every choice as `values` leans, and solve for the exact flows that go with it."""
-        loaded = LoadedProgram(self._program)
-        loaded.fix(self._binaries.tolist(), values[self._binaries].round().tolist())
         unused = np.where(values[self._first] > values[self._second], self._second, self._first)
-        loaded.fix(unused.tolist(), [0.0] * len(unused))
-        return loaded.solve_relaxed()
+        chosen = self.matrix.fixed(self._binaries, values[self._binaries].round())
+        return solve_relaxed(chosen.fixed(unused, 0.0))
 
 
 def _joined(columns: list[Columns]) -> Columns:

@@ -9,7 +9,8 @@ from solver.assets import Site
 from solver.assets.asset import SiteModel
 from solver.inputs import Inputs
 from solver.milp.cbc import InfeasibleError
-from solver.milp.search import Effort, solve
+from solver.milp.effort import Effort
+from solver.milp.search import solve
 from solver.planning.plan import Plan, check_schedule
 from solver.schedule import COLUMNS, Schedule
 

@@ -76,6 +76,7 @@ async def test_dispatch_goes_on_while_a_solve_hangs(tmp_path, workers, monkeypat
     assert rig.endpoint.control(Device.BATTERY).leased
     planning.cancel()
     await eventually(planning.done)
+    await workers.__aexit__()
     assert not workers.process_ids
 
 

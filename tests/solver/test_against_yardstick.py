@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from solver.milp.search import Effort
+from solver.milp.effort import Effort
 from solver.planning.site_planner import plan_site
 from tests.support.random_sites import random_site
 from tests.support.yardstick import Yardstick

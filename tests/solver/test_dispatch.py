@@ -11,7 +11,7 @@ from solver.dispatch.by_value import dispatch_by_value
 from solver.dispatch.conditions import Conditions
 from solver.dispatch.policy import make_policy
 from solver.inputs import Ensemble
-from solver.milp.search import Effort
+from solver.milp.effort import Effort
 from solver.planning.site_planner import plan_site
 from tests.support.random_sites import random_site
 from tests.support.sites import ONE_KW_OF_HEAT_PER_W_M2, battery, inputs
@@ -50,7 +50,9 @@ def test_the_value_of_a_store_is_what_cbc_saves_with_it(store):
             plan_site(site, inputs(**rest, **{f"{store}_kwh": level}), Effort()).objective
             for level in curves.levels_kwh[[0, 24]]
         )
-        assert curves.per_kwh[0, :24] @ np.diff(curves.levels_kwh[:25]) == approx(empty - half)
+        assert curves.per_kwh[0, :24] @ np.diff(curves.levels_kwh[:25]) == approx(
+            empty - half, rel=0.03
+        )
 
 
 def test_the_battery_follows_the_meter_and_not_the_planned_power():

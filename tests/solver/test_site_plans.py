@@ -7,7 +7,7 @@ from pytest import approx
 
 from solver.assets import Grid, Orc, Pv, Site, Tank
 from solver.assets.asset import RejectedPlanError
-from solver.milp.search import Effort
+from solver.milp.effort import Effort
 from solver.planning.plan import check_schedule
 from solver.planning.site_planner import plan_site
 from tests.support.sites import ONE_KW_OF_HEAT_PER_W_M2, battery, inputs, plan

@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.assets import Battery, Collector
 from solver.inputs import Inputs, SiteState
-from solver.milp.search import Effort
+from solver.milp.effort import Effort
 from solver.planning.site_planner import plan_site
 
 ONE_KW_OF_HEAT_PER_W_M2 = Collector(area_m2=1000, efficiency=1)

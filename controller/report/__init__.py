@@ -1,0 +1,1 @@
+"""Results as spreadsheets, and as one HTML page that needs no network."""

@@ -1,0 +1,1 @@
+"""The loop over recorded data, against simpler policies and against hindsight."""

@@ -1,0 +1,50 @@
+"""The real loop in charge of simulated sites, as fast as it can go."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+
+from controller.horizon import Horizon
+from controller.loop.controller import Controller
+from controller.loop.identity import Identity
+from controller.market.exchange import Exchange
+from controller.scenario import Scenario
+from controller.workers import Workers
+from simulators.runs.community import SimulatedCommunity
+from simulators.runs.foresight import as_published, recall_the_past
+from simulators.runs.in_process import DirectLinks
+from simulators.runs.record import SiteRecord
+
+
+@dataclass(frozen=True)
+class ClosedLoop:
+    records: list[SiteRecord]
+    failed_plans: int
+
+
+async def run_closed_loop(
+    scenario: Scenario,
+    period: Horizon,
+    workers: Workers,
+    on_step: Callable[[], None] = lambda: None,
+    *,
+    planning: bool = True,
+) -> ClosedLoop:
+    """Without planning, the loop stays on its fallback: charge on surplus, discharge on deficit."""
+    community = SimulatedCommunity(scenario, period)
+    known = as_published(scenario, community.clock)
+    controller = Controller(known, Identity("backtest"), workers, Exchange(known, workers))
+    links = DirectLinks(controller, community)
+    recall_the_past(controller, scenario, period.start)
+
+    async def by_rule(now: datetime) -> None:
+        links.deliver_readings(now)
+        await controller.dispatch(now)
+
+    for site in () if planning else controller.sites.values():
+        site.planner.tried = period
+    records = await community.live(links.tick if planning else by_rule, on_step)
+    metrics = controller.metrics
+    return ClosedLoop(
+        records, metrics.total(metrics.plans, "failed", "rejected", "timeout", "crashed")
+    )

@@ -1,0 +1,63 @@
+"""`sorc-sim backtest`."""
+
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from controller.cli.app import JsonOption, MarketOption, ReportOption, ScenarioArgument, StartOption
+from simulators.cli.demo import DaysOption
+
+if TYPE_CHECKING:
+    from simulators.backtest.comparison import Comparison
+
+
+class PlantChoice(StrEnum):
+    IDEAL = "ideal"
+    DETAILED = "detailed"
+
+
+def backtest(
+    scenario: ScenarioArgument,
+    start: StartOption = None,
+    days: DaysOption = 7,
+    market: MarketOption = None,
+    plant: Annotated[
+        PlantChoice, typer.Option(help="ideal: the planner's own equations.")
+    ] = PlantChoice.IDEAL,
+    report: ReportOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run the loop over recorded data without foresight, against simpler policies and hindsight.
+
+    Example: sorc-sim backtest examples/village.toml --days 7 --report report
+    """
+    import asyncio
+    import logging
+
+    from controller.cli.output import print_json, progress
+    from controller.logs import start_logging
+    from controller.report.writing import check_writable, write_report
+    from controller.scenario import load_scenario
+    from controller.workers import Workers
+    from simulators.backtest.comparison import compare
+    from simulators.cli.backtest_output import backtest_blocks, backtest_document, print_backtest
+    from simulators.runs.period import simulated_period, with_plant
+
+    start_logging(level=logging.WARNING)
+    check_writable(report)
+    community = with_plant(load_scenario(scenario).with_mode(market), plant)
+    community, period = simulated_period(community, start, days)
+
+    async def run() -> "Comparison":
+        with progress("Backtesting", 2 * period.steps) as advance:
+            async with Workers(community.controller.workers) as workers:
+                return await compare(community, period, workers, advance)
+
+    result = asyncio.run(run())
+    if as_json:
+        print_json(backtest_document(result))
+    else:
+        print_backtest(result)
+    if report:
+        write_report(report, f"Backtest of {scenario.stem}", result.flows, backtest_blocks(result))

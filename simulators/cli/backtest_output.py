@@ -1,0 +1,55 @@
+"""A backtest as JSON, as a table, and as the head of its report."""
+
+from controller.cli.output import print_table
+from controller.clock import iso
+from controller.report import blocks
+from controller.report.figures import number, saving
+from simulators.backtest.comparison import POLICIES, Comparison
+
+_NAMES = {
+    "grid_only": "Grid only",
+    "no_battery": "No batteries, with hindsight",
+    "rule": "Charge on surplus, discharge on deficit",
+    "controller": "sorc",
+    "hindsight": "Hindsight",
+}
+_HEADINGS = ("Policy", "Cost", "Saving", "Batteries' worth captured")
+
+
+def backtest_document(result: Comparison) -> dict[str, object]:
+    flows = result.flows
+    return {
+        "cost": result.cost,
+        "captured": {policy: result.captured(policy) for policy in ("rule", "controller")},
+        "traded_kwh": flows.traded_kwh,
+        "failed_plans": result.failed_plans,
+        "currency": flows.currency,
+        "start": iso(flows.horizon.start),
+        "end": iso(flows.horizon.end),
+        "sites": {
+            site.name: {policy: result.by_site[policy][site.name] for policy in POLICIES}
+            for site in flows.sites
+        },
+    }
+
+
+def print_backtest(result: Comparison) -> None:
+    period = result.flows.horizon
+    print(f"{iso(period.start)} to {iso(period.end)}. Money in {result.flows.currency}.")
+    print_table(_HEADINGS, _rows(result))
+    if result.failed_plans:
+        print(f"{result.failed_plans:,} plans failed, and their sites ran on a fallback.")
+
+
+def backtest_blocks(result: Comparison) -> list[blocks.Block]:
+    title = f"Against other policies, in {result.flows.currency}, with stored energy credited"
+    return [blocks.table(title, _HEADINGS, _rows(result))]
+
+
+def _rows(result: Comparison) -> list[list[str]]:
+    cost, rows = result.cost, []
+    for policy, name in _NAMES.items():
+        share = None if policy == "grid_only" else result.captured(policy)
+        captured = "-" if share is None else f"{number(100 * share, 1)}%"
+        rows.append([name, number(cost[policy]), saving(cost[policy], cost["grid_only"]), captured])
+    return rows

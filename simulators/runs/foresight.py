@@ -1,0 +1,71 @@
+"""Keeps the future from a controller that runs on recorded data."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from math import inf
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.clock import Clock
+from controller.forecast.history import HISTORY
+from controller.forecast.outlook import PRICES
+from controller.horizon import local_midnight
+from controller.loop.controller import Controller
+from controller.scenario import Scenario
+from controller.series.series import Constant, Repeating, Series
+from solver.inputs import Floats
+
+_PUBLISHED_AT_HOUR = 13
+
+
+@dataclass(frozen=True, eq=False)
+class _DayAhead(Series):
+    """Prices of which each day's come out at 13:00 on the day before."""
+
+    prices: Series
+    clock: Clock
+    zone: ZoneInfo
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        now, (first_s, last_s) = self.clock.now(), self.prices.span_s
+        days = 2 if now.astimezone(self.zone).hour >= _PUBLISHED_AT_HOUR else 1
+        return max(first_s, _first_s(self.prices)), min(
+            last_s, local_midnight(now, self.zone, days).timestamp()
+        )
+
+    def means(self, edges_s: Floats) -> Floats:
+        first_s, last_s = self.span_s
+        known = (edges_s[:-1] >= first_s) & (edges_s[1:] <= last_s)
+        return np.where(known, self.prices.means(edges_s), np.nan)
+
+
+def as_published(scenario: Scenario, clock: Clock) -> Scenario:
+    """What the controller is given: prices as they come out, and no demand or weather at all."""
+    hidden: dict[int, Series] = {}
+
+    def hide(name: str, series: Series) -> Series | None:
+        if name not in PRICES or isinstance(series, Constant):
+            return series if name in PRICES else None
+        return hidden.setdefault(id(series), _DayAhead(series, clock, scenario.zone))
+
+    return scenario.with_series(hide)
+
+
+def recall_the_past(controller: Controller, scenario: Scenario, start: datetime) -> None:
+    """Shows the forecasters the data from before `start`, as if they had measured it."""
+    for member in scenario.members:
+        for name, forecaster in controller.sites[member.name].planner.outlook.forecasters.items():
+            history, series = forecaster.history, member.sources[name].required
+            last = start.timestamp() // history.slot_s
+            edges_s = history.slot_s * np.arange(
+                last - HISTORY.total_seconds() // history.slot_s, last + 1
+            )
+            means = np.where(edges_s[:-1] >= _first_s(series), series.means(edges_s), np.nan)
+            history.recall(edges_s[:-1], means)
+
+
+def _first_s(series: Series) -> float:
+    """Before a list's first value comes its last, which is the future."""
+    return series.first_s if isinstance(series, Repeating) and series.first_s else -inf

@@ -1,0 +1,84 @@
+"""What one more kWh in a store is worth, for each step and level, under an uncertain forecast.
+
+This is dynamic programming on the marginal value. In a step, a site puts more into its store the
+more a stored kWh is worth, by a few stairs. One step back, a kWh is worth the price at which the
+stair that is taken agrees with the value of the level that it leads to.
+
+Each course of the ensemble has a value of its own, which is pulled towards the mean of all at each
+step. Without that pull the site would be valued as if it knew which course it is on.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from solver.inputs import Floats
+
+CELLS = 48
+_FORGETTING_PER_H = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class ValueCurves:
+    levels_kwh: Floats
+    """The edges of equal cells, from the store's lowest level to its highest."""
+    per_kwh: Floats
+    """For the end of each step (rows), the value of a kWh in each cell (columns)."""
+
+    def at(self, step: int, level_kwh: Floats | float) -> Floats:
+        cell = self.levels_kwh[1:-1].searchsorted(level_kwh)
+        return np.asarray(self.per_kwh[step, cell], dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class Stairs:
+    """Both are indexed by step, course and stair."""
+
+    stored_kwh: Floats
+    per_kwh: Floats
+    """One more than there are stairs: each is taken while a stored kWh is worth between two."""
+
+
+def work_backwards(
+    stairs: Stairs,
+    hours: Floats,
+    band_kwh: tuple[float, float],
+    end_value: float,
+    retention: Floats | None = None,
+) -> ValueCurves:
+    (floor, ceiling), (steps, courses, _) = band_kwh, stairs.stored_kwh.shape
+    cells = np.clip(stairs.stored_kwh * (CELLS / max(ceiling - floor, 1e-9)), -CELLS, CELLS)
+    whole = np.floor(cells)
+    shift, part = whole.astype(np.intp) + CELLS, (cells - whole).astype(np.float32)
+    shares = np.stack((1 - part, part), axis=2)
+    prices = stairs.per_kwh.astype(np.float32)
+    least, most = prices[:, :, :-1, None], prices[:, :, 1:, None]
+    overlap = prices[:, :, 1:-1].sum(axis=2, keepdims=True)
+
+    # Below the floor a kWh is worth anything, and above the ceiling nothing.
+    padded = np.empty((courses, 3 * CELLS + 1), dtype=np.float32)
+    padded[:, :CELLS], padded[:, 2 * CELLS :] = np.inf, -np.inf
+    values, shifted = padded[:, CELLS : 2 * CELLS], sliding_window_view(padded, CELLS + 1, axis=1)
+    values[:] = end_value
+    per_kwh, course = np.full((steps, CELLS), end_value, np.float32), np.arange(courses)[:, None]
+    pull, evenly = 1 - (1 - _FORGETTING_PER_H) ** hours, np.full(courses, 1 / courses, np.float32)
+    for step in range(steps - 1, 0, -1):
+        reached = shifted[course, shift[step]]
+        np.minimum(np.maximum(reached, least[step], out=reached), most[step], out=reached)
+        sums = shares[step] @ reached
+        before = sums[:, 0, :-1] + sums[:, 1, 1:] - overlap[step]
+        if retention is not None and retention[step] < 1:
+            before = before @ _leaking(float(retention[step]))
+        mean = per_kwh[step - 1] = evenly @ before
+        values[:] = before + float(pull[step]) * (mean - before)
+    return ValueCurves(np.linspace(floor, ceiling, CELLS + 1), per_kwh)
+
+
+@lru_cache(maxsize=64)
+def _leaking(retention: float) -> Floats:
+    """How much of each cell (columns) is in each cell (rows) after a step's losses."""
+    edges = np.arange(CELLS + 1.0)
+    below = np.clip(edges * retention - edges[:-1, None], 0, 1)
+    return np.asarray(np.diff(below, axis=1), dtype=np.float32)

@@ -1,0 +1,42 @@
+from dataclasses import replace
+
+import numpy as np
+from pytest import approx
+
+from solver.milp.cbc import forget_models
+from solver.milp.effort import Effort
+from solver.planning.rolling import plan_in_windows
+from solver.planning.site_planner import plan_site
+from tests.support.random_sites import random_site
+
+
+def test_a_kept_model_always_gives_the_plan_of_a_fresh_one():
+    rng = np.random.default_rng(11)
+    for _ in range(25):
+        site, _ = random_site(rng)
+        series = [random_site(rng, steps=8, hours=1)[1] for _ in range(4)]
+        # Flat prices make many plans equally good.
+        series += [
+            replace(each, buy_per_kwh=each.hours * 0.3, sell_per_kwh=each.hours * 0.1)
+            for each in series
+        ]
+        kept = [plan_site(site, given, Effort()) for given in series]
+        for given, plan in zip(series, kept, strict=True):
+            forget_models()
+            fresh = plan_site(site, given, Effort())
+            for column in site.columns:
+                assert getattr(plan.schedule, column) == approx(
+                    getattr(fresh.schedule, column), abs=1e-6
+                )
+
+
+def test_windows_join_into_one_plan_that_is_close_to_the_optimum():
+    rng = np.random.default_rng(5)
+    for _ in range(6):
+        site, given = random_site(rng, steps=30, hours=2)
+        best = plan_site(site, given, Effort()).objective
+        assert (
+            best - 1e-6
+            <= plan_in_windows(site, given, Effort()).objective
+            <= best + 0.1 + 0.02 * abs(best)
+        )

@@ -1,6 +1,17 @@
 """The `sorc` command. Each command imports what it needs when it runs, so help is instant."""
 
-from controller.cli import certs, check, conform, gateway, operate, plan, probe, serve, trace
+from controller.cli import (
+    certs,
+    check,
+    conform,
+    gateway,
+    operate,
+    plan,
+    probe,
+    series,
+    serve,
+    trace,
+)
 from controller.cli.app import make_app
 
 app = make_app(
@@ -8,6 +19,7 @@ app = make_app(
     [
         plan.plan,
         check.check,
+        series.series,
         serve.run,
         serve.market,
         gateway.gateway,

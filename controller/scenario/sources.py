@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.clock import iso
 from controller.errors import InputError
 from controller.scenario.scenario import Source
-from controller.scenario.tables import FileSeries, ScenarioTables, SeriesKey
+from controller.scenario.tables import ScenarioTables, SeriesKey
 from controller.series.files import DataFile
+from controller.series.keys import FileSeries
 from controller.series.quantities import Quantity
-from controller.series.series import Constant, Repeating, Series, Timeline
+from controller.series.series import Constant, Repeating, Series
 
 
 class SourceReader:
@@ -18,28 +18,30 @@ class SourceReader:
         self._path = path
         self._tables = tables
         self._files: dict[str, DataFile] = {}
-        self._columns: dict[tuple[str, str], Timeline] = {}
-        self._series: dict[tuple[SeriesKey, Quantity], Series] = {}
+        self._series: dict[tuple[SeriesKey, Quantity, bool], Series] = {}
 
-    def source(self, key: str, given: SeriesKey | None, quantity: Quantity) -> Source:
+    def source(
+        self, key: str, given: SeriesKey | None, quantity: Quantity, *, beam_only: bool = False
+    ) -> Source:
+        """`beam_only` asks a weather file for the beam alone, unless the series' own keys say."""
         key = f"{self._path}: {key}"
         if given is None:
             return Source(key, None)
+        request = given, quantity, beam_only
         try:
-            if (given, quantity) not in self._series:
-                self._series[given, quantity] = self._read(given, quantity)
+            if request not in self._series:
+                self._series[request] = self._read(*request)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
         place = f" ({given.file})" if isinstance(given, FileSeries) else ""
-        return Source(key + place, self._series[given, quantity])
+        return Source(key + place, self._series[request])
 
-    def _read(self, given: SeriesKey, quantity: Quantity) -> Series:
+    def _read(self, given: SeriesKey, quantity: Quantity, beam_only: bool) -> Series:
         if isinstance(given, FileSeries):
-            timeline = self._column(given).scaled(given.scale, given.offset)
-            values = quantity.checked(
-                timeline.values, lambda index: f"the value at {iso(timeline.edges_s[index])}"
-            )
-            return Timeline(timeline.edges_s, values)
+            if given.file not in self._files:
+                path = self._path.parent / given.file
+                self._files[given.file] = DataFile(path, self._tables.timezone)
+            return self._files[given.file].read(given, quantity, beam_only=beam_only).checked()
         if isinstance(given, float):
             return Constant(float(quantity.checked(np.array([given]), lambda _: "the value")[0]))
         horizon = self._tables.horizon
@@ -50,12 +52,3 @@ class SourceReader:
             )
         values = quantity.checked(np.array(given), lambda index: f"value {index + 1}")
         return Repeating(values, horizon.step.total_seconds(), self._tables.timezone)
-
-    def _column(self, given: FileSeries) -> Timeline:
-        if given.file not in self._files:
-            self._files[given.file] = DataFile(
-                self._path.parent / given.file, self._tables.timezone
-            )
-        if (given.file, given.column) not in self._columns:
-            self._columns[given.file, given.column] = self._files[given.file].column(given.column)
-        return self._columns[given.file, given.column]

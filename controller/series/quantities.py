@@ -33,3 +33,5 @@ class Quantity:
 POWER = Quantity("kW", 0.0, LARGEST)
 PRICE = Quantity("per kWh", -1e5, 1e5)
 IRRADIANCE = Quantity("W/m2", 0.0, 2000.0, noise=20.0)
+TEMPERATURE = Quantity("C", -90.0, 70.0)
+WATER = Quantity("l/h", 0.0, LARGEST)

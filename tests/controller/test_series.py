@@ -5,6 +5,7 @@ import numpy as np
 from pytest import approx
 
 from controller.series.series import Repeating, Timeline
+from controller.series.typical_year import TypicalYear
 
 ROME = ZoneInfo("Europe/Rome")
 
@@ -29,3 +30,14 @@ def test_a_daily_list_follows_the_wall_clock_through_a_clock_change():
     start_s = datetime(2026, 10, 24, 22, tzinfo=UTC).timestamp()
     hours = Repeating(np.arange(24.0), 3600, ROME).means(start_s + 3600 * np.arange(6))
     assert hours == approx([0, 1, 2, 2, 3])
+
+
+def test_a_typical_year_wraps_and_repeats_28_february_in_a_leap_year():
+    year = TypicalYear(np.arange(8760.0) // 24, utc_offset_s=3600)
+
+    def days(first):
+        return year.means(datetime.fromisoformat(first).timestamp() + 86_400 * np.arange(4))
+
+    assert days("2030-12-31T00:00+01:00") == approx([364, 0, 1])
+    assert days("2027-02-28T00:00+01:00") == approx([58, 59, 60])
+    assert days("2028-02-28T00:00+01:00") == approx([58, 58, 59])

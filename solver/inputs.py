@@ -1,11 +1,15 @@
 """What a plan starts from: the measured state of a site and a forecast for each step."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from datetime import timedelta
+from enum import StrEnum
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from solver.parameters import LARGEST
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 
@@ -28,6 +32,32 @@ class SiteState:
     orc_tripped: bool = False
 
 
+class Commodity(StrEnum):
+    POWER = "electricity"
+    HEAT = "heat"
+
+
+@dataclass(frozen=True, eq=False)
+class Peers:
+    """What a site's peers offer in each step. It takes that where it beats its own tariff."""
+
+    buy_per_kwh: Floats
+    sell_per_kwh: Floats
+    net_kw: Floats | None = None
+    """How much they supply or, below zero, take. None: any amount, either way."""
+
+    def over(self, steps: int, first: int = 0) -> "Peers":
+        """These steps of the offer. Beyond its end there is none."""
+        if (first, steps) == (0, len(self.buy_per_kwh)):
+            return self
+
+        def part(values: Floats, beyond: float) -> Floats:
+            return np.concatenate((values[first:], np.full(steps, beyond)))[:steps]
+
+        net_kw = None if self.net_kw is None else part(self.net_kw, 0.0)
+        return Peers(part(self.buy_per_kwh, LARGEST), part(self.sell_per_kwh, -LARGEST), net_kw)
+
+
 @dataclass(frozen=True, eq=False)
 class Inputs:
     """One value a step of everything that a site cannot choose, and the state it starts in."""
@@ -39,6 +69,7 @@ class Inputs:
     irradiance_w_m2: Floats
     pv_available_kw: Floats
     state: SiteState = field(default_factory=SiteState)
+    peers: Mapping[Commodity, Peers] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # CBC drops a constraint that holds a NaN and still reports an optimum.
@@ -52,7 +83,9 @@ class Inputs:
         return len(self.hours)
 
     def part(self, first: int, end: int) -> "Inputs":
-        return replace(self, **{name: getattr(self, name)[first:end] for name in SERIES})
+        series = {name: getattr(self, name)[first:end] for name in SERIES}
+        peers = {key: each.over(len(series["hours"]), first) for key, each in self.peers.items()}
+        return replace(self, peers=peers, **series)
 
     @property
     def begins_h(self) -> Floats:
@@ -81,7 +114,7 @@ class Inputs:
         return max(10.0, 2 * float(self.buy_per_kwh.max()), 2 * float(self.sell_per_kwh.max()))
 
 
-SERIES = tuple(each.name for each in fields(Inputs) if each.name != "state")
+SERIES = tuple(each.name for each in fields(Inputs) if each.name not in ("state", "peers"))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from controller.cli import (
     probe,
     series,
     serve,
+    statement,
     trace,
 )
 from controller.cli.app import make_app
@@ -27,6 +28,7 @@ app = make_app(
         operate.pause,
         operate.resume,
         operate.override,
+        statement.statement,
         trace.trace,
         probe.probe,
         conform.conform,

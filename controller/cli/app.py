@@ -18,6 +18,7 @@ Value = TypeVar("Value")
 class MarketChoice(StrEnum):
     OFF = "off"
     RESIDUAL = "residual"
+    COORDINATED = "coordinated"
 
 
 ScenarioArgument = Annotated[Path, typer.Argument(help="The scenario file (TOML).")]

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from controller.cli.app import JsonOption, ScenarioArgument, option_value
-from controller.errors import InputError
 
 
 def certs(
@@ -33,15 +32,13 @@ def certs(
     from datetime import timedelta
 
     from controller.cli.output import print_result
-    from controller.config.tables import suggestion
     from controller.config.values import check_address
     from controller.scenario import load_scenario
     from controller.security.authority import Authority, holders
 
     community = load_scenario(scenario)
-    names = [member.name for member in community.members]
-    for site in set(own_controller or ()) - set(names):
-        raise InputError(f"--own-controller: no site is {site!r}; {suggestion(site, names)}")
+    for site in own_controller or ():
+        community.member(site, "--own-controller")
     for name in host or ():
         option_value("--host", check_address, f"[{name}]:1" if ":" in name else f"{name}:1")
     authority = Authority(folder)

@@ -6,6 +6,8 @@ from controller.offline.community_plan import CommunityPlan, MemberPlan
 from controller.report.bills import HEADINGS, bills_of, bills_table
 from controller.report.figures import number
 from controller.scenario import Scenario
+from solver.inputs import Commodity
+from solver.market import Trade
 from solver.parameters import format_duration
 
 
@@ -20,8 +22,15 @@ def plan_document(result: CommunityPlan, scenario: Scenario) -> dict[str, object
         "time": [iso(edge_s) for edge_s in result.horizon.edges_s[:-1]],
         "hours": result.horizon.hours.tolist(),
         "sites": {member.site.name: _site_document(member) for member in result.members},
-        "trades": [trade._asdict() for trade in result.trades],
+        "trades": _trades(result, Commodity.POWER),
+        "heat_trades": _trades(result, Commodity.HEAT),
+        "gain_left": result.gain_left,
     }
+
+
+def _trades(result: CommunityPlan, commodity: Commodity) -> list[dict[str, object]]:
+    keys = Trade._fields[:-1]
+    return [dict(zip(keys, t, strict=False)) for t in result.trades if t.commodity == commodity]
 
 
 def _site_document(member: MemberPlan) -> dict[str, object]:
@@ -31,6 +40,7 @@ def _site_document(member: MemberPlan) -> dict[str, object]:
         "gap": plan.gap,
         "objective": plan.objective,
         "bill": member.bill,
+        "transfer": member.transfer,
         "grid_only_cost": member.inputs.grid_only_cost,
         "flags": plan.flags,
         "demand_kw": member.inputs.demand_kw.tolist(),
@@ -52,6 +62,8 @@ def print_plan(result: CommunityPlan, scenario: Scenario) -> None:
         gain = sum(member.trade_saving for member in result.members)
         traded_kwh = sum(trade.kwh for trade in result.trades)
         print(f"Members trade {number(traded_kwh, 1)} kWh, which saves {number(gain)}.")
+    if result.gain_left is not None:
+        print(f"Better coordination could save at most {number(result.gain_left)} more.")
     for member in result.members:
         for flag in member.plan.flags:
             print(f"Note, {member.site.name}: {flag}.")

@@ -14,7 +14,7 @@ from controller.horizon import Horizon
 from controller.scenario import Member, Scenario
 from controller.series.series import Timeline
 from solver.dispatch.conditions import Conditions
-from solver.inputs import Ensemble, Inputs
+from solver.inputs import Commodity, Ensemble, Inputs
 
 MEASURED = ("demand_kw", "irradiance_w_m2", "pv_available_kw")
 PRICES = ("buy_per_kwh", "sell_per_kwh")
@@ -52,6 +52,14 @@ class Outlook:
         """Take prices, or someone else's forecast."""
         if receiver := self.prices.get(name) or self.forecasters.get(name):
             receiver.push(timeline, now)
+
+    def tariff(
+        self, commodity: Commodity, start_s: float, end_s: float
+    ) -> tuple[float, float] | None:
+        """The published buying and selling price over that time. An estimate is never billed."""
+        edges_s = np.array([start_s, end_s])
+        buy, sell = (self.prices[name].known(edges_s).item() for name in PRICES)
+        return None if np.isnan(buy + sell) else (buy, sell)
 
     def forecast(self, horizon: Horizon, now: Conditions) -> Forecast:
         """Raises `NoPricesError`."""

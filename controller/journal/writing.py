@@ -10,6 +10,7 @@ from controller.clock import iso
 from controller.devices.readings import Reading
 from controller.devices.setpoints import Outcome
 from controller.forecast.history import HISTORY
+from controller.ledger.records import MeterTotal
 from controller.loop.commander import Command
 from controller.loop.journal import Journal, PushedSeries
 from controller.loop.orders import Order
@@ -17,8 +18,10 @@ from controller.loop.planner import SitePlan
 from controller.loop.site_loop import Decision
 from controller.scenario.tables import ControllerTable
 from controller.store.database import Database, Statement, StoreError
+from controller.telemetry.step_meter import MeterState
 from controller.telemetry.telemetry import Snapshot
 from controller.telemetry.usage import Usage
+from solver.inputs import Commodity
 
 _STREAMED_READING_EVERY_S = 60
 _MOST_WAITING = 200_000
@@ -85,6 +88,20 @@ class StoredJournal(Journal):
 
     def note_history(self, site: str, quantity: str, slot_s: float, mean: float) -> None:
         self._waiting[site, quantity, slot_s] = _insert("history", (slot_s, site, quantity, mean))
+
+    def note_meter(self, site: str, commodity: Commodity, state: MeterState | None) -> None:
+        if state:
+            counters_kwh = state.counters_kwh or (None, None)
+            row = (site, commodity, *state.step, state.time_s, state.power_kw, *counters_kwh)
+            self._waiting["meter", site, commodity] = _insert("meters", row)
+
+    def note_total(self, total: MeterTotal, *, sent: bool) -> None:
+        key = (total.start.timestamp(), total.site, total.commodity)
+        self._waiting["total", *key] = (
+            ("DELETE FROM unsent_totals WHERE (start, site, commodity) = (?, ?, ?)", key)
+            if sent
+            else _insert("unsent_totals", (*key, *total.metered, total.estimated))
+        )
 
     async def commit(self, now: datetime) -> None:
         """Waits only briefly, and once, so that a stalled disk cannot make leases lapse."""

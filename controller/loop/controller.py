@@ -2,7 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from datetime import datetime
 
 from controller.devices.readings import Reading
@@ -15,10 +16,11 @@ from controller.loop.identity import Identity
 from controller.loop.journal import Journal, PushedSeries
 from controller.loop.metrics import Metrics
 from controller.loop.orders import Order
-from controller.loop.planner import SitePlan
+from controller.loop.planner import Planner
 from controller.loop.site_loop import Decision, SiteLoop
 from controller.loop.status import AlarmKind, Status
-from controller.market.exchange import Clearing, Market, Submission
+from controller.loop.trader import Trader
+from controller.market.messages import Market
 from controller.scenario import Scenario
 from controller.telemetry.telemetry import Snapshot
 from controller.workers import Workers
@@ -39,9 +41,9 @@ class Controller:
     ) -> None:
         self.scenario, self.journal = scenario, journal or Journal()
         self.sites = {each.name: SiteLoop(each, scenario, identity) for each in scenario.members}
-        self.clearing: Clearing | None = None
+        self.trader = Trader(market, identity, workers, self.journal)
         self.metrics = Metrics(self.status)
-        self._identity, self._workers, self._market = identity, workers, market
+        self._identity, self._workers = identity, workers
         self._shadow = shadow
         self._alarms = Alarms()
         self._planning = asyncio.Lock()
@@ -49,17 +51,15 @@ class Controller:
         self._dispatched_at: datetime | None = None
 
     async def plan(self, now: datetime) -> None:
-        """Plan each site that is due, and trade what the plans leave at the meters."""
+        """Plan each site that is due, and once in each step trade what the plans leave."""
         async with self._planning:
             horizon = self.scenario.horizon(now)
             snapshots = ((site, site.snapshot(now)) for site in self.sites.values())
             due = [(site, seen) for site, seen in snapshots if site.planner.due(horizon, seen)]
-            if not due:
-                return
-            with self.metrics.plan_seconds.time():
-                plans = await asyncio.gather(*(self._plan(*each, horizon) for each in due))
-                await self._trade([plan for plan in plans if plan], horizon)
-            self._planned_at = now
+            with self.metrics.plan_seconds.time() if due else nullcontext():
+                await asyncio.gather(*(self._plan(*each, horizon) for each in due))
+                await self._trade(horizon)
+            self._planned_at = now if due else self._planned_at
 
     async def dispatch(self, now: datetime) -> None:
         """Answer the latest readings with setpoints. Never waits for a solve."""
@@ -104,36 +104,42 @@ class Controller:
             return [self.sites[name]] if name in self.sites else []
         return list(self.sites.values())
 
-    async def _plan(self, site: SiteLoop, snapshot: Snapshot, horizon: Horizon) -> SitePlan | None:
+    async def _plan(self, site: SiteLoop, snapshot: Snapshot, horizon: Horizon) -> None:
         plan, result = await site.planner.plan(
             self._identity.next_plan(), horizon, snapshot, self._workers
         )
         self.metrics.plans.labels(result).inc()
         if plan:
             self.journal.note_plan(plan)
-        return plan
 
-    async def _trade(self, plans: list[SitePlan], horizon: Horizon) -> None:
-        if not plans or self.scenario.market.mode == "off":
-            return
-        revision = self._identity.next_revision()
+    async def _trade(self, horizon: Horizon) -> None:
+        planners = {name: site.planner for name, site in self.sites.items()}
+        trading = self.scenario.market.mode != "off" and self.trader.is_due(horizon)
         try:
-            await self._market.submit(
-                [Submission(plan.position, horizon.start, revision) for plan in plans]
-            )
-            self.clearing = await self._market.clear(horizon.start, horizon.steps)
+            if trading and await self.trader.trade(planners, horizon):
+                self._note_agreement(planners)
+            await self.trader.report()
         except (ServiceError, InputError) as error:
-            self.clearing = None
             self._alarms.ring(AlarmKind.MARKET, f"the sites run alone, without trading: {error}")
+            self.metrics.clearings.labels("failed").inc()
         else:
             self._alarms.clear(AlarmKind.MARKET)
-        self.metrics.clearings.labels("cleared" if self.clearing else "failed").inc()
+
+    def _note_agreement(self, planners: Mapping[str, Planner]) -> None:
+        assert self.trader.clearing
+        self.metrics.clearings.labels("cleared").inc()
+        for name in self.trader.clearing.agreement.room:
+            if plan := planners[name].latest:
+                self.journal.note_plan(plan)
 
     def _decide(self, site: SiteLoop, now: datetime) -> list[Command]:
         snapshot = site.snapshot(now)
         for quantity, slot_s, mean in site.learn(snapshot):
             self.journal.note_history(site.name, quantity, slot_s, mean)
         self.journal.note_usage(site.name, site.telemetry.usage_meter.usage)
+        self.trader.queue(site.meter_totals())
+        for commodity, meter in site.telemetry.meters.items():
+            self.journal.note_meter(site.name, commodity, meter.state)
         try:
             decision = site.decide(snapshot)
         except Exception as error:  # Whatever is wrong with one site must not stop the others.

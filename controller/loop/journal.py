@@ -6,13 +6,16 @@ from datetime import datetime
 
 from controller.devices.readings import Reading
 from controller.devices.setpoints import Outcome
+from controller.ledger.records import MeterTotal
 from controller.loop.commander import Command
 from controller.loop.orders import Order
 from controller.loop.planner import SitePlan
 from controller.loop.site_loop import Decision
 from controller.series.series import Timeline
+from controller.telemetry.step_meter import MeterState
 from controller.telemetry.telemetry import Snapshot
 from controller.telemetry.usage import Usage
+from solver.inputs import Commodity
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,10 @@ class Journal:
     def note_usage(self, site: str, usage: Usage) -> None: ...
 
     def note_history(self, site: str, quantity: str, slot_s: float, mean: float) -> None: ...
+
+    def note_meter(self, site: str, commodity: Commodity, state: MeterState | None) -> None: ...
+
+    def note_total(self, total: MeterTotal, *, sent: bool) -> None: ...
 
     async def commit(self, now: datetime) -> None: ...
 

@@ -1,20 +1,22 @@
 """Keeps one site's policy current."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from controller.forecast.outlook import Outlook
 from controller.forecast.prices import NoPricesError
 from controller.horizon import Horizon
+from controller.market.bidder import Bidder
 from controller.scenario import Member, Scenario
 from controller.telemetry.telemetry import Snapshot
 from controller.workers import WorkerError, Workers
 from solver.assets import Site
 from solver.dispatch.conditions import Conditions, solar_heat_kw
-from solver.dispatch.policy import Policy, make_policy
-from solver.inputs import SERIES, Floats
-from solver.market import Position
+from solver.dispatch.policy import Policy, make_policy, policy_of
+from solver.inputs import SERIES, Commodity, Ensemble, Floats, Peers
 from solver.milp.effort import Effort
+from solver.planning.plan import Plan
 
 _GOOD_ENOUGH_GAP = 0.002
 _RETRY_AFTER = timedelta(seconds=60)
@@ -28,6 +30,7 @@ class SitePlan:
     horizon: Horizon
     site: Site
     """As it could be read when the plan was made."""
+    ensemble: Ensemble
     policy: Policy
     flags: tuple[str, ...]
 
@@ -37,10 +40,6 @@ class SitePlan:
         inputs, schedule = self.policy.inputs, self.policy.plan.schedule
         given = {name: getattr(inputs, name) for name in SERIES}
         return given | {name: getattr(schedule, name) for name in self.site.columns}
-
-    @property
-    def position(self) -> Position:
-        return self.policy.plan.position(self.site.name, self.policy.inputs)
 
 
 class Planner:
@@ -52,6 +51,9 @@ class Planner:
         self.tried: Horizon | None = None
         self._outdated = False
         self._within = scenario.controller.solve_within
+        # CBC is asked to stop well before the deadline at which its process is killed.
+        self._effort = Effort(self._within / 2, _GOOD_ENOUGH_GAP)
+        self._agreed: tuple[datetime, Mapping[Commodity, Peers]] | None = None
 
     def outdate(self) -> None:
         """Ask for a new plan at the next tick."""
@@ -79,12 +81,13 @@ class Planner:
         self._outdated = False
         # A minimum time that is all but over must not bind the whole step. Dispatch keeps it.
         state = replace(now.state, orc_since=now.state.orc_since + horizon.step / 20)
-        # CBC is asked to stop well before the deadline at which its process is killed.
-        effort = Effort(self._within / 2, _GOOD_ENOUGH_GAP)
         try:
             forecast = self.outlook.forecast(horizon, replace(now, state=state))
+            inputs, ensemble = forecast.inputs, forecast.ensemble
+            if self._agreed and self._agreed[0] == horizon.start:
+                inputs = replace(inputs, peers=self._agreed[1])
             policy = await workers.run(
-                self._within, make_policy, site, forecast.inputs, forecast.ensemble, effort
+                self._within, make_policy, site, inputs, ensemble, self._effort
             )
         except (WorkerError, NoPricesError) as error:
             self.tried, self.failure = horizon, str(error)
@@ -93,8 +96,32 @@ class Planner:
         if forecast.estimated_prices:
             flags += (f"the prices of {forecast.estimated_prices} steps are estimates",)
         self.tried, self.failure = horizon, None
-        self.latest = SitePlan(plan_id, horizon, site, policy, flags)
+        self.latest = SitePlan(plan_id, horizon, site, ensemble, policy, flags)
         return self.latest, policy.plan.status
+
+    def bidder(self, horizon: Horizon, workers: Workers) -> Bidder | None:
+        """None without a plan that was made in this step."""
+        if self.latest is None or self.latest.horizon.start != horizon.start:
+            return None
+        site, policy = self.latest.site, self.latest.policy
+        return Bidder(site, policy.inputs, {0: policy.plan}, self._effort, self._within, workers)
+
+    def agree(self, horizon: Horizon, peers: Mapping[Commodity, Peers]) -> None:
+        """From now on, dispatch and any new plan in this step count on what the peers offer."""
+        self._agreed = horizon.start, {key: each.over(horizon.steps) for key, each in peers.items()}
+        if peers and (plan := self.latest) and plan.horizon.start == horizon.start:
+            inputs = replace(plan.policy.inputs, peers=self._agreed[1])
+            self.latest = replace(plan, policy=replace(plan.policy, inputs=inputs))
+
+    async def adopt(self, plan_id: str, agreed: Plan | None, workers: Workers) -> None:
+        """Follow the plan that the market took, and value the stores with the peers in mind."""
+        if (alone := self.latest) and agreed:
+            arguments = (alone.site, alone.policy.inputs, alone.ensemble, agreed)
+            try:
+                policy = await workers.run(self._within, policy_of, *arguments)
+            except WorkerError:
+                policy = replace(alone.policy, plan=agreed)
+            self.latest = replace(alone, id=plan_id, policy=policy)
 
 
 def _surprised(plan: SitePlan, now: Conditions) -> bool:

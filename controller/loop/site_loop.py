@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import UTC, datetime
 
 from controller.clock import iso
 from controller.devices.readings import CONTROLLABLE, Device
 from controller.devices.setpoints import Outcome
+from controller.ledger.records import MeterTotal
 from controller.loop.commander import Command, Commander
 from controller.loop.following import Following
 from controller.loop.identity import Identity
@@ -19,6 +20,8 @@ from controller.telemetry.telemetry import Snapshot, Telemetry
 from solver.dispatch.by_rule import dispatch_by_rule
 from solver.dispatch.by_value import dispatch_by_value
 from solver.dispatch.conditions import Conditions, Overrides, Setpoints
+from solver.inputs import Commodity
+from solver.market.settlement import Metered
 from solver.parameters import LARGEST, in_hours
 
 _log = logging.getLogger(__name__)
@@ -47,12 +50,13 @@ class SiteLoop:
     def __init__(self, member: Member, scenario: Scenario, identity: Identity) -> None:
         self.name, self.site = member.name, member.site
         self.own_prices = member.own_prices
-        self.telemetry = Telemetry(member.site, scenario.controller.readings_last)
+        self.telemetry = Telemetry(member.site, scenario)
         self.planner = Planner(member, scenario)
         self.commander = Commander(member.name, identity, scenario.controller.lease)
         self.status = SiteStatus(member.name, Mode.SAFE, "waiting for readings")
         self.controllable = [device for device in CONTROLLABLE if device in self.telemetry.feeds]
         self.most_pv_kw = LARGEST
+        self._step_s = scenario.step.total_seconds()
         self._settings = settings = scenario.controller
         self._orders = Orders()
         self._following = Following(settings.readings_last, distrust_for=10 * settings.lease)
@@ -77,6 +81,20 @@ class SiteLoop:
             if lost.isdisjoint(_MEASURED_BY[name]):
                 value = getattr(snapshot.conditions, name)
                 yield name, *self.planner.outlook.observe(snapshot.time, name, value)
+
+    def meter_totals(self) -> Iterator[MeterTotal]:
+        """The steps that have ended since the last call, if their prices are known."""
+        for commodity, meter in self.telemetry.meters.items():
+            while meter.finished:
+                start_s, bought, sold, estimated, _ = meter.finished.pop(0)
+                if tariff := self.planner.outlook.tariff(
+                    commodity, start_s, start_s + self._step_s
+                ):
+                    start, metered = (
+                        datetime.fromtimestamp(start_s, UTC),
+                        Metered(bought, sold, *tariff),
+                    )
+                    yield MeterTotal(self.name, start, commodity, metered, estimated)
 
     def decide(self, snapshot: Snapshot) -> Decision:
         """The newest plan, else the last good one while it lasts, else the rule, else safety."""
@@ -126,8 +144,8 @@ class SiteLoop:
             alarms=tuple(self._alarms(snapshot)),
             plan_id=decision.plan_id,
             usage=self.telemetry.usage_meter.usage,
-            imported_kwh=self.telemetry.imported.total_kwh,
-            exported_kwh=self.telemetry.exported.total_kwh,
+            imported_kwh=self.telemetry.meters[Commodity.POWER].totals_kwh[0],
+            exported_kwh=self.telemetry.meters[Commodity.POWER].totals_kwh[1],
             forecast_errors={n: f.error for n, f in self.planner.outlook.forecasters.items()},
         )
         _log_changes(self.status, status)

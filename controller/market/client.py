@@ -1,18 +1,18 @@
 """A market in another process."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime
 from typing import Self
 
-from controller.market.exchange import Clearing, Submission
+from controller.ledger.records import MeterTotal, StatementLine
+from controller.market import wire
+from controller.market.messages import Clearing, Round
 from controller.rpc.channel import calling, open_channel
 from controller.rpc.fields import timestamp
 from controller.security.transport import Transport
-from solver.market import Trade
+from solver.market.bids import Agreement, Bid
 from sorc.v1 import market_pb2 as pb
 from sorc.v1.market_pb2_grpc import MarketServiceStub
-
-_STEPS_A_MESSAGE = 50_000
 
 
 class MarketClient:
@@ -27,32 +27,47 @@ class MarketClient:
     async def __aexit__(self, *_: object) -> None:
         await self._channel.close()
 
-    async def submit(self, submissions: Sequence[Submission]) -> None:
-        size = _STEPS_A_MESSAGE // max(len(each.position.net_kwh) + 10 for each in submissions)
+    async def submit(
+        self, start: datetime, number: int, revision: int, bids: Sequence[Bid]
+    ) -> None:
         with calling(self._address):
-            for first in range(0, len(submissions), size):
-                positions = map(_encode, submissions[first : first + size])
-                request = pb.SubmitPositionsRequest(positions=positions)
-                await self._stub.SubmitPositions(request, timeout=self._timeout_s)
+            for batch in filter(None, wire.batches(map(wire.encode_bid, bids))):
+                request = pb.SubmitBidsRequest(
+                    start=timestamp(start), round=number, revision=revision, bids=batch
+                )
+                await self._stub.SubmitBids(request, timeout=self._timeout_s)
 
-    async def clear(self, start: datetime, steps: int) -> Clearing:
-        request = pb.ClearRequest(start=timestamp(start), steps=steps)
+    async def clear(self, start: datetime, number: int, sites: Collection[str]) -> Round | Clearing:
+        request, whole = (
+            pb.ClearRequest(start=timestamp(start), round=number, sites=sites),
+            pb.ClearResponse(),
+        )
         with calling(self._address):
-            trades = [
-                Trade(*(getattr(trade, name) for name in Trade._fields))
-                async for response in self._stub.Clear(request, timeout=self._timeout_s)
-                for trade in response.trades
+            async for part in self._stub.Clear(request, timeout=self._timeout_s):
+                whole.MergeFrom(part)
+        quotes = {quote.site: wire.decode_quote(quote) for quote in whole.quotes}
+        if whole.HasField("next_round"):
+            return Round(whole.next_round, quotes)
+        trades, left = (
+            list(map(wire.decode_trade, whole.trades)),
+            whole.gain_left if whole.HasField("gain_left") else None,
+        )
+        return Clearing(
+            start, whole.first_hours, Agreement(trades, dict(whole.rounds), {}, quotes, left)
+        )
+
+    async def submit_totals(self, totals: Sequence[MeterTotal]) -> None:
+        request = pb.SubmitMeterTotalsRequest(totals=map(wire.encode_total, totals))
+        with calling(self._address):
+            await self._stub.SubmitMeterTotals(request, timeout=self._timeout_s)
+
+    async def statement(
+        self, site: str, start: datetime, end: datetime
+    ) -> tuple[list[StatementLine], str]:
+        """The lines, and their currency."""
+        request = pb.GetStatementRequest(site=site, start=timestamp(start), end=timestamp(end))
+        with calling(self._address):
+            parts = [
+                part async for part in self._stub.GetStatement(request, timeout=self._timeout_s)
             ]
-        return Clearing(start, trades)
-
-
-def _encode(submission: Submission) -> pb.Position:
-    position = submission.position
-    return pb.Position(
-        site=position.site,
-        start=timestamp(submission.start),
-        revision=submission.revision,
-        net_kwh=position.net_kwh.tolist(),
-        buy_per_kwh=position.buy_per_kwh.tolist(),
-        sell_per_kwh=position.sell_per_kwh.tolist(),
-    )
+        return [wire.decode_line(line) for part in parts for line in part.lines], parts[0].currency

@@ -1,69 +1,66 @@
-"""The market itself: it holds each member's position and clears them."""
+"""The market itself: an auction for each step, and the ledger behind them."""
 
 import asyncio
-from collections.abc import AsyncIterator, Sequence
-from dataclasses import dataclass
-from datetime import datetime, timedelta
-from typing import Protocol
+from collections.abc import AsyncIterator, Collection, Sequence
+from datetime import datetime
+from typing import Any
 
-import numpy as np
-
+from controller.clock import Clock, iso
+from controller.errors import InputError
+from controller.ledger.ledger import Ledger
+from controller.ledger.records import MeterTotal
+from controller.market.auction import Auction
+from controller.market.messages import Clearing, Round
 from controller.scenario import Scenario
+from controller.telemetry.screening import CLOCK_SKEW
 from controller.workers import Workers
-from solver.inputs import Floats
-from solver.market import Position, Trade, clear
+from solver.market.bids import Agreement, Bid
 from solver.parameters import in_hours
-
-_CLEAR_WITHIN = timedelta(seconds=60)
-
-
-@dataclass(frozen=True)
-class Submission:
-    position: Position
-    start: datetime
-    revision: int
-
-
-@dataclass(frozen=True)
-class Clearing:
-    start: datetime
-    trades: Sequence[Trade]
-
-
-class Market(Protocol):
-    """The market as a controller uses it, in its own process or across gRPC."""
-
-    async def submit(self, submissions: Sequence[Submission]) -> None: ...
-
-    async def clear(self, start: datetime, steps: int) -> Clearing: ...
 
 
 class Exchange:
-    def __init__(self, scenario: Scenario, workers: Workers) -> None:
-        self.scenario = scenario
-        self._workers = workers
-        self._book: dict[str, Submission] = {}
+    def __init__(
+        self, scenario: Scenario, workers: Workers, clock: Clock, ledger: Ledger | None = None
+    ) -> None:
+        """Without a ledger nothing is kept or settled, as suits shadow mode and backtests."""
+        self.scenario, self.ledger = scenario, ledger
+        self._workers, self._clock = workers, clock
+        self._expected = {member.name for member in scenario.members}
+        self._held: dict[datetime, tuple[Auction, asyncio.Task[Clearing]]] = {}
+        self._opening = asyncio.Lock()
         self._latest: Clearing | None = None
         self._cleared = asyncio.Condition()
 
-    async def submit(self, submissions: Sequence[Submission]) -> None:
-        for submission in submissions:
-            held = self._book.get(submission.position.site)
-            if held is None or held.revision < submission.revision:
-                self._book[submission.position.site] = submission
+    async def close(self) -> None:
+        for _, ending in self._held.values():
+            ending.cancel()
+        await asyncio.gather(*(ending for _, ending in self._held.values()), return_exceptions=True)
 
-    async def clear(self, start: datetime, steps: int) -> Clearing:
-        trades: list[Trade] = []
-        if self.scenario.market.mode != "off":
-            positions = [self._window(held, start, steps) for held in self._book.values()]
-            hours = [in_hours(self.scenario.step)] * steps
-            terms = self.scenario.terms
-            trades = await self._workers.run(_CLEAR_WITHIN, clear, positions, terms, hours)
-        clearing = Clearing(start, trades)
-        async with self._cleared:
-            self._latest = clearing
-            self._cleared.notify_all()
-        return clearing
+    async def submit(
+        self, start: datetime, number: int, revision: int, bids: Sequence[Bid]
+    ) -> None:
+        if isinstance(found := await self._find(start), tuple):
+            found[0].take(number, revision, bids)
+
+    async def clear(self, start: datetime, number: int, sites: Collection[str]) -> Round | Clearing:
+        found, sites = await self._find(start), set(sites)
+        self._expected |= sites
+        if isinstance(found, Clearing):
+            return found.about(sites)
+        auction, ending = found
+        following = None if ending.done() else auction.after(number, sites)
+        either: list[asyncio.Future[Any]] = [ending, following] if following else [ending]
+        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+        answer = following.result() if following and following.done() else ending.result()
+        return answer.about(sites)
+
+    async def submit_totals(self, totals: Sequence[MeterTotal]) -> None:
+        now = self._clock.now()
+        for index, total in enumerate(totals):
+            if total.start + self.scenario.step > now + CLOCK_SKEW:
+                raise InputError(f"totals[{index}].start: that step is not over; check the clocks")
+        if self.ledger:
+            await self.ledger.take_totals(totals, now)
 
     async def clearings(self) -> AsyncIterator[Clearing]:
         """The latest clearing, and then each newer one."""
@@ -75,14 +72,32 @@ class Exchange:
                 seen = self._latest
             yield seen
 
-    def _window(self, held: Submission, start: datetime, steps: int) -> Position:
-        """A position over the steps from `start`. Where it does not reach, the site is absent."""
-        position = held.position
-        index = np.arange(steps) + (start - held.start) // self.scenario.step
-        inside = (index >= 0) & (index < len(position.net_kwh))
+    async def _find(self, start: datetime) -> tuple[Auction, asyncio.Task[Clearing]] | Clearing:
+        """The step's auction, opened if need be, or what the store has of it."""
+        async with self._opening:
+            held = self._held.get(start)
+            if held and not (held[1].done() and held[1].exception()):
+                return held
+            if kept := self.ledger and await self.ledger.agreed(start):
+                return Clearing(start, kept[0], Agreement(kept[1]))
+            now, step = self._clock.now(), self.scenario.step
+            if not start - CLOCK_SKEW <= now < start + step:
+                raise InputError(f"start: {iso(start)} is not the present step; check the clocks")
+            first_hours = in_hours(min(start + step - now, step))
+            auction = Auction(self.scenario, first_hours, self._expected, self._workers)
+            self._held = {other: each for other, each in self._held.items() if not each[1].done()}
+            self._held[start] = auction, asyncio.create_task(self._hold(start, auction))
+            return self._held[start]
 
-        def cut(values: Floats) -> Floats:
-            return np.where(inside, values.take(index, mode="clip"), 0.0)
-
-        series = (position.net_kwh, position.buy_per_kwh, position.sell_per_kwh)
-        return Position(position.site, *map(cut, series))
+    async def _hold(self, start: datetime, auction: Auction) -> Clearing:
+        """A silent member is waited for once. Nobody hears of a trade until it is stored."""
+        clearing = Clearing(start, auction.first_hours, await auction.run())
+        self._expected = set(auction.spoken_for)
+        if self.ledger:
+            await self.ledger.keep_agreement(
+                start, auction.first_hours, clearing.agreement, auction.steps
+            )
+        async with self._cleared:
+            self._latest = clearing
+            self._cleared.notify_all()
+        return clearing

@@ -1,23 +1,27 @@
 """One schedule for the whole community, with its trades and bills."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 
 from controller.errors import ServiceError
 from controller.horizon import Horizon
+from controller.market.bidder import Bidder
+from controller.offline.floor import LocalFloor
 from controller.report.flows import Flows, SiteFlows
 from controller.scenario import Member, Scenario
 from controller.workers import WorkerError, Workers
 from solver.assets import Site
 from solver.inputs import Floats, Inputs
-from solver.market import Trade, clear, savings
+from solver.market import Trade, savings
+from solver.market.bids import Agreement
+from solver.market.coordination import agree
 from solver.milp.effort import Effort
+from solver.planning.bidding import bid_of
 from solver.planning.plan import Plan
 from solver.planning.site_planner import plan_site
 
-_OVERRUN = timedelta(seconds=30)
+_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class MemberPlan:
     inputs: Inputs
     plan: Plan
     trade_saving: float
+    transfer: float = 0.0
+    """What it receives so that no member loses by coordination."""
 
     @property
     def columns(self) -> dict[str, Floats]:
@@ -33,7 +39,7 @@ class MemberPlan:
 
     @property
     def bill(self) -> float:
-        return self.plan.cost - self.trade_saving
+        return self.plan.cost - self.trade_saving - self.transfer
 
 
 @dataclass(frozen=True)
@@ -41,15 +47,18 @@ class CommunityPlan:
     horizon: Horizon
     members: Sequence[MemberPlan]
     trades: Sequence[Trade]
+    gain_left: float | None = None
+    """In coordinated mode, the most that better coordination could still save."""
 
     @property
     def status(self) -> str:
-        return "optimal" if all(m.plan.status == "optimal" for m in self.members) else "feasible"
+        return "feasible" if self.gap else "optimal"
 
     @property
     def gap(self) -> float:
-        """The largest of the sites' gaps."""
-        return max(member.plan.gap for member in self.members)
+        """The largest of the sites' gaps, and of what coordination has left."""
+        left = (self.gain_left or 0.0) / max(abs(self.objective), 1.0)
+        return max(left if left > 1e-6 else 0.0, *(member.plan.gap for member in self.members))
 
     @property
     def objective(self) -> float:
@@ -76,29 +85,38 @@ async def plan_community(
     on_site_planned: Callable[[], None] = lambda: None,
     planner: Callable[[Site, Inputs, Effort], Plan] = plan_site,
 ) -> CommunityPlan:
-    """The paper's method: each site plans alone, and what is left at the meters is traded."""
-    members, within = scenario.members, effort.time_limit * 1.5 + _OVERRUN
-    within *= 1 if planner is plan_site else 1 + horizon.steps // 24
-    inputs = [member.inputs(horizon) for member in members]
+    """Each site plans alone. Then what is left at the meters is traded, or they coordinate."""
+    within = effort.killed_after * (1 if planner is plan_site else 1 + horizon.steps // 24)
 
-    async def alone(member: Member, own: Inputs) -> Plan:
+    async def alone(member: Member, inputs: Inputs) -> Bidder:
         try:
-            plan = await workers.run(within, planner, member.site, own, effort)
+            plan = await workers.run(within, planner, member.site, inputs, effort)
         except WorkerError as error:
             raise ServiceError(f"site {member.name!r} has no plan: {error}") from None
         on_site_planned()
-        return plan
+        return Bidder(member.site, inputs, {0: plan}, effort, within, workers, planner)
 
-    plans = await asyncio.gather(*map(alone, members, inputs))
-    planned = list(zip(members, inputs, plans, strict=True))
-    positions = [plan.position(member.name, own) for member, own, plan in planned]
-    trades: list[Trade] = []
-    if scenario.market.mode != "off":
-        within += timedelta(seconds=horizon.steps)
-        trades = await workers.run(within, clear, positions, scenario.terms, horizon.hours.tolist())
-    saved = savings(positions, trades)
-    return CommunityPlan(
-        horizon,
-        [MemberPlan(member.site, own, plan, saved[member.name]) for member, own, plan in planned],
-        trades,
-    )
+    inputs = [member.inputs(horizon) for member in scenario.members]
+    bidders = await asyncio.gather(*map(alone, scenario.members, inputs))
+    agreement = await _agree(scenario, horizon, {b.site.name: b for b in bidders}, workers)
+    plans = [bidder.plans[agreement.rounds.get(bidder.site.name, 0)] for bidder in bidders]
+    bids = (bid_of(b.site, b.inputs, plan) for b, plan in zip(bidders, plans, strict=True))
+    saved = savings((position for bid in bids for position in bid.positions), agreement.trades)
+    members = [
+        MemberPlan(
+            b.site, b.inputs, plan, saved[b.site.name], agreement.transfers.get(b.site.name, 0.0)
+        )
+        for b, plan in zip(bidders, plans, strict=True)
+    ]
+    return CommunityPlan(horizon, members, agreement.trades, agreement.gain_left)
+
+
+async def _agree(
+    scenario: Scenario, horizon: Horizon, bidders: Mapping[str, Bidder], workers: Workers
+) -> Agreement:
+    if scenario.market.mode == "off":
+        return Agreement([])
+    bids = {name: bidder.alone for name, bidder in bidders.items()}
+    floor = LocalFloor(bidders, scenario.market.within, workers)
+    rounds = scenario.market.rounds if scenario.market.mode == "coordinated" else 0
+    return await agree(bids, scenario.terms, horizon.hours, floor, rounds, _TOLERANCE)

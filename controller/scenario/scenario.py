@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller.clock import iso
+from controller.config.tables import suggestion
 from controller.errors import InputError
 from controller.horizon import Horizon, local_midnight, parse_time, step_start
 from controller.scenario.tables import ControllerTable, MarketTable, SimulatorTable
@@ -85,7 +86,7 @@ class Member:
     def inputs(self, horizon: Horizon) -> Inputs:
         """The site's inputs with perfect foresight."""
         series = {name: source.over(horizon.edges_s) for name, source in self.sources.items()}
-        return Inputs(hours=horizon.hours, state=self.initial, **series)
+        return Inputs(hours=horizon.hours, state=self.initial, peers={}, **series)
 
     def with_series(self, change: Callable[[str, Series], Series | None]) -> Self:
         """The member with each series replaced by `change(name, series)`."""
@@ -116,13 +117,25 @@ class Scenario:
 
     @property
     def terms(self) -> Terms:
-        return Terms(self.market.wheeling_per_kwh, tuple(self.market.pairs))
+        return Terms(
+            self.market.wheeling_per_kwh,
+            tuple(self.market.pairs),
+            self.market.heat_wheeling_per_kwh,
+        )
 
     @property
     def span_s(self) -> tuple[float, float]:
         """The time that all its files cover."""
         spans = [series.span_s for series in self.all_series()]
         return max(first for first, _ in spans), min(last for _, last in spans)
+
+    def member(self, name: str, option: str) -> Member:
+        members = {member.name: member for member in self.members}
+        if name not in members:
+            raise InputError(
+                f"{option}: {self.path} has no site {name!r}; {suggestion(name, members)}"
+            )
+        return members[name]
 
     def all_series(self) -> list[Series]:
         sources = (source for member in self.members for source in member.sources.values())

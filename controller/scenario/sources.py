@@ -1,5 +1,7 @@
 """Turns the series keys of a scenario into series, reading each file once."""
 
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,7 @@ from controller.scenario.scenario import Source
 from controller.scenario.tables import ScenarioTables, SeriesKey
 from controller.series.files import DataFile
 from controller.series.keys import FileSeries
-from controller.series.quantities import Quantity
+from controller.series.quantities import IRRADIANCE, POWER, Quantity
 from controller.series.series import Constant, Repeating, Series
 
 
@@ -41,7 +43,7 @@ class SourceReader:
             if given.file not in self._files:
                 path = self._path.parent / given.file
                 self._files[given.file] = DataFile(path, self._tables.timezone)
-            return self._files[given.file].read(given, quantity, beam_only=beam_only).checked()
+            return _from_file(self._files[given.file], given, quantity, beam_only)
         if isinstance(given, float):
             return Constant(float(quantity.checked(np.array([given]), lambda _: "the value")[0]))
         horizon = self._tables.horizon
@@ -52,3 +54,16 @@ class SourceReader:
             )
         values = quantity.checked(np.array(given), lambda index: f"value {index + 1}")
         return Repeating(values, horizon.step.total_seconds(), self._tables.timezone)
+
+
+def _from_file(file: DataFile, given: FileSeries, quantity: Quantity, beam_only: bool) -> Series:
+    """A power may be given as an irradiance times a scale, as a PV array's often is."""
+    try:
+        return file.read(given, quantity, beam_only=beam_only).checked()
+    except InputError as error:
+        if quantity is not POWER or "scale" not in given.model_fields_set:
+            raise
+        with suppress(InputError):
+            sun = file.read(given, IRRADIANCE, beam_only=False)
+            return replace(sun, quantity=POWER).checked()
+        raise error from None

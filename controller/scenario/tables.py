@@ -19,7 +19,7 @@ from solver.parameters import Duration, NonNegative, Parameters, Positive, Signe
 MOST_SITES = 20_000
 MOST_SITES_WITH_PAIRS = 200
 
-MarketMode = Literal["off", "residual"]
+MarketMode = Literal["off", "residual", "coordinated"]
 
 
 def _parse_series(given: object) -> float | tuple[float, ...] | FileSeries:
@@ -55,7 +55,11 @@ class MarketTable(Parameters):
     mode: MarketMode = "residual"
     wheeling_per_kwh: NonNegative = 0.0
     pairs: list[Pair] = Field(default_factory=list)
+    heat_wheeling_per_kwh: NonNegative = 0.0
     address: Address | None = None
+    gate: Duration = timedelta(seconds=10)
+    within: Duration = timedelta(seconds=120)
+    rounds: int = Field(default=60, ge=1, le=500)
 
 
 class ControllerTable(Parameters):

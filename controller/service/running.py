@@ -1,5 +1,6 @@
 """Puts the parts of a controller, or of a market, together and runs them."""
 
+import asyncio
 import logging
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -8,11 +9,14 @@ from dataclasses import dataclass
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from controller.clock import Clock
+from controller.errors import ServiceError
 from controller.journal.resuming import begin_run, resume
 from controller.journal.writing import StoredJournal
+from controller.ledger.ledger import Ledger
 from controller.loop.controller import Controller
 from controller.market.client import MarketClient
-from controller.market.exchange import Exchange, Market
+from controller.market.exchange import Exchange
+from controller.market.messages import Market
 from controller.market.service import MarketService
 from controller.rpc.server import Listener, serve
 from controller.scenario import Scenario
@@ -22,12 +26,14 @@ from controller.service.links import linked
 from controller.service.operate import OperateService
 from controller.service.schedule import scheduled
 from controller.service.web import Page, Routes, serve_web
-from controller.store.database import CONTROLLER_STORE, open_database
+from controller.store.database import CONTROLLER_STORE, MARKET_STORE, Database, open_database
+from controller.tasks import in_background
 from controller.workers import Workers
 
 _log = logging.getLogger(__name__)
 
-_MARKET_ANSWERS_WITHIN_S = 20.0
+_MARKET_OVERRUN_S = 60.0
+_SETTLE_EVERY_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -49,11 +55,13 @@ async def serve_controller(
         stack.push_async_callback(journal.close)
         workers = await stack.enter_async_context(Workers(settings.workers))
         market: Market
-        if scenario.market.address:
-            client = MarketClient(scenario.market.address, _MARKET_ANSWERS_WITHIN_S, transport)
+        if scenario.market.address and not shadow:
+            within_s = scenario.market.within.total_seconds() + _MARKET_OVERRUN_S
+            client = MarketClient(scenario.market.address, within_s, transport)
             market, services = await stack.enter_async_context(client), []
         else:
-            market = Exchange(scenario, workers)
+            opening = _exchange(scenario, workers, clock, None if shadow else database)
+            market = await stack.enter_async_context(opening)
             services = [MarketService(market).service]
         identity = await begin_run(database, clock.now())
         controller = Controller(scenario, identity, workers, market, journal, shadow=shadow)
@@ -88,14 +96,41 @@ async def run_controller(
 
 @asynccontextmanager
 async def run_market(
-    scenario: Scenario, address: str, transport: Transport = LOOPBACK_ONLY
+    scenario: Scenario,
+    address: str,
+    transport: Transport = LOOPBACK_ONLY,
+    clock: Clock | None = None,
 ) -> AsyncIterator[Listener]:
-    async with (
-        Workers(1) as workers,
-        serve(address, [MarketService(Exchange(scenario, workers)).service], transport) as listener,
-    ):
-        _log.info("a market of %d members is on %s", len(scenario.members), listener.address)
-        yield listener
+    with open_database(scenario.state_dir / MARKET_STORE) as database:
+        async with (
+            Workers(1) as workers,
+            _exchange(scenario, workers, clock or Clock(), database) as exchange,
+            serve(address, [MarketService(exchange).service], transport) as listener,
+        ):
+            _log.info("a market of %d members is on %s", len(scenario.members), listener.address)
+            yield listener
+
+
+@asynccontextmanager
+async def _exchange(
+    scenario: Scenario, workers: Workers, clock: Clock, database: Database | None
+) -> AsyncIterator[Exchange]:
+    ledger = Ledger(database, scenario, workers) if database else None
+    exchange = Exchange(scenario, workers, clock, ledger)
+
+    async def keep_settling() -> None:
+        while ledger:
+            try:
+                await ledger.settle_due(clock.now())
+            except ServiceError as error:
+                _log.warning("settlement waits: %s", error)
+            await asyncio.sleep(_SETTLE_EVERY_S)
+
+    try:
+        async with in_background(keep_settling()):
+            yield exchange
+    finally:
+        await exchange.close()
 
 
 def _routes(controller: Controller) -> Routes:

@@ -3,18 +3,19 @@
 import asyncio
 import fcntl
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from controller.errors import InputError, ServiceError
 from controller.store.schema import APPLICATION_ID, MIGRATIONS
 
+Found = TypeVar("Found")
 Statement: TypeAlias = tuple[str, Sequence[object]]
 
-CONTROLLER_STORE = "controller.sqlite"
+CONTROLLER_STORE, MARKET_STORE = "controller.sqlite", "market.sqlite"
 
 
 class StoreError(ServiceError):
@@ -31,17 +32,17 @@ class Database:
         await asyncio.wrap_future(self._thread.submit(self._write, statements))
 
     async def read(self, query: str, *values: object) -> list[Any]:
-        return await asyncio.wrap_future(self._thread.submit(self._read, query, values))
+        return await self.look(lambda store: store.execute(query, values).fetchall())
+
+    async def look(self, reading: Callable[[sqlite3.Connection], Found]) -> Found:
+        with _explained(self.path):
+            return await asyncio.wrap_future(self._thread.submit(reading, self._connection))
 
     def _write(self, statements: Sequence[Statement]) -> None:
         with _explained(self.path), self._connection:
             self._connection.execute("BEGIN IMMEDIATE")
             for statement, values in statements:
                 self._connection.execute(statement, values)
-
-    def _read(self, query: str, values: Sequence[object]) -> list[Any]:
-        with _explained(self.path):
-            return self._connection.execute(query, values).fetchall()
 
 
 @contextmanager

@@ -6,8 +6,7 @@ add another.
 
 APPLICATION_ID = 0x736F7263  # "sorc"
 
-MIGRATIONS = (
-    """
+_CONTROLLER = """
     CREATE TABLE runs (
         number INTEGER PRIMARY KEY,
         controller_id TEXT NOT NULL,
@@ -75,5 +74,91 @@ MIGRATIONS = (
         power_kw REAL,
         until REAL
     );
-    """,
+    CREATE TABLE meters (
+        site TEXT NOT NULL,
+        commodity TEXT NOT NULL,
+        start REAL NOT NULL,
+        import_kwh REAL NOT NULL,
+        export_kwh REAL NOT NULL,
+        estimated INTEGER NOT NULL,
+        whole INTEGER NOT NULL,
+        time REAL NOT NULL,
+        power_kw REAL NOT NULL,
+        import_counter_kwh REAL,
+        export_counter_kwh REAL,
+        PRIMARY KEY (site, commodity)
+    );
+    CREATE TABLE unsent_totals (
+        start REAL NOT NULL,
+        site TEXT NOT NULL,
+        commodity TEXT NOT NULL,
+        import_kwh REAL NOT NULL,
+        export_kwh REAL NOT NULL,
+        buy_per_kwh REAL NOT NULL,
+        sell_per_kwh REAL NOT NULL,
+        estimated INTEGER NOT NULL,
+        PRIMARY KEY (start, site, commodity)
+    );
+"""
+_MARKET = """
+    CREATE TABLE auctions (
+        start REAL PRIMARY KEY,
+        first_hours REAL NOT NULL
+    );
+    CREATE TABLE trades (
+        start REAL NOT NULL,
+        seller TEXT NOT NULL,
+        buyer TEXT NOT NULL,
+        kwh REAL NOT NULL,
+        price_per_kwh REAL NOT NULL,
+        wheeling_per_kwh REAL NOT NULL,
+        commodity TEXT NOT NULL,
+        UNIQUE (start, commodity, seller, buyer)
+    );
+    CREATE TABLE shares (
+        start REAL NOT NULL,
+        site TEXT NOT NULL,
+        micros INTEGER NOT NULL,
+        PRIMARY KEY (start, site)
+    );
+    CREATE TABLE meter_totals (
+        start REAL NOT NULL,
+        site TEXT NOT NULL,
+        commodity TEXT NOT NULL,
+        revision INTEGER NOT NULL,
+        import_kwh REAL NOT NULL,
+        export_kwh REAL NOT NULL,
+        buy_per_kwh REAL NOT NULL,
+        sell_per_kwh REAL NOT NULL,
+        estimated INTEGER NOT NULL,
+        PRIMARY KEY (start, site, commodity, revision)
+    ) WITHOUT ROWID;
+    CREATE TABLE unsettled (start REAL PRIMARY KEY);
+    CREATE TABLE settlements (
+        start REAL NOT NULL,
+        commodity TEXT NOT NULL,
+        number INTEGER NOT NULL,
+        time REAL NOT NULL,
+        final INTEGER NOT NULL,
+        PRIMARY KEY (start, commodity, number)
+    );
+    CREATE TABLE entries (
+        start REAL NOT NULL,
+        commodity TEXT NOT NULL,
+        settlement INTEGER NOT NULL,
+        kind TEXT NOT NULL,
+        payer TEXT NOT NULL,
+        payee TEXT NOT NULL,
+        micro_kwh INTEGER NOT NULL,
+        micros INTEGER NOT NULL,
+        PRIMARY KEY (start, commodity, settlement, kind, payer, payee)
+    ) WITHOUT ROWID;
+"""
+_APPEND_ONLY = "".join(
+    f"CREATE TRIGGER no_{change.lower()}_of_{table} BEFORE {change} ON {table} "
+    "BEGIN SELECT RAISE(ABORT, 'the ledger is append-only'); END;"
+    for table in ("auctions", "trades", "shares", "meter_totals", "settlements", "entries")
+    for change in ("UPDATE", "DELETE")
 )
+
+MIGRATIONS = (_CONTROLLER + _MARKET + _APPEND_ONLY,)

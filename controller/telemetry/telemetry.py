@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from math import inf
 from typing import TypeVar
 
@@ -18,13 +18,14 @@ from controller.devices.readings import (
     devices_of,
 )
 from controller.devices.setpoints import Control
-from controller.telemetry.counter import EnergyCounter
+from controller.scenario import Scenario
 from controller.telemetry.feed import Feed
 from controller.telemetry.screening import Screen
+from controller.telemetry.step_meter import StepMeter
 from controller.telemetry.usage import UsageMeter
 from solver.assets import Site
 from solver.dispatch.conditions import Conditions
-from solver.inputs import SiteState
+from solver.inputs import Commodity, SiteState
 
 AnyReading = TypeVar("AnyReading", bound=Reading)
 
@@ -42,13 +43,14 @@ class Snapshot:
 
 
 class Telemetry:
-    def __init__(self, site: Site, readings_last: timedelta) -> None:
+    def __init__(self, site: Site, scenario: Scenario) -> None:
+        settings = scenario.controller
         self.screen = Screen(site)
-        self.feeds = {device: Feed(readings_last) for device in devices_of(site)}
+        self.feeds = {device: Feed(settings.readings_last) for device in devices_of(site)}
         self.controls: dict[Device, Control] = {}
         self.usage_meter = UsageMeter()
-        self.imported = EnergyCounter(self.screen.meter_kw[1])
-        self.exported = EnergyCounter(-self.screen.meter_kw[0])
+        timing = (scenario.step, scenario.zone, settings.dispatch_every)
+        self.meters = {Commodity.POWER: StepMeter(*timing, self.screen.meter_kw)}
         self._site = site
 
     def take(self, reading: Reading, control: Control | None, now: datetime) -> bool:
@@ -67,10 +69,7 @@ class Telemetry:
         elif isinstance(reading, BatteryReading):
             self.usage_meter.take_battery(reading, before)
         elif isinstance(reading, MeterReading):
-            if reading.import_kwh is not None:
-                self.imported.take(reading.time, reading.import_kwh)
-            if reading.export_kwh is not None:
-                self.exported.take(reading.time, reading.export_kwh)
+            self.meters[Commodity.POWER].take(reading)
         return True
 
     def snapshot(self, now: datetime, distrusted: Mapping[Device, str]) -> Snapshot:

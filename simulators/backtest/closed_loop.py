@@ -8,17 +8,18 @@ from controller.horizon import Horizon
 from controller.loop.controller import Controller
 from controller.loop.identity import Identity
 from controller.market.exchange import Exchange
+from controller.report.flows import Flows
 from controller.scenario import Scenario
 from controller.workers import Workers
 from simulators.runs.community import SimulatedCommunity
 from simulators.runs.foresight import as_published, recall_the_past
 from simulators.runs.in_process import DirectLinks
-from simulators.runs.record import SiteRecord
+from simulators.runs.record import Agreements
 
 
 @dataclass(frozen=True)
 class ClosedLoop:
-    records: list[SiteRecord]
+    flows: Flows
     failed_plans: int
 
 
@@ -33,18 +34,25 @@ async def run_closed_loop(
     """Without planning, the loop stays on its fallback: charge on surplus, discharge on deficit."""
     community = SimulatedCommunity(scenario, period)
     known = as_published(scenario, community.clock)
-    controller = Controller(known, Identity("backtest"), workers, Exchange(known, workers))
+    controller = Controller(
+        known, Identity("backtest"), workers, Exchange(known, workers, community.clock)
+    )
+    agreements = Agreements(period)
     links = DirectLinks(controller, community)
     recall_the_past(controller, scenario, period.start)
 
-    async def by_rule(now: datetime) -> None:
+    async def tick(now: datetime) -> None:
         links.deliver_readings(now)
+        if planning:
+            await controller.plan(now)
         await controller.dispatch(now)
+        agreements.note(controller)
 
     for site in () if planning else controller.sites.values():
         site.planner.tried = period
-    records = await community.live(links.tick if planning else by_rule, on_step)
+    records = await community.live(tick, on_step)
     metrics = controller.metrics
     return ClosedLoop(
-        records, metrics.total(metrics.plans, "failed", "rejected", "timeout", "crashed")
+        agreements.settled(records, scenario),
+        metrics.total(metrics.plans, "failed", "rejected", "timeout", "crashed"),
     )

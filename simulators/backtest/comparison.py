@@ -14,7 +14,6 @@ from controller.series.series import Timeline
 from controller.workers import Workers
 from simulators.backtest.closed_loop import run_closed_loop
 from simulators.runs.over_grpc import on_a_fast_clock
-from simulators.runs.record import billed
 from solver.milp.effort import Effort
 from solver.planning.rolling import plan_in_windows
 
@@ -55,7 +54,7 @@ async def compare(
         runs[policy] = plan.flows(each)
     for policy in ("rule", "controller"):
         loop = await run_closed_loop(scenario, period, workers, on_step, planning=policy != "rule")
-        runs[policy] = billed(loop.records, scenario, period)
+        runs[policy] = loop.flows
     by_site = {
         policy: {
             m.name: _net_cost(m, s, period)

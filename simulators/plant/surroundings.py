@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ class Surroundings:
     tick_s: float
     shift_s: float = 0.0
     """Added to the clock to give the time in the data, to replay another date."""
+    last_s: float = inf
+    """Later times count as this one, so that a run can end where its data does."""
 
     def __post_init__(self) -> None:
         self._first = 0
@@ -36,7 +39,7 @@ class Surroundings:
 
     def at(self, time_s: float) -> Ambient:
         """The means over the tick that holds the time. Raises `InputError` outside the data."""
-        tick = int((time_s + self.shift_s + 1e-6) // self.tick_s)
+        tick = int((min(time_s, self.last_s) + self.shift_s + 1e-6) // self.tick_s)
         if not 0 <= tick - self._first < len(self._ticks):
             self._read_ahead(tick)
         return self._ticks[tick - self._first]

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from controller.config.tables import suggestion
 from controller.devices.readings import devices_of
 from controller.errors import InputError
 from controller.gateway.map.plant_map import PlantMap
@@ -14,15 +13,12 @@ _SUN_W_M2 = 800
 
 
 def member_behind(plant_map: PlantMap, scenario: Scenario | None) -> Member:
-    scenario, name = scenario or _made_up(plant_map), plant_map.tables.site
-    members = {member.name: member for member in scenario.members}
-    if name not in members:
-        cure = suggestion(name, members)
-        raise InputError(f"{plant_map.path}: site: {scenario.path} has no {name!r}; {cure}")
+    scenario = scenario or _made_up(plant_map)
+    member = scenario.member(plant_map.tables.site, f"{plant_map.path}: site")
     for mapped in (mapped for plc in plant_map.plcs for mapped in plc.devices):
-        if mapped.device not in devices_of(members[name].site):
+        if mapped.device not in devices_of(member.site):
             raise InputError(f"{plant_map.path}: {mapped.device}: {scenario.path} has none there")
-    return members[name]
+    return member
 
 
 def _made_up(plant_map: PlantMap) -> Scenario:

@@ -19,8 +19,9 @@ class SimulatedCommunity:
     def __init__(self, scenario: Scenario, period: Horizon) -> None:
         self.clock = SimulatedClock(period.start)
         self._period, self._tick = period, scenario.controller.dispatch_every
+        tick_s, last_s = self._tick.total_seconds(), scenario.span_s[1] - 1
         self.sites = [
-            SimulatedSite(member, Surroundings(member, self._tick.total_seconds()), self.clock)
+            SimulatedSite(member, Surroundings(member, tick_s, last_s=last_s), self.clock)
             for member in scenario.members
         ]
         self.endpoints = [Endpoint(site.member.name, site, self.clock) for site in self.sites]

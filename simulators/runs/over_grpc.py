@@ -18,7 +18,7 @@ from controller.service.running import run_market, serve_controller
 from simulators.runs.clock import SimulatedClock
 from simulators.runs.community import SimulatedCommunity
 from simulators.runs.foresight import as_published, recall_the_past
-from simulators.runs.record import billed
+from simulators.runs.record import Agreements
 
 _ANY_PORT = "127.0.0.1:0"
 _TICK = timedelta(minutes=30)
@@ -35,7 +35,7 @@ class Run:
 
 async def run_over_grpc(scenario: Scenario, period: Horizon, on_step: Callable[[], None]) -> Run:
     scenario = on_a_fast_clock(scenario, _TICK)
-    community = SimulatedCommunity(scenario, period)
+    community, agreements = SimulatedCommunity(scenario, period), Agreements(period)
     async with AsyncExitStack() as stack:
         scenario = scenario.with_controller(state_dir=stack.enter_context(TemporaryDirectory()))
         members = []
@@ -44,7 +44,9 @@ async def run_over_grpc(scenario: Scenario, period: Horizon, on_step: Callable[[
                 serve(_ANY_PORT, endpoint_services(endpoint))
             )
             members.append(replace(member, endpoint=listener.address))
-        market = await stack.enter_async_context(run_market(scenario, _ANY_PORT))
+        market = await stack.enter_async_context(
+            run_market(scenario, _ANY_PORT, clock=community.clock)
+        )
         scenario = replace(scenario, members=tuple(members)).with_market(address=market.address)
         known = as_published(scenario, community.clock)
         running = await stack.enter_async_context(serve_controller(known, community.clock))
@@ -55,12 +57,13 @@ async def run_over_grpc(scenario: Scenario, period: Horizon, on_step: Callable[[
             await _readings_arrive(controller, community.clock)
             await controller.plan(now)
             await controller.dispatch(now)
+            agreements.note(controller)
 
         records = await community.live(control, on_step)
     metrics = controller.metrics
     applied = metrics.total(metrics.setpoints, "accepted", "clamped")
     return Run(
-        billed(records, scenario, period),
+        agreements.settled(records, scenario),
         applied,
         metrics.total(metrics.plans, "optimal", "feasible"),
     )

@@ -38,6 +38,7 @@ class Replay:
         self.running_cost = 0.0
         self.penalty = 0.0
         self.end_value = 0.0
+        self.peer_saving = 0.0
         self.flags: list[str] = []
 
     def energy(self, power_kw: Floats) -> float:

@@ -3,6 +3,8 @@
 import numpy as np
 
 from solver.assets.asset import Asset, Replay, SiteModel
+from solver.assets.tariff import Tariff
+from solver.inputs import Commodity, Inputs
 from solver.parameters import NonNegative
 
 
@@ -29,7 +31,7 @@ class Grid(Asset):
         sold = model.variable("export_kw", upper=np.clip(surplus, 0, self.most_export_kw))
         model.never_both(bought, sold)
         model.power_kw += bought - sold
-        model.pay((bought * inputs.buy_per_kwh - sold * inputs.sell_per_kwh) * inputs.hours)
+        _tariff(inputs).charge(model, bought, sold)
         if self.import_limit_kw is not None:
             unserved = model.variable("unserved_kw", upper=inputs.demand_kw.clip(0))
             model.power_kw += unserved
@@ -43,8 +45,14 @@ class Grid(Asset):
         replay.within("unserved demand", unserved, 0, inputs.demand_kw.clip(0))
         replay.never_both("import and export", bought, sold)
         replay.power_kw += bought - sold + unserved
-        replay.grid_cost += replay.energy(inputs.buy_per_kwh * bought - inputs.sell_per_kwh * sold)
+        _tariff(inputs).book(replay, bought, sold)
         unserved_kwh = replay.energy(unserved)
         replay.penalty += inputs.unserved_per_kwh * unserved_kwh
         if unserved_kwh > 1e-6:
             replay.flags.append(f"{unserved_kwh:.4g} kWh of demand is unserved at the import limit")
+
+
+def _tariff(inputs: Inputs) -> Tariff:
+    return Tariff(
+        "power", inputs.buy_per_kwh, inputs.sell_per_kwh, inputs.peers.get(Commodity.POWER)
+    )

@@ -10,6 +10,7 @@ from solver.assets.grid import Grid
 from solver.assets.orc import Orc
 from solver.assets.pv import Pv
 from solver.assets.tank import Tank
+from solver.inputs import Commodity
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,16 @@ class Site:
         """The assets that the site has, with the grid last."""
         assets = (self.collector, self.tank, self.orc, self.pv, self.battery, self.grid)
         return tuple(asset for asset in assets if asset is not None)
+
+    @property
+    def commodities(self) -> tuple[Commodity, ...]:
+        """What it has a meter for."""
+        return (Commodity.POWER,)
+
+    @property
+    def is_flexible(self) -> bool:
+        """Whether prices can change what the site does."""
+        return len(self.assets) > 1
 
     @property
     def columns(self) -> list[str]:

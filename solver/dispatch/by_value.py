@@ -14,7 +14,7 @@ from solver.dispatch.curves import ValueCurves
 from solver.dispatch.merit_order import Block, Offer
 from solver.dispatch.policy import Policy
 from solver.dispatch.site_offers import SiteOffers, choose_setpoints
-from solver.inputs import Floats
+from solver.inputs import Commodity, Floats, Inputs
 
 _WORTH_A_MOVE = 0.004
 """A setpoint moves only for a gain above this share of the price, so that it does not flap."""
@@ -45,7 +45,20 @@ def dispatch_by_value(
     if now.previous:
         orc = orc.leaning_to(now.previous.orc_kw, _WORTH_A_MOVE * abs(buy))
         battery = battery.leaning_to(now.previous.battery_kw, _WORTH_A_MOVE * abs(buy))
-    return choose_setpoints(SiteOffers(buy, sell, orc, battery), site.grid, now, why)
+    peers_kw, peers_per_kwh = _peers(policy.inputs, step)
+    if abs(peers_kw) > 1e-3:
+        why += f", peers {'supply' if peers_kw > 0 else 'take'} {abs(peers_kw):.2f} kW"
+    offers = SiteOffers(buy, sell, orc, battery, peers_kw, peers_per_kwh)
+    return choose_setpoints(offers, site.grid, now, why)
+
+
+def _peers(inputs: Inputs, step: int) -> tuple[float, float]:
+    """Their power and its price. Only a plan's first step is ever agreed."""
+    peers = inputs.peers.get(Commodity.POWER)
+    if step or peers is None or peers.net_kw is None:
+        return 0.0, 0.0
+    net_kw = float(peers.net_kw[0])
+    return net_kw, float((peers.buy_per_kwh if net_kw > 0 else peers.sell_per_kwh)[0])
 
 
 def _battery_offer(

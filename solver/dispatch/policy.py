@@ -21,7 +21,10 @@ class Policy:
 
 def make_policy(site: Site, inputs: Inputs, ensemble: Ensemble, effort: Effort) -> Policy:
     """Plan on the expected course, and value the stores over the whole ensemble."""
-    plan = plan_site(site, inputs, effort)
+    return policy_of(site, inputs, ensemble, plan_site(site, inputs, effort))
+
+
+def policy_of(site: Site, inputs: Inputs, ensemble: Ensemble, plan: Plan) -> Policy:
     site = site.with_end_values(inputs.resting_per_kwh)
     valuation = Valuation(site, inputs, ensemble, plan.schedule)
     battery = valuation.of_battery(site.battery) if site.battery else None

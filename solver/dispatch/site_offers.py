@@ -16,6 +16,9 @@ class SiteOffers:
     sell_per_kwh: float
     orc: Offer = field(default_factory=Offer)
     battery: Offer = field(default_factory=Offer)
+    peers_kw: float = 0.0
+    """What peers supply or, below zero, take."""
+    peers_per_kwh: float = 0.0
 
 
 def choose_setpoints(offers: SiteOffers, grid: Grid, now: Conditions, why: str) -> Setpoints:
@@ -58,7 +61,11 @@ def _cheapest(assets: list[Offer], offers: SiteOffers, grid: Grid, demand_kw: fl
     importing = Block(min(import_kw, grid.most_import_kw), offers.buy_per_kwh)
     exporting = Block(0.0, offers.sell_per_kwh)
     if offers.sell_per_kwh <= offers.buy_per_kwh:
-        return balance([*assets, Offer(-export_kw, [exporting, importing])], demand_kw)
+        peers_kw = min(max(offers.peers_kw, -export_kw), importing.up_to_kw)
+        price = min(max(offers.peers_per_kwh, offers.sell_per_kwh), offers.buy_per_kwh)
+        to_grid = Block(min(peers_kw, 0.0), offers.sell_per_kwh)
+        blocks = [to_grid, Block(max(peers_kw, 0.0), price), importing]
+        return balance([*assets, Offer(-export_kw, blocks)], demand_kw)
     buying = balance([*assets, Offer(0.0, [importing])], demand_kw)
     if not export_kw:
         return buying

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.assets import Battery, Orc, Site, Tank
 from solver.dispatch.curves import Stairs, ValueCurves, work_backwards
-from solver.inputs import Ensemble, Floats, Inputs
+from solver.inputs import Commodity, Ensemble, Floats, Inputs
 from solver.milp.expression import Factor
 from solver.parameters import LARGEST
 from solver.schedule import Schedule
@@ -76,8 +76,7 @@ class Valuation:
         offers: list[tuple[Factor, Factor]] = [
             *sources,
             *([(0.0, self.ensemble.pv_available_kw.T)] if self.site.pv else []),
-            (np.minimum(inputs.sell_per_kwh, inputs.buy_per_kwh), export_kw),
-            (inputs.buy_per_kwh, import_kw),
+            *_at_the_meter(inputs, export_kw, import_kw),
         ]
         prices, powers_kw = (
             np.empty((inputs.steps, 1, len(offers))),
@@ -99,3 +98,20 @@ class Valuation:
         prices[..., -1] = max(self.inputs.unserved_per_kwh, end_value)
         stored_kwh = stored_kw * self.inputs.hours[:, None, None]
         return Stairs(stored_kwh, np.maximum.accumulate(prices, axis=2))
+
+
+def _at_the_meter(
+    inputs: Inputs, export_kw: float, import_kw: float
+) -> list[tuple[Factor, Factor]]:
+    """From the most export upwards: what the grid takes, what peers trade, what the grid gives."""
+    buy, sell = inputs.buy_per_kwh, np.minimum(inputs.sell_per_kwh, inputs.buy_per_kwh)
+    peers = inputs.peers.get(Commodity.POWER)
+    if peers is None or peers.net_kw is None:
+        return [(sell, export_kw), (buy, import_kw)]
+    net_kw = peers.net_kw.clip(-export_kw, import_kw)[:, None]
+    price = np.where(peers.net_kw > 0, peers.buy_per_kwh, peers.sell_per_kwh).clip(sell, buy)
+    return [
+        (sell, export_kw + net_kw.clip(max=0)),
+        (price, abs(net_kw)),
+        (buy, import_kw - net_kw.clip(0)),
+    ]

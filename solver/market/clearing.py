@@ -2,15 +2,26 @@
 
 from collections.abc import Iterable, Sequence
 
+from solver.inputs import Commodity
 from solver.market.pool import clear_pool
 from solver.market.terms import SMALLEST_KWH, Order, Position, Terms, Trade
 
 
 def clear(positions: Iterable[Position], terms: Terms, hours: Sequence[float]) -> list[Trade]:
     """The trades that save the most. The order of the positions makes no difference."""
+    ordered, trades = sorted(positions, key=lambda position: position.site), list[Trade]()
+    for commodity in Commodity:
+        if own := [position for position in ordered if position.commodity == commodity]:
+            cleared = _clear_one(own, terms.of(commodity), hours)
+            usual = commodity == Commodity.POWER
+            trades += cleared if usual else (t._replace(commodity=commodity) for t in cleared)
+    return trades
+
+
+def _clear_one(positions: Sequence[Position], terms: Terms, hours: Sequence[float]) -> list[Trade]:
     offers: list[list[Order]] = [[] for _ in hours]
     bids: list[list[Order]] = [[] for _ in hours]
-    for position in sorted(positions, key=lambda position: position.site):
+    for position in positions:
         buy, sell = position.buy_per_kwh.tolist(), position.sell_per_kwh.tolist()
         for step, kwh in enumerate(position.net_kwh.tolist()):
             if kwh > SMALLEST_KWH:
@@ -31,11 +42,11 @@ def clear(positions: Iterable[Position], terms: Terms, hours: Sequence[float]) -
 
 def savings(positions: Iterable[Position], trades: Iterable[Trade]) -> dict[str, float]:
     """What the trades save each site against its own tariff."""
-    by_site = {position.site: position for position in positions}
-    saved = dict.fromkeys(by_site, 0.0)
+    held = {(position.site, position.commodity): position for position in positions}
+    saved = {site: 0.0 for site, _ in held}
     for trade in trades:
-        sell = float(by_site[trade.seller].sell_per_kwh[trade.step])
-        buy = float(by_site[trade.buyer].buy_per_kwh[trade.step])
+        sell = held[trade.seller, trade.commodity].sell_per_kwh.item(trade.step)
+        buy = held[trade.buyer, trade.commodity].buy_per_kwh.item(trade.step)
         saved[trade.seller] += trade.kwh * (trade.price_per_kwh - sell)
         saved[trade.buyer] += trade.kwh * (buy - trade.price_per_kwh - trade.wheeling_per_kwh)
     return saved

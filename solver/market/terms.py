@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from solver.inputs import Floats
+from solver.inputs import Commodity, Floats
 from solver.parameters import NonNegative, Parameters
 
 SMALLEST_KWH = 1e-9
@@ -24,6 +24,11 @@ class Terms:
     wheeling_per_kwh: float = 0.0
     """What the network charges for a traded kWh, unless its pair says otherwise."""
     pairs: tuple[Pair, ...] = ()
+    heat_wheeling_per_kwh: float = 0.0
+
+    def of(self, commodity: Commodity) -> "Terms":
+        """Heat is always a pool."""
+        return self if commodity == Commodity.POWER else Terms(self.heat_wheeling_per_kwh)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,7 @@ class Position:
     """Above zero the site imports; below zero it exports."""
     buy_per_kwh: Floats
     sell_per_kwh: Floats
+    commodity: Commodity = Commodity.POWER
 
 
 class Order(NamedTuple):
@@ -54,3 +60,4 @@ class Trade(NamedTuple):
     kwh: float
     price_per_kwh: float
     wheeling_per_kwh: float
+    commodity: Commodity = Commodity.POWER

@@ -11,7 +11,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import repeat
+from itertools import pairwise, repeat
 from typing import Any
 
 import mip
@@ -64,14 +64,19 @@ class Loaded:
             matrix.lower.tolist(), matrix.upper.tolist(), costs.tolist(), strict=True
         ):
             cbclib.Cbc_addCol(self._cbc, b"", *bounds, b"\0", 0, ffi.NULL, ffi.NULL)
+        # CBC drops an empty row, which would renumber the rest, so it gets a column fixed at zero.
+        cbclib.Cbc_addCol(self._cbc, b"", 0, 0, 0, b"\0", 0, ffi.NULL, ffi.NULL)
         starts, columns, weights, senses = matrix.rows()
         indices, values = ffi.from_buffer("int[]", columns), ffi.from_buffer("double[]", weights)
-        for start, end, sense, rhs in zip(
-            starts, starts[1:], senses, matrix.rhs.tolist(), strict=False
+        for (start, end), sense, rhs in zip(
+            pairwise(starts), senses, matrix.rhs.tolist(), strict=True
         ):
-            cbclib.Cbc_addRow(
-                self._cbc, b"", end - start, indices + start, values + start, sense, rhs
+            terms = (
+                (end - start, indices + start, values + start)
+                if end > start
+                else (1, [len(costs)], [1])
             )
+            cbclib.Cbc_addRow(self._cbc, b"", *terms, sense, rhs)
 
     def update(self, matrix: Matrix, costs: Floats) -> None:
         """To another program of the same shape. Only what differs is passed on."""

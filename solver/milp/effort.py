@@ -10,3 +10,10 @@ class Effort:
 
     time_limit: timedelta = timedelta(seconds=60)
     relative_gap: float = 0.0
+    integer_steps: int | None = None
+    """On/off decisions are whole only in this many steps. None: in all."""
+
+    @property
+    def killed_after(self) -> timedelta:
+        """CBC can overrun its limit, and a large model takes time to build."""
+        return self.time_limit * 1.5 + timedelta(seconds=30)

@@ -11,12 +11,30 @@ from solver.inputs import Floats
 from solver.milp.expression import Columns, Factor
 
 
+class Triplets(NamedTuple):
+    """Any rows, as the row, column and weight of each term."""
+
+    sense: Literal[b"E", b"L"]
+    size: int
+    rows: Columns
+    columns: Columns
+    weights: Floats
+
+
 class Block(NamedTuple):
-    """Rows with the same number of terms. The arrays have a row for each term."""
+    """One row a step, all with the same number of terms. The arrays are by term and step."""
 
     sense: Literal[b"E", b"L"]
     columns: Columns
     weights: Floats
+
+    @property
+    def size(self) -> int:
+        return int(self.columns.shape[1])
+
+    @property
+    def rows(self) -> Columns:
+        return np.arange(self.size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,17 +43,20 @@ class Matrix:
     upper: Floats
     costs: Floats
     rhs: Floats
-    blocks: Sequence[Block]
+    blocks: Sequence[Block | Triplets]
     shape: tuple[object, ...]
     """Equal for programs that differ only in bounds, costs and right-hand sides."""
 
     @classmethod
     def of(
-        cls, lower: Floats, upper: Floats, costs: Floats, rhs: Floats, blocks: Sequence[Block]
+        cls,
+        lower: Floats,
+        upper: Floats,
+        costs: Floats,
+        rhs: Floats,
+        blocks: Sequence[Block | Triplets],
     ) -> "Matrix":
-        rows = (
-            (b.sense, b.columns.shape, b.columns.tobytes(), b.weights.tobytes()) for b in blocks
-        )
+        rows = ((b.sense, b.size, b.columns.tobytes(), b.weights.tobytes()) for b in blocks)
         return cls(lower, upper, costs, rhs, blocks, (len(costs), *rows))
 
     def fixed(self, columns: Columns, values: Factor) -> "Matrix":
@@ -47,9 +68,8 @@ class Matrix:
         """Where each row starts, the columns and weights of all, and each row's sense."""
         width, senses, places = len(self.costs), list[bytes](), []
         for block in self.blocks:
-            rows = len(senses) + np.arange(block.columns.shape[1])
-            places.append((rows * width + block.columns).ravel())
-            senses += [block.sense] * len(rows)
+            places.append(((len(senses) + block.rows) * width + block.columns).ravel())
+            senses += [block.sense] * block.size
         # CBC takes neither a zero nor the same column twice in a row.
         distinct, which = np.unique(np.concatenate(places), return_inverse=True)
         weights = np.bincount(which, np.concatenate([b.weights.ravel() for b in self.blocks]))

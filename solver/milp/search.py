@@ -22,7 +22,7 @@ _LEAST_SECONDS = 0.05
 def solve(program: Program, effort: Effort) -> Solution:
     """The best solution found. Raises `NoSolutionError` if there is none."""
     deadline = perf_counter() + effort.time_limit.total_seconds()
-    choices = _Choices(program)
+    choices = _Choices(program, effort.integer_steps)
     found = solve_relaxed(choices.matrix)
     bound, enforced = found.bound, choices.clashes(found.values)
     if choices.are_whole(found.values) and not enforced.any():
@@ -45,9 +45,9 @@ def solve(program: Program, effort: Effort) -> Solution:
 class _Choices:
     """The program's integer rules: its binaries, and its pairs that exclude each other."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, integer_steps: int | None) -> None:
         self.matrix = program.matrix()
-        self._binaries = _joined([binary.columns for binary in program.binaries])
+        self._binaries = _joined([binary.columns[:integer_steps] for binary in program.binaries])
         self._first = _joined([one.columns for one, _ in program.exclusions])
         self._second = _joined([other.columns for _, other in program.exclusions])
 

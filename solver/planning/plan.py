@@ -8,7 +8,6 @@ import numpy as np
 from solver.assets import Site
 from solver.assets.asset import Replay
 from solver.inputs import Inputs
-from solver.market import Position
 from solver.schedule import COLUMNS, Schedule
 
 _PROVEN = 1e-6
@@ -25,7 +24,7 @@ class Plan:
     objective: float
     """The cost, plus the penalty on unserved demand, less the value of what is left in store."""
     bound: float
-    """No schedule has a lower objective."""
+    """No schedule has a lower objective, with as much saved by the peers' offer."""
     flags: tuple[str, ...] = ()
     """What an operator should know about this plan."""
 
@@ -45,11 +44,6 @@ class Plan:
             return 0.0
         return (self.objective - self.bound) / max(abs(self.objective), abs(self.bound))
 
-    def position(self, site: str, inputs: Inputs) -> Position:
-        """What the plan leaves at the meter, for the market."""
-        net_kwh = (self.schedule.import_kw - self.schedule.export_kw) * inputs.hours
-        return Position(site, net_kwh, inputs.buy_per_kwh, inputs.sell_per_kwh)
-
 
 def check_schedule(site: Site, inputs: Inputs, schedule: Schedule, bound: float = -np.inf) -> Plan:
     """Replay a schedule against the physics, and price it. Raises `RejectedPlanError`."""
@@ -66,6 +60,6 @@ def check_schedule(site: Site, inputs: Inputs, schedule: Schedule, bound: float 
         grid_cost=replay.grid_cost,
         running_cost=replay.running_cost,
         objective=objective,
-        bound=min(bound, objective),
+        bound=min(bound + replay.peer_saving, objective),
         flags=tuple(replay.flags),
     )

@@ -6,9 +6,9 @@ from datetime import timedelta
 import numpy as np
 
 from solver.assets import Site
-from solver.assets.asset import SiteModel
+from solver.assets.asset import Replay, SiteModel
 from solver.inputs import Inputs
-from solver.milp.cbc import InfeasibleError
+from solver.milp.cbc import InfeasibleError, Solution
 from solver.milp.effort import Effort
 from solver.milp.search import solve
 from solver.planning.plan import Plan, check_schedule
@@ -34,14 +34,27 @@ def plan_site(site: Site, inputs: Inputs, effort: Effort) -> Plan:
         if not (site.orc and inputs.state.orc_running and site.orc.held_for(inputs.state)):
             raise
         return _plan_with_shorter_run(site, inputs, effort)
-    values = np.where(solution.values < 1e-9, 0.0, solution.values)
-    columns = {name: np.zeros(inputs.steps) for name in COLUMNS}
-    columns |= {
-        name: values[model.variables[name].columns] for name in columns.keys() & model.variables
-    }
-    if "orc_on" not in model.variables:
-        columns["orc_on"] = np.sign(columns["orc_kw"])
-    return check_schedule(site, inputs, Schedule(**columns), solution.bound)
+    return check_schedule(site, inputs, _schedule(model, solution), solution.bound)
+
+
+def sketch_site(site: Site, inputs: Inputs, effort: Effort) -> Plan:
+    """A plan whose on/off decisions may be fractions. It is priced for a bid, and never run."""
+    model = build_model(site, inputs)
+    solution = solve(model, effort)
+    schedule = _schedule(model, solution)
+    replay = Replay(inputs, schedule)
+    site.grid.replay(replay)
+    objective = solution.objective + replay.peer_saving
+    return Plan(schedule, replay.grid_cost, 0.0, objective, solution.bound + replay.peer_saving)
+
+
+def _schedule(model: SiteModel, solution: Solution) -> Schedule:
+    rows = np.where(solution.values < 1e-9, 0.0, solution.values).reshape(-1, model.steps)
+    found = dict(zip(model.variables, rows, strict=True))
+    nothing = np.zeros(model.steps)
+    if "orc_on" not in found:
+        found["orc_on"] = np.sign(found.get("orc_kw", nothing))
+    return Schedule(*[found.get(name, nothing) for name in COLUMNS])
 
 
 def _plan_with_shorter_run(site: Site, inputs: Inputs, effort: Effort) -> Plan:

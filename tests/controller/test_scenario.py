@@ -81,3 +81,10 @@ def test_broken_toml_names_the_line(tmp_path):
     result = invoke("sorc", "check", tmp_path / "broken.toml")
     assert result.exit_code == 2
     assert "line 2" in result.stderr
+
+
+def test_pv_may_be_an_irradiance_times_a_scale(tmp_path):
+    (tmp_path / "sun.csv").write_text("time,sun_w_m2\n2026-06-01T12:00Z,800\n2026-06-01T13:00Z,0\n")
+    pv = {"available_kw": {"file": "sun.csv", "column": "sun_w_m2", "scale": 0.005}}
+    (member,) = load_scenario(write_scenario(tmp_path, {"name": "a", "pv": pv})).members
+    assert member.pv_available_kw.required.values.tolist() == [4, 0]

@@ -79,11 +79,9 @@ def report(channel, site):
 
 
 def bid(channel, site, kwh=1):
-    position = market_pb2.Position(
-        site=site, start=NOW, net_kwh=[kwh], buy_per_kwh=[0.3], sell_per_kwh=[0.1]
-    )
-    request = market_pb2.SubmitPositionsRequest(positions=[position])
-    return MarketServiceStub(channel).SubmitPositions(request)
+    position = market_pb2.Position(net_kwh=[kwh], buy_per_kwh=[0.3], sell_per_kwh=[0.1])
+    bids = [market_pb2.Bid(site=site, positions=[position])]
+    return MarketServiceStub(channel).SubmitBids(market_pb2.SubmitBidsRequest(start=NOW, bids=bids))
 
 
 async def test_strangers_are_refused_at_the_handshake(folder):
@@ -124,9 +122,10 @@ async def test_a_site_sees_only_its_own_status_and_trades(folder):
         async with open_channel(running.address, holding(folder, "controller")) as channel:
             for site, kwh in (("a", 1), ("c", 1), (ODD, -2)):
                 await bid(channel, site, kwh)
+            await MarketServiceStub(channel).Clear(market_pb2.ClearRequest(start=NOW)).read()
         async with open_channel(running.address, holding(folder, "site-a")) as channel:
             assert [site.site for site in (await status(channel)).sites] == ["a"]
-            clearing = MarketServiceStub(channel).Clear(market_pb2.ClearRequest(start=NOW, steps=1))
+            clearing = MarketServiceStub(channel).Clear(market_pb2.ClearRequest(start=NOW))
             assert [trade.buyer async for part in clearing for trade in part.trades] == ["a"]
 
 

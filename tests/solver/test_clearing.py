@@ -6,14 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from solver.market import Pair, Position, Terms, clear, savings
+from solver.market import Pair, Terms, clear, savings
+from tests.support.sites import position
 from tests.support.yardstick import Yardstick
 
 NAMES = "abcdef"
-
-
-def position(site, kwh, buy=0.3, sell=0.1):
-    return Position(site, np.array([kwh], float), np.array([buy]), np.array([sell]))
 
 
 def volumes(trades):

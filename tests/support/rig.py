@@ -19,7 +19,7 @@ class Rig:
         self.clock = self.community.clock
         self.clock.set(start)
         self.plant, self.endpoint = self.community.sites[0], self.community.endpoints[0]
-        self.market = market or Exchange(scenario, workers)
+        self.market = market or Exchange(scenario, workers, self.clock)
         self.restart(**options)
 
     def restart(self, identity=None, **options):

@@ -4,6 +4,7 @@ import numpy as np
 
 from solver.assets import Battery, Collector
 from solver.inputs import Inputs, SiteState
+from solver.market import Position
 from solver.milp.effort import Effort
 from solver.planning.site_planner import plan_site
 
@@ -23,3 +24,7 @@ def inputs(demand=0, buy=0.3, sell=0, sun=0, pv=0, hours=1, **state):
 
 def plan(site, **keys):
     return plan_site(site, inputs(**keys), Effort())
+
+
+def position(site, kwh, buy=0.3, sell=0.1):
+    return Position(site, np.array([kwh], float), np.array([buy]), np.array([sell]))

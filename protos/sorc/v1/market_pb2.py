@@ -25,29 +25,57 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14sorc/v1/market.proto\x12\x07sorc.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x91\x01\n\x08Position\x12\x0c\n\x04site\x18\x01 \x01(\t\x12)\n\x05start\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08revision\x18\x03 \x01(\x04\x12\x0f\n\x07net_kwh\x18\x04 \x03(\x01\x12\x13\n\x0b\x62uy_per_kwh\x18\x05 \x03(\x01\x12\x14\n\x0csell_per_kwh\x18\x06 \x03(\x01\"r\n\x05Trade\x12\x0c\n\x04step\x18\x01 \x01(\r\x12\x0e\n\x06seller\x18\x02 \x01(\t\x12\r\n\x05\x62uyer\x18\x03 \x01(\t\x12\x0b\n\x03kwh\x18\x04 \x01(\x01\x12\x15\n\rprice_per_kwh\x18\x05 \x01(\x01\x12\x18\n\x10wheeling_per_kwh\x18\x06 \x01(\x01\">\n\x16SubmitPositionsRequest\x12$\n\tpositions\x18\x01 \x03(\x0b\x32\x11.sorc.v1.Position\"\x19\n\x17SubmitPositionsResponse\"H\n\x0c\x43learRequest\x12)\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05steps\x18\x02 \x01(\r\"/\n\rClearResponse\x12\x1e\n\x06trades\x18\x01 \x03(\x0b\x32\x0e.sorc.v1.Trade\"#\n\x13StreamTradesRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\"s\n\x14StreamTradesResponse\x12)\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x1e\n\x06trades\x18\x02 \x03(\x0b\x32\x0e.sorc.v1.Trade\x12\x10\n\x08\x63omplete\x18\x03 \x01(\x08\x32\xee\x01\n\rMarketService\x12T\n\x0fSubmitPositions\x12\x1f.sorc.v1.SubmitPositionsRequest\x1a .sorc.v1.SubmitPositionsResponse\x12\x38\n\x05\x43lear\x12\x15.sorc.v1.ClearRequest\x1a\x16.sorc.v1.ClearResponse0\x01\x12M\n\x0cStreamTrades\x12\x1c.sorc.v1.StreamTradesRequest\x1a\x1d.sorc.v1.StreamTradesResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14sorc/v1/market.proto\x12\x07sorc.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"m\n\x08Position\x12%\n\tcommodity\x18\x01 \x01(\x0e\x32\x12.sorc.v1.Commodity\x12\x0f\n\x07net_kwh\x18\x02 \x03(\x01\x12\x13\n\x0b\x62uy_per_kwh\x18\x03 \x03(\x01\x12\x14\n\x0csell_per_kwh\x18\x04 \x03(\x01\"{\n\x03\x42id\x12\x0c\n\x04site\x18\x01 \x01(\t\x12$\n\tpositions\x18\x02 \x03(\x0b\x32\x11.sorc.v1.Position\x12\x10\n\x08\x66lexible\x18\x03 \x01(\x08\x12\x0c\n\x04\x63ost\x18\x04 \x01(\x01\x12\x11\n\tobjective\x18\x05 \x01(\x01\x12\r\n\x05slack\x18\x06 \x01(\x01\"i\n\x05Offer\x12%\n\tcommodity\x18\x01 \x01(\x0e\x32\x12.sorc.v1.Commodity\x12\x13\n\x0b\x62uy_per_kwh\x18\x02 \x03(\x01\x12\x14\n\x0csell_per_kwh\x18\x03 \x03(\x01\x12\x0e\n\x06net_kw\x18\x04 \x03(\x01\"C\n\x05Quote\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1e\n\x06offers\x18\x02 \x03(\x0b\x32\x0e.sorc.v1.Offer\x12\x0c\n\x04\x66irm\x18\x03 \x01(\x08\"\x99\x01\n\x05Trade\x12\x0c\n\x04step\x18\x01 \x01(\r\x12\x0e\n\x06seller\x18\x02 \x01(\t\x12\r\n\x05\x62uyer\x18\x03 \x01(\t\x12\x0b\n\x03kwh\x18\x04 \x01(\x01\x12\x15\n\rprice_per_kwh\x18\x05 \x01(\x01\x12\x18\n\x10wheeling_per_kwh\x18\x06 \x01(\x01\x12%\n\tcommodity\x18\x07 \x01(\x0e\x32\x12.sorc.v1.Commodity\"{\n\x11SubmitBidsRequest\x12)\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05round\x18\x02 \x01(\r\x12\x10\n\x08revision\x18\x03 \x01(\x04\x12\x1a\n\x04\x62ids\x18\x04 \x03(\x0b\x32\x0c.sorc.v1.Bid\"\x14\n\x12SubmitBidsResponse\"W\n\x0c\x43learRequest\x12)\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05round\x18\x02 \x01(\r\x12\r\n\x05sites\x18\x03 \x03(\t\"\x95\x02\n\rClearResponse\x12\x17\n\nnext_round\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x1e\n\x06quotes\x18\x02 \x03(\x0b\x32\x0e.sorc.v1.Quote\x12\x1e\n\x06trades\x18\x03 \x03(\x0b\x32\x0e.sorc.v1.Trade\x12\x32\n\x06rounds\x18\x04 \x03(\x0b\x32\".sorc.v1.ClearResponse.RoundsEntry\x12\x13\n\x0b\x66irst_hours\x18\x05 \x01(\x01\x12\x16\n\tgain_left\x18\x06 \x01(\x01H\x01\x88\x01\x01\x1a-\n\x0bRoundsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\r:\x02\x38\x01\x42\r\n\x0b_next_roundB\x0c\n\n_gain_left\"#\n\x13StreamTradesRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\"s\n\x14StreamTradesResponse\x12)\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x1e\n\x06trades\x18\x02 \x03(\x0b\x32\x0e.sorc.v1.Trade\x12\x10\n\x08\x63omplete\x18\x03 \x01(\x08\"\xb7\x02\n\nMeterTotal\x12\x0c\n\x04site\x18\x01 \x01(\t\x12)\n\x05start\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12%\n\tcommodity\x18\x03 \x01(\x0e\x32\x12.sorc.v1.Commodity\x12\x10\n\x08revision\x18\x04 \x01(\r\x12\x17\n\nimport_kwh\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\nexport_kwh\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x18\n\x0b\x62uy_per_kwh\x18\x07 \x01(\x01H\x02\x88\x01\x01\x12\x19\n\x0csell_per_kwh\x18\x08 \x01(\x01H\x03\x88\x01\x01\x12\x11\n\testimated\x18\t \x01(\x08\x42\r\n\x0b_import_kwhB\r\n\x0b_export_kwhB\x0e\n\x0c_buy_per_kwhB\x0f\n\r_sell_per_kwh\"?\n\x18SubmitMeterTotalsRequest\x12#\n\x06totals\x18\x01 \x03(\x0b\x32\x13.sorc.v1.MeterTotal\"\x1b\n\x19SubmitMeterTotalsResponse\"w\n\x13GetStatementRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\x12)\n\x05start\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\xf2\x02\n\rStatementLine\x12)\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12%\n\tcommodity\x18\x02 \x01(\x0e\x32\x12.sorc.v1.Commodity\x12\x13\n\x0bprovisional\x18\x03 \x01(\x08\x12\x17\n\nimport_kwh\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\nexport_kwh\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\nagreed_kwh\x18\x06 \x01(\x01\x12\x12\n\ntraded_kwh\x18\x07 \x01(\x01\x12\x34\n\x07\x61mounts\x18\x08 \x03(\x0b\x32#.sorc.v1.StatementLine.AmountsEntry\x12\x12\n\x05\x61lone\x18\t \x01(\tH\x02\x88\x01\x01\x1a.\n\x0c\x41mountsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\r\n\x0b_import_kwhB\r\n\x0b_export_kwhB\x08\n\x06_alone\"O\n\x14GetStatementResponse\x12%\n\x05lines\x18\x01 \x03(\x0b\x32\x16.sorc.v1.StatementLine\x12\x10\n\x08\x63urrency\x18\x02 \x01(\t*U\n\tCommodity\x12\x19\n\x15\x43OMMODITY_UNSPECIFIED\x10\x00\x12\x19\n\x15\x43OMMODITY_ELECTRICITY\x10\x01\x12\x12\n\x0e\x43OMMODITY_HEAT\x10\x02\x32\x8a\x03\n\rMarketService\x12\x45\n\nSubmitBids\x12\x1a.sorc.v1.SubmitBidsRequest\x1a\x1b.sorc.v1.SubmitBidsResponse\x12\x38\n\x05\x43lear\x12\x15.sorc.v1.ClearRequest\x1a\x16.sorc.v1.ClearResponse0\x01\x12M\n\x0cStreamTrades\x12\x1c.sorc.v1.StreamTradesRequest\x1a\x1d.sorc.v1.StreamTradesResponse0\x01\x12Z\n\x11SubmitMeterTotals\x12!.sorc.v1.SubmitMeterTotalsRequest\x1a\".sorc.v1.SubmitMeterTotalsResponse\x12M\n\x0cGetStatement\x12\x1c.sorc.v1.GetStatementRequest\x1a\x1d.sorc.v1.GetStatementResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'sorc.v1.market_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_POSITION']._serialized_start=67
-  _globals['_POSITION']._serialized_end=212
-  _globals['_TRADE']._serialized_start=214
-  _globals['_TRADE']._serialized_end=328
-  _globals['_SUBMITPOSITIONSREQUEST']._serialized_start=330
-  _globals['_SUBMITPOSITIONSREQUEST']._serialized_end=392
-  _globals['_SUBMITPOSITIONSRESPONSE']._serialized_start=394
-  _globals['_SUBMITPOSITIONSRESPONSE']._serialized_end=419
-  _globals['_CLEARREQUEST']._serialized_start=421
-  _globals['_CLEARREQUEST']._serialized_end=493
-  _globals['_CLEARRESPONSE']._serialized_start=495
-  _globals['_CLEARRESPONSE']._serialized_end=542
-  _globals['_STREAMTRADESREQUEST']._serialized_start=544
-  _globals['_STREAMTRADESREQUEST']._serialized_end=579
-  _globals['_STREAMTRADESRESPONSE']._serialized_start=581
-  _globals['_STREAMTRADESRESPONSE']._serialized_end=696
-  _globals['_MARKETSERVICE']._serialized_start=699
-  _globals['_MARKETSERVICE']._serialized_end=937
+  _globals['_CLEARRESPONSE_ROUNDSENTRY']._loaded_options = None
+  _globals['_CLEARRESPONSE_ROUNDSENTRY']._serialized_options = b'8\001'
+  _globals['_STATEMENTLINE_AMOUNTSENTRY']._loaded_options = None
+  _globals['_STATEMENTLINE_AMOUNTSENTRY']._serialized_options = b'8\001'
+  _globals['_COMMODITY']._serialized_start=2287
+  _globals['_COMMODITY']._serialized_end=2372
+  _globals['_POSITION']._serialized_start=66
+  _globals['_POSITION']._serialized_end=175
+  _globals['_BID']._serialized_start=177
+  _globals['_BID']._serialized_end=300
+  _globals['_OFFER']._serialized_start=302
+  _globals['_OFFER']._serialized_end=407
+  _globals['_QUOTE']._serialized_start=409
+  _globals['_QUOTE']._serialized_end=476
+  _globals['_TRADE']._serialized_start=479
+  _globals['_TRADE']._serialized_end=632
+  _globals['_SUBMITBIDSREQUEST']._serialized_start=634
+  _globals['_SUBMITBIDSREQUEST']._serialized_end=757
+  _globals['_SUBMITBIDSRESPONSE']._serialized_start=759
+  _globals['_SUBMITBIDSRESPONSE']._serialized_end=779
+  _globals['_CLEARREQUEST']._serialized_start=781
+  _globals['_CLEARREQUEST']._serialized_end=868
+  _globals['_CLEARRESPONSE']._serialized_start=871
+  _globals['_CLEARRESPONSE']._serialized_end=1148
+  _globals['_CLEARRESPONSE_ROUNDSENTRY']._serialized_start=1074
+  _globals['_CLEARRESPONSE_ROUNDSENTRY']._serialized_end=1119
+  _globals['_STREAMTRADESREQUEST']._serialized_start=1150
+  _globals['_STREAMTRADESREQUEST']._serialized_end=1185
+  _globals['_STREAMTRADESRESPONSE']._serialized_start=1187
+  _globals['_STREAMTRADESRESPONSE']._serialized_end=1302
+  _globals['_METERTOTAL']._serialized_start=1305
+  _globals['_METERTOTAL']._serialized_end=1616
+  _globals['_SUBMITMETERTOTALSREQUEST']._serialized_start=1618
+  _globals['_SUBMITMETERTOTALSREQUEST']._serialized_end=1681
+  _globals['_SUBMITMETERTOTALSRESPONSE']._serialized_start=1683
+  _globals['_SUBMITMETERTOTALSRESPONSE']._serialized_end=1710
+  _globals['_GETSTATEMENTREQUEST']._serialized_start=1712
+  _globals['_GETSTATEMENTREQUEST']._serialized_end=1831
+  _globals['_STATEMENTLINE']._serialized_start=1834
+  _globals['_STATEMENTLINE']._serialized_end=2204
+  _globals['_STATEMENTLINE_AMOUNTSENTRY']._serialized_start=2118
+  _globals['_STATEMENTLINE_AMOUNTSENTRY']._serialized_end=2164
+  _globals['_GETSTATEMENTRESPONSE']._serialized_start=2206
+  _globals['_GETSTATEMENTRESPONSE']._serialized_end=2285
+  _globals['_MARKETSERVICE']._serialized_start=2375
+  _globals['_MARKETSERVICE']._serialized_end=2769
 # @@protoc_insertion_point(module_scope)

@@ -10,6 +10,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -21,55 +22,185 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _Commodity:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _CommodityEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Commodity.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    COMMODITY_UNSPECIFIED: _Commodity.ValueType  # 0
+    """Taken to be electricity."""
+    COMMODITY_ELECTRICITY: _Commodity.ValueType  # 1
+    """Electricity."""
+    COMMODITY_HEAT: _Commodity.ValueType  # 2
+    """Heat."""
+
+class Commodity(_Commodity, metaclass=_CommodityEnumTypeWrapper):
+    """What is traded."""
+
+COMMODITY_UNSPECIFIED: Commodity.ValueType  # 0
+"""Taken to be electricity."""
+COMMODITY_ELECTRICITY: Commodity.ValueType  # 1
+"""Electricity."""
+COMMODITY_HEAT: Commodity.ValueType  # 2
+"""Heat."""
+Global___Commodity: _TypeAlias = Commodity  # noqa: Y015
+
 @_typing.final
 class Position(_message.Message):
     """What a site plans to take from or give to the network."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    SITE_FIELD_NUMBER: _builtins.int
-    START_FIELD_NUMBER: _builtins.int
-    REVISION_FIELD_NUMBER: _builtins.int
+    COMMODITY_FIELD_NUMBER: _builtins.int
     NET_KWH_FIELD_NUMBER: _builtins.int
     BUY_PER_KWH_FIELD_NUMBER: _builtins.int
     SELL_PER_KWH_FIELD_NUMBER: _builtins.int
-    site: _builtins.str
-    """The site's name in the scenario."""
-    revision: _builtins.int
-    """Orders a site's positions: a higher one is newer."""
-    @_builtins.property
-    def start(self) -> _timestamp_pb2.Timestamp:
-        """The start of the first step. It must lie on a step boundary."""
-
+    commodity: Global___Commodity.ValueType
+    """At most one position of a bid has each."""
     @_builtins.property
     def net_kwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Energy through the meter in each of 1 to 10,000 steps: positive is import."""
 
     @_builtins.property
     def buy_per_kwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """What the grid would charge the site, one for each step."""
+        """What the site would pay without its peers, one for each step."""
 
     @_builtins.property
     def sell_per_kwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """What the grid would pay the site, one for each step."""
+        """What it would be paid without them."""
+
+    def __init__(
+        self,
+        *,
+        commodity: Global___Commodity.ValueType = ...,
+        net_kwh: _abc.Iterable[_builtins.float] | None = ...,
+        buy_per_kwh: _abc.Iterable[_builtins.float] | None = ...,
+        sell_per_kwh: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["buy_per_kwh", b"buy_per_kwh", "commodity", b"commodity", "net_kwh", b"net_kwh", "sell_per_kwh", b"sell_per_kwh"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Position: _TypeAlias = Position  # noqa: Y015
+
+@_typing.final
+class Bid(_message.Message):
+    """A site's plan, as far as the market needs it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SITE_FIELD_NUMBER: _builtins.int
+    POSITIONS_FIELD_NUMBER: _builtins.int
+    FLEXIBLE_FIELD_NUMBER: _builtins.int
+    COST_FIELD_NUMBER: _builtins.int
+    OBJECTIVE_FIELD_NUMBER: _builtins.int
+    SLACK_FIELD_NUMBER: _builtins.int
+    site: _builtins.str
+    """The site's name in the scenario."""
+    flexible: _builtins.bool
+    """Whether the site answers quotes. If not, the fields below may be left out."""
+    cost: _builtins.float
+    """The plan's cost at the site's own tariff."""
+    objective: _builtins.float
+    """That cost, less the value of what the plan leaves stored."""
+    slack: _builtins.float
+    """How much better the site's best answer to the same quote could be. At least 0."""
+    @_builtins.property
+    def positions(self) -> _containers.RepeatedCompositeFieldContainer[Global___Position]:
+        """One for each commodity that the site trades. The same ones in each round."""
 
     def __init__(
         self,
         *,
         site: _builtins.str = ...,
-        start: _timestamp_pb2.Timestamp | None = ...,
-        revision: _builtins.int = ...,
-        net_kwh: _abc.Iterable[_builtins.float] | None = ...,
-        buy_per_kwh: _abc.Iterable[_builtins.float] | None = ...,
-        sell_per_kwh: _abc.Iterable[_builtins.float] | None = ...,
+        positions: _abc.Iterable[Global___Position] | None = ...,
+        flexible: _builtins.bool = ...,
+        cost: _builtins.float = ...,
+        objective: _builtins.float = ...,
+        slack: _builtins.float = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["start", b"start"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["buy_per_kwh", b"buy_per_kwh", "net_kwh", b"net_kwh", "revision", b"revision", "sell_per_kwh", b"sell_per_kwh", "site", b"site", "start", b"start"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "flexible", b"flexible", "objective", b"objective", "positions", b"positions", "site", b"site", "slack", b"slack"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___Position: _TypeAlias = Position  # noqa: Y015
+Global___Bid: _TypeAlias = Bid  # noqa: Y015
+
+@_typing.final
+class Offer(_message.Message):
+    """What a site's peers offer it of one commodity, in each step."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMMODITY_FIELD_NUMBER: _builtins.int
+    BUY_PER_KWH_FIELD_NUMBER: _builtins.int
+    SELL_PER_KWH_FIELD_NUMBER: _builtins.int
+    NET_KW_FIELD_NUMBER: _builtins.int
+    commodity: Global___Commodity.ValueType
+    """What is offered."""
+    @_builtins.property
+    def buy_per_kwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """What a kWh from them costs, with wheeling."""
+
+    @_builtins.property
+    def sell_per_kwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """What they pay."""
+
+    @_builtins.property
+    def net_kw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """How much they supply or, below zero, take. Empty: any amount, either way."""
+
+    def __init__(
+        self,
+        *,
+        commodity: Global___Commodity.ValueType = ...,
+        buy_per_kwh: _abc.Iterable[_builtins.float] | None = ...,
+        sell_per_kwh: _abc.Iterable[_builtins.float] | None = ...,
+        net_kw: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["buy_per_kwh", b"buy_per_kwh", "commodity", b"commodity", "net_kw", b"net_kw", "sell_per_kwh", b"sell_per_kwh"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Offer: _TypeAlias = Offer  # noqa: Y015
+
+@_typing.final
+class Quote(_message.Message):
+    """Asks a site what it would do."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SITE_FIELD_NUMBER: _builtins.int
+    OFFERS_FIELD_NUMBER: _builtins.int
+    FIRM_FIELD_NUMBER: _builtins.int
+    site: _builtins.str
+    """The site."""
+    firm: _builtins.bool
+    """The answer may be taken, so it must be a plan that the site can run."""
+    @_builtins.property
+    def offers(self) -> _containers.RepeatedCompositeFieldContainer[Global___Offer]:
+        """One for each commodity that it trades."""
+
+    def __init__(
+        self,
+        *,
+        site: _builtins.str = ...,
+        offers: _abc.Iterable[Global___Offer] | None = ...,
+        firm: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["firm", b"firm", "offers", b"offers", "site", b"site"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Quote: _TypeAlias = Quote  # noqa: Y015
 
 @_typing.final
 class Trade(_message.Message):
@@ -83,8 +214,9 @@ class Trade(_message.Message):
     KWH_FIELD_NUMBER: _builtins.int
     PRICE_PER_KWH_FIELD_NUMBER: _builtins.int
     WHEELING_PER_KWH_FIELD_NUMBER: _builtins.int
+    COMMODITY_FIELD_NUMBER: _builtins.int
     step: _builtins.int
-    """The step, counted from 0 at the start of the clearing."""
+    """The step, counted from 0 at the start of the auction."""
     seller: _builtins.str
     """The site that exports it."""
     buyer: _builtins.str
@@ -95,6 +227,8 @@ class Trade(_message.Message):
     """What the seller gets."""
     wheeling_per_kwh: _builtins.float
     """What the buyer pays the network, on top of the price."""
+    commodity: Global___Commodity.ValueType
+    """What it is."""
     def __init__(
         self,
         *,
@@ -104,42 +238,57 @@ class Trade(_message.Message):
         kwh: _builtins.float = ...,
         price_per_kwh: _builtins.float = ...,
         wheeling_per_kwh: _builtins.float = ...,
+        commodity: Global___Commodity.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["buyer", b"buyer", "kwh", b"kwh", "price_per_kwh", b"price_per_kwh", "seller", b"seller", "step", b"step", "wheeling_per_kwh", b"wheeling_per_kwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["buyer", b"buyer", "commodity", b"commodity", "kwh", b"kwh", "price_per_kwh", b"price_per_kwh", "seller", b"seller", "step", b"step", "wheeling_per_kwh", b"wheeling_per_kwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Trade: _TypeAlias = Trade  # noqa: Y015
 
 @_typing.final
-class SubmitPositionsRequest(_message.Message):
-    """Positions of one or more sites."""
+class SubmitBidsRequest(_message.Message):
+    """Bids of one or more sites."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    POSITIONS_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    ROUND_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
+    BIDS_FIELD_NUMBER: _builtins.int
+    round: _builtins.int
+    """0 for the plans alone; otherwise the round of the quotes that they answer."""
+    revision: _builtins.int
+    """Orders a site's bids within a round: a higher one is newer."""
     @_builtins.property
-    def positions(self) -> _containers.RepeatedCompositeFieldContainer[Global___Position]:
+    def start(self) -> _timestamp_pb2.Timestamp:
+        """The start of the present step."""
+
+    @_builtins.property
+    def bids(self) -> _containers.RepeatedCompositeFieldContainer[Global___Bid]:
         """At least one, and at most one for each site."""
 
     def __init__(
         self,
         *,
-        positions: _abc.Iterable[Global___Position] | None = ...,
+        start: _timestamp_pb2.Timestamp | None = ...,
+        round: _builtins.int = ...,
+        revision: _builtins.int = ...,
+        bids: _abc.Iterable[Global___Bid] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["positions", b"positions"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "revision", b"revision", "round", b"round", "start", b"start"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___SubmitPositionsRequest: _TypeAlias = SubmitPositionsRequest  # noqa: Y015
+Global___SubmitBidsRequest: _TypeAlias = SubmitBidsRequest  # noqa: Y015
 
 @_typing.final
-class SubmitPositionsResponse(_message.Message):
-    """The positions were taken."""
+class SubmitBidsResponse(_message.Message):
+    """The bids were taken."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -152,31 +301,39 @@ class SubmitPositionsResponse(_message.Message):
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___SubmitPositionsResponse: _TypeAlias = SubmitPositionsResponse  # noqa: Y015
+Global___SubmitBidsResponse: _TypeAlias = SubmitBidsResponse  # noqa: Y015
 
 @_typing.final
 class ClearRequest(_message.Message):
-    """Asks for a clearing."""
+    """Asks for a round's answer."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     START_FIELD_NUMBER: _builtins.int
-    STEPS_FIELD_NUMBER: _builtins.int
-    steps: _builtins.int
-    """How many steps, from 1 to 10,000."""
+    ROUND_FIELD_NUMBER: _builtins.int
+    SITES_FIELD_NUMBER: _builtins.int
+    round: _builtins.int
+    """The round that the caller has bid in."""
     @_builtins.property
     def start(self) -> _timestamp_pb2.Timestamp:
-        """The start of the first step. It must lie on a step boundary."""
+        """The start of the present step, or of one that is agreed."""
+
+    @_builtins.property
+    def sites(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The sites that the caller speaks for, whether or not they have bid. The market waits no longer
+        for these, and answers about these only. Empty: all that the caller may speak for.
+        """
 
     def __init__(
         self,
         *,
         start: _timestamp_pb2.Timestamp | None = ...,
-        steps: _builtins.int = ...,
+        round: _builtins.int = ...,
+        sites: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["start", b"start", "steps", b"steps"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["round", b"round", "sites", b"sites", "start", b"start"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -184,25 +341,78 @@ Global___ClearRequest: _TypeAlias = ClearRequest  # noqa: Y015
 
 @_typing.final
 class ClearResponse(_message.Message):
-    """Some of a clearing's trades."""
+    """A part of a round's answer."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class RoundsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.int
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    NEXT_ROUND_FIELD_NUMBER: _builtins.int
+    QUOTES_FIELD_NUMBER: _builtins.int
     TRADES_FIELD_NUMBER: _builtins.int
+    ROUNDS_FIELD_NUMBER: _builtins.int
+    FIRST_HOURS_FIELD_NUMBER: _builtins.int
+    GAIN_LEFT_FIELD_NUMBER: _builtins.int
+    next_round: _builtins.int
+    """The round that is now open. Absent: the auction is over, and this is the agreement."""
+    first_hours: _builtins.float
+    """The hours that were left of the first step when the auction opened."""
+    gain_left: _builtins.float
+    """In coordinated mode, the most that better coordination could have saved on top."""
+    @_builtins.property
+    def quotes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Quote]:
+        """In a round, what to answer. In the agreement, what each flexible site may count on when its
+        readings leave its forecast.
+        """
+
     @_builtins.property
     def trades(self) -> _containers.RepeatedCompositeFieldContainer[Global___Trade]:
-        """The trades."""
+        """The agreement's trades."""
+
+    @_builtins.property
+    def rounds(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
+        """For each site, the round whose bid was taken. Absent: round 0."""
 
     def __init__(
         self,
         *,
+        next_round: _builtins.int | None = ...,
+        quotes: _abc.Iterable[Global___Quote] | None = ...,
         trades: _abc.Iterable[Global___Trade] | None = ...,
+        rounds: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
+        first_hours: _builtins.float = ...,
+        gain_left: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_gain_left", b"_gain_left", "_next_round", b"_next_round", "gain_left", b"gain_left", "next_round", b"next_round"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["trades", b"trades"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gain_left", b"_gain_left", "_next_round", b"_next_round", "first_hours", b"first_hours", "gain_left", b"gain_left", "next_round", b"next_round", "quotes", b"quotes", "rounds", b"rounds", "trades", b"trades"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__gain_left: _TypeAlias = _typing.Literal["gain_left"]  # noqa: Y015
+    _WhichOneofArgType__gain_left: _TypeAlias = _typing.Literal["_gain_left", b"_gain_left"]  # noqa: Y015
+    _WhichOneofReturnType__next_round: _TypeAlias = _typing.Literal["next_round"]  # noqa: Y015
+    _WhichOneofArgType__next_round: _TypeAlias = _typing.Literal["_next_round", b"_next_round"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__gain_left) -> _WhichOneofReturnType__gain_left | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__next_round) -> _WhichOneofReturnType__next_round | None: ...
 
 Global___ClearResponse: _TypeAlias = ClearResponse  # noqa: Y015
 
@@ -230,7 +440,7 @@ Global___StreamTradesRequest: _TypeAlias = StreamTradesRequest  # noqa: Y015
 
 @_typing.final
 class StreamTradesResponse(_message.Message):
-    """Some of a clearing's trades."""
+    """Some of an agreement's trades."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -238,14 +448,14 @@ class StreamTradesResponse(_message.Message):
     TRADES_FIELD_NUMBER: _builtins.int
     COMPLETE_FIELD_NUMBER: _builtins.int
     complete: _builtins.bool
-    """True on the last message of a clearing."""
+    """True on the last message of an agreement."""
     @_builtins.property
     def start(self) -> _timestamp_pb2.Timestamp:
-        """The start of the clearing's first step."""
+        """The start of the agreement's first step."""
 
     @_builtins.property
     def trades(self) -> _containers.RepeatedCompositeFieldContainer[Global___Trade]:
-        """The trades. They replace those of earlier clearings for the same steps."""
+        """The trades. They replace those of earlier agreements for the same steps."""
 
     def __init__(
         self,
@@ -261,3 +471,266 @@ class StreamTradesResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___StreamTradesResponse: _TypeAlias = StreamTradesResponse  # noqa: Y015
+
+@_typing.final
+class MeterTotal(_message.Message):
+    """What one meter counted in one step."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SITE_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    COMMODITY_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
+    IMPORT_KWH_FIELD_NUMBER: _builtins.int
+    EXPORT_KWH_FIELD_NUMBER: _builtins.int
+    BUY_PER_KWH_FIELD_NUMBER: _builtins.int
+    SELL_PER_KWH_FIELD_NUMBER: _builtins.int
+    ESTIMATED_FIELD_NUMBER: _builtins.int
+    site: _builtins.str
+    """The site's name in the scenario."""
+    commodity: Global___Commodity.ValueType
+    """What it counts."""
+    revision: _builtins.int
+    """The total with the highest counts. A controller sends 1, so a correction needs more."""
+    import_kwh: _builtins.float
+    """At least 0. Required."""
+    export_kwh: _builtins.float
+    """At least 0. Required."""
+    buy_per_kwh: _builtins.float
+    """The site's tariff in that step. Required."""
+    sell_per_kwh: _builtins.float
+    """Required."""
+    estimated: _builtins.bool
+    """Spread over a gap in the readings. The step stays provisional."""
+    @_builtins.property
+    def start(self) -> _timestamp_pb2.Timestamp:
+        """The start of the step."""
+
+    def __init__(
+        self,
+        *,
+        site: _builtins.str = ...,
+        start: _timestamp_pb2.Timestamp | None = ...,
+        commodity: Global___Commodity.ValueType = ...,
+        revision: _builtins.int = ...,
+        import_kwh: _builtins.float | None = ...,
+        export_kwh: _builtins.float | None = ...,
+        buy_per_kwh: _builtins.float | None = ...,
+        sell_per_kwh: _builtins.float | None = ...,
+        estimated: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_buy_per_kwh", b"_buy_per_kwh", "_export_kwh", b"_export_kwh", "_import_kwh", b"_import_kwh", "_sell_per_kwh", b"_sell_per_kwh", "buy_per_kwh", b"buy_per_kwh", "export_kwh", b"export_kwh", "import_kwh", b"import_kwh", "sell_per_kwh", b"sell_per_kwh", "start", b"start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_buy_per_kwh", b"_buy_per_kwh", "_export_kwh", b"_export_kwh", "_import_kwh", b"_import_kwh", "_sell_per_kwh", b"_sell_per_kwh", "buy_per_kwh", b"buy_per_kwh", "commodity", b"commodity", "estimated", b"estimated", "export_kwh", b"export_kwh", "import_kwh", b"import_kwh", "revision", b"revision", "sell_per_kwh", b"sell_per_kwh", "site", b"site", "start", b"start"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__buy_per_kwh: _TypeAlias = _typing.Literal["buy_per_kwh"]  # noqa: Y015
+    _WhichOneofArgType__buy_per_kwh: _TypeAlias = _typing.Literal["_buy_per_kwh", b"_buy_per_kwh"]  # noqa: Y015
+    _WhichOneofReturnType__export_kwh: _TypeAlias = _typing.Literal["export_kwh"]  # noqa: Y015
+    _WhichOneofArgType__export_kwh: _TypeAlias = _typing.Literal["_export_kwh", b"_export_kwh"]  # noqa: Y015
+    _WhichOneofReturnType__import_kwh: _TypeAlias = _typing.Literal["import_kwh"]  # noqa: Y015
+    _WhichOneofArgType__import_kwh: _TypeAlias = _typing.Literal["_import_kwh", b"_import_kwh"]  # noqa: Y015
+    _WhichOneofReturnType__sell_per_kwh: _TypeAlias = _typing.Literal["sell_per_kwh"]  # noqa: Y015
+    _WhichOneofArgType__sell_per_kwh: _TypeAlias = _typing.Literal["_sell_per_kwh", b"_sell_per_kwh"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__buy_per_kwh) -> _WhichOneofReturnType__buy_per_kwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__export_kwh) -> _WhichOneofReturnType__export_kwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__import_kwh) -> _WhichOneofReturnType__import_kwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sell_per_kwh) -> _WhichOneofReturnType__sell_per_kwh | None: ...
+
+Global___MeterTotal: _TypeAlias = MeterTotal  # noqa: Y015
+
+@_typing.final
+class SubmitMeterTotalsRequest(_message.Message):
+    """Meter totals."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOTALS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def totals(self) -> _containers.RepeatedCompositeFieldContainer[Global___MeterTotal]:
+        """1 to 10,000."""
+
+    def __init__(
+        self,
+        *,
+        totals: _abc.Iterable[Global___MeterTotal] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["totals", b"totals"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SubmitMeterTotalsRequest: _TypeAlias = SubmitMeterTotalsRequest  # noqa: Y015
+
+@_typing.final
+class SubmitMeterTotalsResponse(_message.Message):
+    """The totals are stored."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SubmitMeterTotalsResponse: _TypeAlias = SubmitMeterTotalsResponse  # noqa: Y015
+
+@_typing.final
+class GetStatementRequest(_message.Message):
+    """Asks for a member's statement."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SITE_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    site: _builtins.str
+    """The member. Required."""
+    @_builtins.property
+    def start(self) -> _timestamp_pb2.Timestamp:
+        """Steps that start at or after this. Required."""
+
+    @_builtins.property
+    def end(self) -> _timestamp_pb2.Timestamp:
+        """And before this. Required."""
+
+    def __init__(
+        self,
+        *,
+        site: _builtins.str = ...,
+        start: _timestamp_pb2.Timestamp | None = ...,
+        end: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "start", b"start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "site", b"site", "start", b"start"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetStatementRequest: _TypeAlias = GetStatementRequest  # noqa: Y015
+
+@_typing.final
+class StatementLine(_message.Message):
+    """One step of one commodity. Money is exact decimal text, and positive when the member pays."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class AmountsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    START_FIELD_NUMBER: _builtins.int
+    COMMODITY_FIELD_NUMBER: _builtins.int
+    PROVISIONAL_FIELD_NUMBER: _builtins.int
+    IMPORT_KWH_FIELD_NUMBER: _builtins.int
+    EXPORT_KWH_FIELD_NUMBER: _builtins.int
+    AGREED_KWH_FIELD_NUMBER: _builtins.int
+    TRADED_KWH_FIELD_NUMBER: _builtins.int
+    AMOUNTS_FIELD_NUMBER: _builtins.int
+    ALONE_FIELD_NUMBER: _builtins.int
+    commodity: Global___Commodity.ValueType
+    """What it is about."""
+    provisional: _builtins.bool
+    """A reading of this or another member is missing or estimated, so the line may still change."""
+    import_kwh: _builtins.float
+    """Absent: no reading."""
+    export_kwh: _builtins.float
+    """Absent: no reading."""
+    agreed_kwh: _builtins.float
+    """What it agreed to buy or, below zero, to sell."""
+    traded_kwh: _builtins.float
+    """What it really bought from its peers or, below zero, sold to them."""
+    alone: _builtins.str
+    """What the same readings would cost with no market. Absent: no reading."""
+    @_builtins.property
+    def start(self) -> _timestamp_pb2.Timestamp:
+        """The start of the step."""
+
+    @_builtins.property
+    def amounts(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """By kind: "agreed", "spot", "wheeling", "shortfall", "sharing" and "grid"."""
+
+    def __init__(
+        self,
+        *,
+        start: _timestamp_pb2.Timestamp | None = ...,
+        commodity: Global___Commodity.ValueType = ...,
+        provisional: _builtins.bool = ...,
+        import_kwh: _builtins.float | None = ...,
+        export_kwh: _builtins.float | None = ...,
+        agreed_kwh: _builtins.float = ...,
+        traded_kwh: _builtins.float = ...,
+        amounts: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        alone: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_alone", b"_alone", "_export_kwh", b"_export_kwh", "_import_kwh", b"_import_kwh", "alone", b"alone", "export_kwh", b"export_kwh", "import_kwh", b"import_kwh", "start", b"start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alone", b"_alone", "_export_kwh", b"_export_kwh", "_import_kwh", b"_import_kwh", "agreed_kwh", b"agreed_kwh", "alone", b"alone", "amounts", b"amounts", "commodity", b"commodity", "export_kwh", b"export_kwh", "import_kwh", b"import_kwh", "provisional", b"provisional", "start", b"start", "traded_kwh", b"traded_kwh"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__alone: _TypeAlias = _typing.Literal["alone"]  # noqa: Y015
+    _WhichOneofArgType__alone: _TypeAlias = _typing.Literal["_alone", b"_alone"]  # noqa: Y015
+    _WhichOneofReturnType__export_kwh: _TypeAlias = _typing.Literal["export_kwh"]  # noqa: Y015
+    _WhichOneofArgType__export_kwh: _TypeAlias = _typing.Literal["_export_kwh", b"_export_kwh"]  # noqa: Y015
+    _WhichOneofReturnType__import_kwh: _TypeAlias = _typing.Literal["import_kwh"]  # noqa: Y015
+    _WhichOneofArgType__import_kwh: _TypeAlias = _typing.Literal["_import_kwh", b"_import_kwh"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__alone) -> _WhichOneofReturnType__alone | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__export_kwh) -> _WhichOneofReturnType__export_kwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__import_kwh) -> _WhichOneofReturnType__import_kwh | None: ...
+
+Global___StatementLine: _TypeAlias = StatementLine  # noqa: Y015
+
+@_typing.final
+class GetStatementResponse(_message.Message):
+    """Some lines of a statement."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LINES_FIELD_NUMBER: _builtins.int
+    CURRENCY_FIELD_NUMBER: _builtins.int
+    currency: _builtins.str
+    """The community's currency."""
+    @_builtins.property
+    def lines(self) -> _containers.RepeatedCompositeFieldContainer[Global___StatementLine]:
+        """The lines."""
+
+    def __init__(
+        self,
+        *,
+        lines: _abc.Iterable[Global___StatementLine] | None = ...,
+        currency: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["currency", b"currency", "lines", b"lines"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetStatementResponse: _TypeAlias = GetStatementResponse  # noqa: Y015

@@ -27,7 +27,12 @@ if _version_not_supported:
 
 class MarketServiceStub:
     """Served by `sorc market`, or by a controller whose scenario names no market address. The length
-    of a step, the members and the wheeling terms come from the market's scenario.
+    of a step, the members, the mode and the wheeling terms come from the market's scenario.
+
+    Each step has one auction, at its start. A member submits its bid for round 0 and calls Clear.
+    If the answer has quotes, it submits its bids for that round and calls Clear again, until the
+    answer is the agreement. The trades of the first step are then firm, and in the store. Those of
+    later steps are an outlook.
     """
 
     def __init__(self, channel):
@@ -36,10 +41,10 @@ class MarketServiceStub:
         Args:
             channel: A grpc.Channel.
         """
-        self.SubmitPositions = channel.unary_unary(
-                '/sorc.v1.MarketService/SubmitPositions',
-                request_serializer=sorc_dot_v1_dot_market__pb2.SubmitPositionsRequest.SerializeToString,
-                response_deserializer=sorc_dot_v1_dot_market__pb2.SubmitPositionsResponse.FromString,
+        self.SubmitBids = channel.unary_unary(
+                '/sorc.v1.MarketService/SubmitBids',
+                request_serializer=sorc_dot_v1_dot_market__pb2.SubmitBidsRequest.SerializeToString,
+                response_deserializer=sorc_dot_v1_dot_market__pb2.SubmitBidsResponse.FromString,
                 _registered_method=True)
         self.Clear = channel.unary_stream(
                 '/sorc.v1.MarketService/Clear',
@@ -51,31 +56,63 @@ class MarketServiceStub:
                 request_serializer=sorc_dot_v1_dot_market__pb2.StreamTradesRequest.SerializeToString,
                 response_deserializer=sorc_dot_v1_dot_market__pb2.StreamTradesResponse.FromString,
                 _registered_method=True)
+        self.SubmitMeterTotals = channel.unary_unary(
+                '/sorc.v1.MarketService/SubmitMeterTotals',
+                request_serializer=sorc_dot_v1_dot_market__pb2.SubmitMeterTotalsRequest.SerializeToString,
+                response_deserializer=sorc_dot_v1_dot_market__pb2.SubmitMeterTotalsResponse.FromString,
+                _registered_method=True)
+        self.GetStatement = channel.unary_stream(
+                '/sorc.v1.MarketService/GetStatement',
+                request_serializer=sorc_dot_v1_dot_market__pb2.GetStatementRequest.SerializeToString,
+                response_deserializer=sorc_dot_v1_dot_market__pb2.GetStatementResponse.FromString,
+                _registered_method=True)
 
 
 class MarketServiceServicer:
     """Served by `sorc market`, or by a controller whose scenario names no market address. The length
-    of a step, the members and the wheeling terms come from the market's scenario.
+    of a step, the members, the mode and the wheeling terms come from the market's scenario.
+
+    Each step has one auction, at its start. A member submits its bid for round 0 and calls Clear.
+    If the answer has quotes, it submits its bids for that round and calls Clear again, until the
+    answer is the agreement. The trades of the first step are then firm, and in the store. Those of
+    later steps are an outlook.
     """
 
-    def SubmitPositions(self, request, context):
-        """Takes positions. Each replaces its site's earlier ones, unless those have a higher revision.
+    def SubmitBids(self, request, context):
+        """Takes bids. One for a round that is over, or with no higher revision than its site's last,
+        changes nothing.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
     def Clear(self, request, context):
-        """Clears the positions held, and sends the trades in order of step, in as many messages as
-        their size needs. Clearing the same positions again gives the same trades.
+        """Says that the caller's bids for a round are in, and waits for that round's gate to close. The
+        answer comes in as many messages as its size needs. Once a step is agreed, each call for it
+        gives the same firm trades. UNAVAILABLE if the market restarted: begin again at round 0.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
     def StreamTrades(self, request, context):
-        """Sends the trades of the latest clearing, and then of each later one. A slow reader skips to
+        """Sends the trades of the latest agreement, and then of each later one. A slow reader skips to
         the newest.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SubmitMeterTotals(self, request, context):
+        """Takes what meters counted in steps that are over. They are in the store when this answers. A
+        late or corrected total makes adjusting entries, and a repeated one changes nothing.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetStatement(self, request, context):
+        """Sends a member's lines of the ledger, oldest first.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -84,10 +121,10 @@ class MarketServiceServicer:
 
 def add_MarketServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
-            'SubmitPositions': grpc.unary_unary_rpc_method_handler(
-                    servicer.SubmitPositions,
-                    request_deserializer=sorc_dot_v1_dot_market__pb2.SubmitPositionsRequest.FromString,
-                    response_serializer=sorc_dot_v1_dot_market__pb2.SubmitPositionsResponse.SerializeToString,
+            'SubmitBids': grpc.unary_unary_rpc_method_handler(
+                    servicer.SubmitBids,
+                    request_deserializer=sorc_dot_v1_dot_market__pb2.SubmitBidsRequest.FromString,
+                    response_serializer=sorc_dot_v1_dot_market__pb2.SubmitBidsResponse.SerializeToString,
             ),
             'Clear': grpc.unary_stream_rpc_method_handler(
                     servicer.Clear,
@@ -99,6 +136,16 @@ def add_MarketServiceServicer_to_server(servicer, server):
                     request_deserializer=sorc_dot_v1_dot_market__pb2.StreamTradesRequest.FromString,
                     response_serializer=sorc_dot_v1_dot_market__pb2.StreamTradesResponse.SerializeToString,
             ),
+            'SubmitMeterTotals': grpc.unary_unary_rpc_method_handler(
+                    servicer.SubmitMeterTotals,
+                    request_deserializer=sorc_dot_v1_dot_market__pb2.SubmitMeterTotalsRequest.FromString,
+                    response_serializer=sorc_dot_v1_dot_market__pb2.SubmitMeterTotalsResponse.SerializeToString,
+            ),
+            'GetStatement': grpc.unary_stream_rpc_method_handler(
+                    servicer.GetStatement,
+                    request_deserializer=sorc_dot_v1_dot_market__pb2.GetStatementRequest.FromString,
+                    response_serializer=sorc_dot_v1_dot_market__pb2.GetStatementResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'sorc.v1.MarketService', rpc_method_handlers)
@@ -109,11 +156,16 @@ def add_MarketServiceServicer_to_server(servicer, server):
  # This class is part of an EXPERIMENTAL API.
 class MarketService:
     """Served by `sorc market`, or by a controller whose scenario names no market address. The length
-    of a step, the members and the wheeling terms come from the market's scenario.
+    of a step, the members, the mode and the wheeling terms come from the market's scenario.
+
+    Each step has one auction, at its start. A member submits its bid for round 0 and calls Clear.
+    If the answer has quotes, it submits its bids for that round and calls Clear again, until the
+    answer is the agreement. The trades of the first step are then firm, and in the store. Those of
+    later steps are an outlook.
     """
 
     @staticmethod
-    def SubmitPositions(request,
+    def SubmitBids(request,
             target,
             options=(),
             channel_credentials=None,
@@ -126,9 +178,9 @@ class MarketService:
         return grpc.experimental.unary_unary(
             request,
             target,
-            '/sorc.v1.MarketService/SubmitPositions',
-            sorc_dot_v1_dot_market__pb2.SubmitPositionsRequest.SerializeToString,
-            sorc_dot_v1_dot_market__pb2.SubmitPositionsResponse.FromString,
+            '/sorc.v1.MarketService/SubmitBids',
+            sorc_dot_v1_dot_market__pb2.SubmitBidsRequest.SerializeToString,
+            sorc_dot_v1_dot_market__pb2.SubmitBidsResponse.FromString,
             options,
             channel_credentials,
             insecure,
@@ -183,6 +235,60 @@ class MarketService:
             '/sorc.v1.MarketService/StreamTrades',
             sorc_dot_v1_dot_market__pb2.StreamTradesRequest.SerializeToString,
             sorc_dot_v1_dot_market__pb2.StreamTradesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SubmitMeterTotals(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/sorc.v1.MarketService/SubmitMeterTotals',
+            sorc_dot_v1_dot_market__pb2.SubmitMeterTotalsRequest.SerializeToString,
+            sorc_dot_v1_dot_market__pb2.SubmitMeterTotalsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetStatement(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/sorc.v1.MarketService/GetStatement',
+            sorc_dot_v1_dot_market__pb2.GetStatementRequest.SerializeToString,
+            sorc_dot_v1_dot_market__pb2.GetStatementResponse.FromString,
             options,
             channel_credentials,
             insecure,

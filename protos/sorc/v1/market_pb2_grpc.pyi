@@ -30,54 +30,89 @@ GRPC_VERSION: str
 
 class MarketServiceStub:
     """Served by `sorc market`, or by a controller whose scenario names no market address. The length
-    of a step, the members and the wheeling terms come from the market's scenario.
+    of a step, the members, the mode and the wheeling terms come from the market's scenario.
+
+    Each step has one auction, at its start. A member submits its bid for round 0 and calls Clear.
+    If the answer has quotes, it submits its bids for that round and calls Clear again, until the
+    answer is the agreement. The trades of the first step are then firm, and in the store. Those of
+    later steps are an outlook.
     """
 
     @_typing.overload
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> MarketServiceAsyncStub: ...
-    SubmitPositions: _grpc.UnaryUnaryMultiCallable[_market_pb2.SubmitPositionsRequest, _market_pb2.SubmitPositionsResponse]
-    """Takes positions. Each replaces its site's earlier ones, unless those have a higher revision."""
+    SubmitBids: _grpc.UnaryUnaryMultiCallable[_market_pb2.SubmitBidsRequest, _market_pb2.SubmitBidsResponse]
+    """Takes bids. One for a round that is over, or with no higher revision than its site's last,
+    changes nothing.
+    """
     Clear: _grpc.UnaryStreamMultiCallable[_market_pb2.ClearRequest, _market_pb2.ClearResponse]
-    """Clears the positions held, and sends the trades in order of step, in as many messages as
-    their size needs. Clearing the same positions again gives the same trades.
+    """Says that the caller's bids for a round are in, and waits for that round's gate to close. The
+    answer comes in as many messages as its size needs. Once a step is agreed, each call for it
+    gives the same firm trades. UNAVAILABLE if the market restarted: begin again at round 0.
     """
     StreamTrades: _grpc.UnaryStreamMultiCallable[_market_pb2.StreamTradesRequest, _market_pb2.StreamTradesResponse]
-    """Sends the trades of the latest clearing, and then of each later one. A slow reader skips to
+    """Sends the trades of the latest agreement, and then of each later one. A slow reader skips to
     the newest.
     """
+    SubmitMeterTotals: _grpc.UnaryUnaryMultiCallable[_market_pb2.SubmitMeterTotalsRequest, _market_pb2.SubmitMeterTotalsResponse]
+    """Takes what meters counted in steps that are over. They are in the store when this answers. A
+    late or corrected total makes adjusting entries, and a repeated one changes nothing.
+    """
+    GetStatement: _grpc.UnaryStreamMultiCallable[_market_pb2.GetStatementRequest, _market_pb2.GetStatementResponse]
+    """Sends a member's lines of the ledger, oldest first."""
 
 @_typing.type_check_only
 class MarketServiceAsyncStub(MarketServiceStub):
     """Served by `sorc market`, or by a controller whose scenario names no market address. The length
-    of a step, the members and the wheeling terms come from the market's scenario.
+    of a step, the members, the mode and the wheeling terms come from the market's scenario.
+
+    Each step has one auction, at its start. A member submits its bid for round 0 and calls Clear.
+    If the answer has quotes, it submits its bids for that round and calls Clear again, until the
+    answer is the agreement. The trades of the first step are then firm, and in the store. Those of
+    later steps are an outlook.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
-    SubmitPositions: _aio.UnaryUnaryMultiCallable[_market_pb2.SubmitPositionsRequest, _market_pb2.SubmitPositionsResponse]  # type: ignore[assignment]
-    """Takes positions. Each replaces its site's earlier ones, unless those have a higher revision."""
+    SubmitBids: _aio.UnaryUnaryMultiCallable[_market_pb2.SubmitBidsRequest, _market_pb2.SubmitBidsResponse]  # type: ignore[assignment]
+    """Takes bids. One for a round that is over, or with no higher revision than its site's last,
+    changes nothing.
+    """
     Clear: _aio.UnaryStreamMultiCallable[_market_pb2.ClearRequest, _market_pb2.ClearResponse]  # type: ignore[assignment]
-    """Clears the positions held, and sends the trades in order of step, in as many messages as
-    their size needs. Clearing the same positions again gives the same trades.
+    """Says that the caller's bids for a round are in, and waits for that round's gate to close. The
+    answer comes in as many messages as its size needs. Once a step is agreed, each call for it
+    gives the same firm trades. UNAVAILABLE if the market restarted: begin again at round 0.
     """
     StreamTrades: _aio.UnaryStreamMultiCallable[_market_pb2.StreamTradesRequest, _market_pb2.StreamTradesResponse]  # type: ignore[assignment]
-    """Sends the trades of the latest clearing, and then of each later one. A slow reader skips to
+    """Sends the trades of the latest agreement, and then of each later one. A slow reader skips to
     the newest.
     """
+    SubmitMeterTotals: _aio.UnaryUnaryMultiCallable[_market_pb2.SubmitMeterTotalsRequest, _market_pb2.SubmitMeterTotalsResponse]  # type: ignore[assignment]
+    """Takes what meters counted in steps that are over. They are in the store when this answers. A
+    late or corrected total makes adjusting entries, and a repeated one changes nothing.
+    """
+    GetStatement: _aio.UnaryStreamMultiCallable[_market_pb2.GetStatementRequest, _market_pb2.GetStatementResponse]  # type: ignore[assignment]
+    """Sends a member's lines of the ledger, oldest first."""
 
 class MarketServiceServicer(metaclass=_abc_1.ABCMeta):
     """Served by `sorc market`, or by a controller whose scenario names no market address. The length
-    of a step, the members and the wheeling terms come from the market's scenario.
+    of a step, the members, the mode and the wheeling terms come from the market's scenario.
+
+    Each step has one auction, at its start. A member submits its bid for round 0 and calls Clear.
+    If the answer has quotes, it submits its bids for that round and calls Clear again, until the
+    answer is the agreement. The trades of the first step are then firm, and in the store. Those of
+    later steps are an outlook.
     """
 
     @_abc_1.abstractmethod
-    def SubmitPositions(
+    def SubmitBids(
         self,
-        request: _market_pb2.SubmitPositionsRequest,
+        request: _market_pb2.SubmitBidsRequest,
         context: _ServicerContext,
-    ) -> _typing.Union[_market_pb2.SubmitPositionsResponse, _abc.Awaitable[_market_pb2.SubmitPositionsResponse]]:
-        """Takes positions. Each replaces its site's earlier ones, unless those have a higher revision."""
+    ) -> _typing.Union[_market_pb2.SubmitBidsResponse, _abc.Awaitable[_market_pb2.SubmitBidsResponse]]:
+        """Takes bids. One for a round that is over, or with no higher revision than its site's last,
+        changes nothing.
+        """
 
     @_abc_1.abstractmethod
     def Clear(
@@ -85,8 +120,9 @@ class MarketServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _market_pb2.ClearRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_market_pb2.ClearResponse], _abc.AsyncIterator[_market_pb2.ClearResponse]]:
-        """Clears the positions held, and sends the trades in order of step, in as many messages as
-        their size needs. Clearing the same positions again gives the same trades.
+        """Says that the caller's bids for a round are in, and waits for that round's gate to close. The
+        answer comes in as many messages as its size needs. Once a step is agreed, each call for it
+        gives the same firm trades. UNAVAILABLE if the market restarted: begin again at round 0.
         """
 
     @_abc_1.abstractmethod
@@ -95,8 +131,26 @@ class MarketServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _market_pb2.StreamTradesRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_market_pb2.StreamTradesResponse], _abc.AsyncIterator[_market_pb2.StreamTradesResponse]]:
-        """Sends the trades of the latest clearing, and then of each later one. A slow reader skips to
+        """Sends the trades of the latest agreement, and then of each later one. A slow reader skips to
         the newest.
         """
+
+    @_abc_1.abstractmethod
+    def SubmitMeterTotals(
+        self,
+        request: _market_pb2.SubmitMeterTotalsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_market_pb2.SubmitMeterTotalsResponse, _abc.Awaitable[_market_pb2.SubmitMeterTotalsResponse]]:
+        """Takes what meters counted in steps that are over. They are in the store when this answers. A
+        late or corrected total makes adjusting entries, and a repeated one changes nothing.
+        """
+
+    @_abc_1.abstractmethod
+    def GetStatement(
+        self,
+        request: _market_pb2.GetStatementRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_market_pb2.GetStatementResponse], _abc.AsyncIterator[_market_pb2.GetStatementResponse]]:
+        """Sends a member's lines of the ledger, oldest first."""
 
 def add_MarketServiceServicer_to_server(servicer: MarketServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

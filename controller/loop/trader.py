@@ -1,0 +1,87 @@
+"""The controller's side of the market: one auction a step, and the meter totals after it."""
+
+import asyncio
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from itertools import islice
+
+from controller.horizon import Horizon
+from controller.ledger.records import MeterTotal
+from controller.loop.identity import Identity
+from controller.loop.journal import Journal
+from controller.loop.planner import Planner
+from controller.market.messages import Clearing, Market, Round
+from controller.workers import Workers
+from solver.dispatch.agreed import firm_peers
+
+_TOTALS_A_CALL = 5000
+
+
+class Trader:
+    """Its calls raise `ServiceError` or `InputError` when the market fails them."""
+
+    def __init__(
+        self, market: Market, identity: Identity, workers: Workers, journal: Journal
+    ) -> None:
+        self.clearing: Clearing | None = None
+        self.unsent: dict[tuple[str, datetime, str], MeterTotal] = {}
+        self._market, self._identity, self._workers, self._journal = (
+            market,
+            identity,
+            workers,
+            journal,
+        )
+
+    def is_due(self, horizon: Horizon) -> bool:
+        return self.clearing is None or self.clearing.start != horizon.start
+
+    async def trade(self, planners: Mapping[str, Planner], horizon: Horizon) -> bool:
+        """False if no site has a plan to bid yet."""
+        found = {name: planner.bidder(horizon, self._workers) for name, planner in planners.items()}
+        bidders = {name: bidder for name, bidder in found.items() if bidder}
+        if not bidders:
+            return False
+        number, bids = 0, [bidder.alone for bidder in bidders.values()]
+        while True:
+            await self._market.submit(horizon.start, number, self._identity.next_revision(), bids)
+            answer = await self._market.clear(horizon.start, number, planners)
+            if not isinstance(answer, Round):
+                break
+            number = answer.number
+            asked = [
+                (bidders[name], quote) for name, quote in answer.quotes.items() if name in bidders
+            ]
+            answers = await asyncio.gather(
+                *(bidder.answer(quote, number) for bidder, quote in asked)
+            )
+            bids = [bid for bid in answers if bid]
+        self.clearing, agreement = answer, answer.agreement
+        firm = firm_peers(agreement.trades, answer.first_hours)
+        for name, planner in planners.items():
+            room = agreement.room.get(name)
+            planner.agree(horizon, room.peers if room else firm.get(name, {}))
+        await asyncio.gather(
+            *(
+                planners[name].adopt(
+                    self._identity.next_plan(),
+                    bidder.plans.get(agreement.rounds.get(name, 0)),
+                    self._workers,
+                )
+                for name, bidder in bidders.items()
+                if name in agreement.room
+            )
+        )
+        return True
+
+    def queue(self, totals: Iterable[MeterTotal]) -> None:
+        """Totals wait, also across a restart, until the market has them."""
+        for total in totals:
+            self.unsent[total.site, total.start, total.commodity] = total
+            self._journal.note_total(total, sent=False)
+
+    async def report(self) -> None:
+        while batch := dict(islice(self.unsent.items(), _TOTALS_A_CALL)):
+            await self._market.submit_totals(list(batch.values()))
+            for key, total in batch.items():
+                del self.unsent[key]
+                self._journal.note_total(total, sent=True)

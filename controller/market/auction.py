@@ -1,0 +1,118 @@
+"""One step's auction: it gathers each round's bids until that round's gate closes."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import timedelta
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from controller.errors import ServiceError
+from controller.market.messages import Round
+from controller.scenario import Scenario
+from controller.workers import Workers
+from solver.market import Position
+from solver.market.bids import Agreement, Bid, Quote
+from solver.market.coordination import agree
+from solver.parameters import in_hours
+
+_COMPUTE_WITHIN = timedelta(seconds=60)
+_TOLERANCE = 0.01
+
+
+class Auction:
+    def __init__(
+        self, scenario: Scenario, first_hours: float, expected: Collection[str], workers: Workers
+    ) -> None:
+        """The first gate closes when all `expected` sites are spoken for, or else in time."""
+        self.first_hours = first_hours
+        self.spoken_for: set[str] = set()
+        self._scenario, self._workers = scenario, workers
+        self._gate_s = min(scenario.market.gate, scenario.step / 4).total_seconds()
+        self._ends_s = monotonic() + min(scenario.market.within, scenario.step / 2).total_seconds()
+        self._round, self._awaited = Round(0, {}), set(expected)
+        self._bids: dict[str, tuple[int, Bid]] = {}
+        self._alone: Mapping[str, Bid] = {}
+        self.steps, self._longest_round_s = 1, 0.0
+        self._all_in = asyncio.Event()
+        self._next: asyncio.Future[Round] = asyncio.get_running_loop().create_future()
+
+    def take(self, number: int, revision: int, bids: Sequence[Bid]) -> None:
+        if number == self._round.number and not self._all_in.is_set():
+            for bid in bids:
+                asked = not number or bid.site in self._round.quotes
+                if asked and revision > self._bids.get(bid.site, (-1,))[0]:
+                    self._bids[bid.site] = revision, replace(bid, round=number)
+
+    def after(self, number: int, sites: Collection[str]) -> asyncio.Future[Round] | None:
+        """The round that follows, if any. None for a caller that has missed its round."""
+        if number > self._round.number:
+            raise ServiceError(f"round {number} is not open; the market has restarted")
+        self.spoken_for.update(sites)
+        if number < self._round.number:
+            return None
+        self._awaited.difference_update(sites)
+        if not self._awaited:
+            self._all_in.set()
+        return self._next
+
+    async def run(self) -> Agreement:
+        market, alone = self._scenario.market, await self._gathered(self._gate_s)
+        if market.mode == "off" or not alone:
+            return Agreement([])
+        longest = max(len(position.net_kwh) for bid in alone.values() for position in bid.positions)
+        self.steps, self._alone = min(longest, self._scenario.steps), alone
+        hours = np.full(self.steps, in_hours(self._scenario.step))
+        hours[0], rounds = self.first_hours, market.rounds * (market.mode == "coordinated")
+        bids = {site: self._fitted(bid) for site, bid in alone.items()}
+        return await agree(bids, self._scenario.terms, hours, self, rounds, _TOLERANCE)
+
+    async def ask(self, quotes: Mapping[str, Quote]) -> Mapping[str, Bid]:
+        began_s, waiting = monotonic(), self._next
+        self._round, self._awaited, self._bids = (
+            Round(self._round.number + 1, quotes),
+            set(quotes),
+            {},
+        )
+        self._all_in, self._next = asyncio.Event(), asyncio.get_running_loop().create_future()
+        waiting.set_result(self._round)
+        bids = await self._gathered(max(self._gate_s, (self._ends_s - began_s) / 3))
+        self._longest_round_s = max(self._longest_round_s, monotonic() - began_s)
+        return {
+            site: self._fitted(bid) for site, bid in bids.items() if self._is_like_the_first(bid)
+        }
+
+    def compute(self, function: Callable[..., Any], *arguments: Any) -> Awaitable[Any]:
+        return self._workers.run(_COMPUTE_WITHIN, function, *arguments)
+
+    def has_time(self) -> bool:
+        return monotonic() + 2 * self._longest_round_s < self._ends_s
+
+    async def _gathered(self, within_s: float) -> dict[str, Bid]:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._all_in.wait(), within_s)
+        self._all_in.set()
+        return {site: bid for site, (_, bid) in self._bids.items()}
+
+    def _is_like_the_first(self, bid: Bid) -> bool:
+        first = self._alone[bid.site]
+        return {p.commodity for p in bid.positions} == {p.commodity for p in first.positions}
+
+    def _fitted(self, bid: Bid) -> Bid:
+        """Members may look ahead by different numbers of steps."""
+        if all(len(position.net_kwh) == self.steps for position in bid.positions):
+            return bid
+
+        def fit(position: Position) -> Position:
+            steps = np.arange(self.steps)
+            net_kwh, buy, sell = (
+                values.take(steps, mode="clip")
+                for values in (position.net_kwh, position.buy_per_kwh, position.sell_per_kwh)
+            )
+            net_kwh[len(position.net_kwh) :] = 0
+            return Position(position.site, net_kwh, buy, sell, position.commodity)
+
+        return replace(bid, positions=list(map(fit, bid.positions)))

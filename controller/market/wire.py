@@ -1,0 +1,171 @@
+"""The market's values to and from their messages. What comes from outside is checked."""
+
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from controller.errors import InputError
+from controller.ledger.records import MeterTotal, StatementLine
+from controller.rpc.fields import time_field, timestamp, values_field
+from controller.series.quantities import PRICE, Quantity
+from solver.inputs import Commodity, Peers
+from solver.market import Position, Trade
+from solver.market.bids import Bid, Quote
+from solver.market.settlement import Kind, Metered
+from solver.parameters import LARGEST
+from sorc.v1 import market_pb2 as pb
+
+_NET_ENERGY, _ENERGY = Quantity("kWh", -LARGEST, LARGEST), Quantity("kWh", 0.0, LARGEST)
+_MONEY = Quantity("in money", -1e15, 1e15)
+_NUMBERS = {Commodity.POWER: pb.COMMODITY_ELECTRICITY, Commodity.HEAT: pb.COMMODITY_HEAT}
+_MESSAGE_BYTES = 2 << 20
+
+
+def batches(messages: Iterable[Any]) -> Iterator[list[Any]]:
+    """In lists that each fit into a request. Never none at all."""
+    batch, size = list[Any](), 0
+    for message in messages:
+        size += message.ByteSize() + 8
+        if batch and size > _MESSAGE_BYTES:
+            yield batch
+            batch, size = [], message.ByteSize()
+        batch.append(message)
+    yield batch
+
+
+def encode_bid(bid: Bid) -> pb.Bid:
+    positions = [
+        pb.Position(
+            commodity=_NUMBERS[each.commodity],
+            net_kwh=each.net_kwh.tolist(),
+            buy_per_kwh=each.buy_per_kwh.tolist(),
+            sell_per_kwh=each.sell_per_kwh.tolist(),
+        )
+        for each in bid.positions
+    ]
+    money = {"cost": bid.cost, "objective": bid.objective, "slack": bid.slack}
+    return pb.Bid(site=bid.site, positions=positions, flexible=bid.flexible, **money)
+
+
+def decode_bid(message: pb.Bid, within: str) -> Bid:
+    positions = [
+        _position(message.site, each, f"{within}positions[{index}].")
+        for index, each in enumerate(message.positions)
+    ]
+    if not positions or len({each.commodity for each in positions}) < len(positions):
+        raise InputError(f"{within}positions: needs one for each commodity that the site trades")
+    cost, objective, slack = (
+        _number(message, name, _MONEY, within) for name in ("cost", "objective", "slack")
+    )
+    return Bid(message.site, positions, cost, objective, max(slack, 0.0), message.flexible)
+
+
+def encode_quote(site: str, quote: Quote) -> pb.Quote:
+    offers = [
+        pb.Offer(
+            commodity=_NUMBERS[commodity],
+            buy_per_kwh=peers.buy_per_kwh.tolist(),
+            sell_per_kwh=peers.sell_per_kwh.tolist(),
+            net_kw=None if peers.net_kw is None else peers.net_kw.tolist(),
+        )
+        for commodity, peers in quote.peers.items()
+    ]
+    return pb.Quote(site=site, offers=offers, firm=quote.firm)
+
+
+def decode_quote(message: pb.Quote) -> Quote:
+    peers = {}
+    for offer in message.offers:
+        series = [offer.buy_per_kwh, offer.sell_per_kwh, *([offer.net_kw] if offer.net_kw else [])]
+        if len(set(map(len, series))) > 1:
+            raise InputError("quotes.offers: its series differ in length")
+        peers[_commodity(offer, "")] = Peers(
+            *(values_field(each, "quotes.offers", _MONEY) for each in series)
+        )
+    return Quote(peers, message.firm)
+
+
+def encode_trade(trade: Trade) -> pb.Trade:
+    fields: dict[str, Any] = trade._asdict() | {"commodity": _NUMBERS[trade.commodity]}
+    return pb.Trade(**fields)
+
+
+def decode_trade(message: pb.Trade) -> Trade:
+    return Trade._make(
+        [*(getattr(message, name) for name in Trade._fields[:-1]), _commodity(message, "")]
+    )
+
+
+def encode_total(total: MeterTotal) -> pb.MeterTotal:
+    return pb.MeterTotal(
+        site=total.site,
+        start=timestamp(total.start),
+        commodity=_NUMBERS[total.commodity],
+        revision=total.revision,
+        estimated=total.estimated,
+        **total.metered._asdict(),
+    )
+
+
+def decode_total(message: pb.MeterTotal, start: datetime, within: str) -> MeterTotal:
+    for name in Metered._fields:
+        if not message.HasField(name):  # type: ignore[arg-type]
+            raise InputError(f"{within}{name}: is required")
+    quantities = zip(Metered._fields, (_ENERGY, _ENERGY, PRICE, PRICE), strict=True)
+    metered = Metered(*(_number(message, name, quantity, within) for name, quantity in quantities))
+    commodity = _commodity(message, within)
+    return MeterTotal(message.site, start, commodity, metered, message.estimated, message.revision)
+
+
+def encode_line(line: StatementLine) -> pb.StatementLine:
+    return pb.StatementLine(
+        start=timestamp(line.start),
+        commodity=_NUMBERS[line.commodity],
+        provisional=line.provisional,
+        import_kwh=line.import_kwh,
+        export_kwh=line.export_kwh,
+        agreed_kwh=line.agreed_kwh,
+        traded_kwh=line.traded_kwh,
+        amounts={kind: str(amount) for kind, amount in line.amounts.items()},
+        alone=None if line.alone is None else str(line.alone),
+    )
+
+
+def decode_line(message: pb.StatementLine) -> StatementLine:
+    read = message.HasField("alone")
+    return StatementLine(
+        time_field(message, "start"),
+        _commodity(message, ""),
+        message.provisional,
+        message.import_kwh if read else None,
+        message.export_kwh if read else None,
+        message.agreed_kwh,
+        message.traded_kwh,
+        {kind: Decimal(message.amounts[kind]) for kind in Kind},
+        Decimal(message.alone) if read else None,
+    )
+
+
+def _position(site: str, message: pb.Position, within: str) -> Position:
+    net_kwh, prices = values_field(message.net_kwh, f"{within}net_kwh", _NET_ENERGY), []
+    for name in ("buy_per_kwh", "sell_per_kwh"):
+        if len(getattr(message, name)) != len(net_kwh):
+            raise InputError(f"{within}{name}: needs as many values as net_kwh")
+        prices.append(values_field(getattr(message, name), within + name, PRICE))
+    return Position(site, net_kwh, prices[0], prices[1], _commodity(message, within))
+
+
+def _number(message: Any, name: str, quantity: Quantity, within: str) -> float:
+    value: float = getattr(message, name)
+    if not quantity.lowest <= value <= quantity.highest:
+        raise InputError(
+            f"{within}{name}: must be from {quantity.lowest:g} to {quantity.highest:g}"
+        )
+    return value
+
+
+def _commodity(message: Any, within: str) -> Commodity:
+    if message.commodity not in pb.Commodity.values():
+        raise InputError(f"{within}commodity: {message.commodity} is not one")
+    return Commodity.HEAT if message.commodity == pb.COMMODITY_HEAT else Commodity.POWER

@@ -1,0 +1,162 @@
+"""All the bids of one coordination, as arrays by site and slot."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.inputs import Commodity, Floats, Peers
+from solver.market.bids import Bid, Quote
+from solver.market.master import Columns, Mix
+from solver.market.network import Network, Prices
+from solver.market.terms import Terms
+
+_MOST_GROUPS = 40
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """One bid of each site."""
+
+    net_kwh: Floats
+    objective: Floats
+    prices: Prices | None = None
+    """A site takes its flows to its peers where these beat its tariff. None: nowhere."""
+
+
+class Book:
+    def __init__(self, alone: Mapping[str, Bid], terms: Terms, hours: Floats) -> None:
+        self.names, self._hours = sorted(alone), hours
+        traded = {position.commodity for bid in alone.values() for position in bid.positions}
+        self._slots = {
+            commodity: slice(index * len(hours), (index + 1) * len(hours))
+            for index, commodity in enumerate(sorted(traded))
+        }
+        self._alone = alone
+        self._buy, self._sell = (
+            self._table(alone, name, np.nan) for name in ("buy_per_kwh", "sell_per_kwh")
+        )
+        named = sorted({name for p in terms.pairs for name in (p.seller, p.buyer)} & alone.keys())
+        node_of = {name: node for node, name in enumerate(named)}
+        self.nodes = np.array([node_of.get(name, len(named)) for name in self.names])
+        self.network = self._network(terms, node_of)
+        self.sheets = [self.sheet(alone, None), self.sheet(alone, self.grid_prices)]
+        self._groups = self._grouped()
+
+    @property
+    def grid_prices(self) -> Prices:
+        """Prices at which every site takes all its flows to its peers."""
+        return Prices(self.network.buy_per_kwh - np.inf, self.network.sell_per_kwh + np.inf)
+
+    def sheet(self, bids: Mapping[str, Bid], prices: Prices | None) -> Sheet:
+        objectives = np.array([bids[name].objective for name in self.names])
+        return Sheet(self._table(bids, "net_kwh", 0.0), objectives, prices)
+
+    def pin(self, bids: Mapping[str, Bid]) -> None:
+        """From now on these sites run these bids, whatever they have bid before."""
+        rows = np.array([name in bids for name in self.names])
+        pinned = self.sheet({**self._alone, **bids}, None)
+        for sheet in self.sheets:
+            sheet.net_kwh[rows], sheet.objective[rows] = (
+                pinned.net_kwh[rows],
+                pinned.objective[rows],
+            )
+
+    def columns(self) -> Columns:
+        count, network = int(self._groups.max()) + 1, self.network
+        member = (self._groups == np.arange(count)[:, None]).astype(float)
+        parts = []
+        for sheet in self.sheets:
+            bought, sold = self._with_peers(sheet)
+            dearer = bought * np.nan_to_num(network.buy_per_kwh[self.nodes] - self._buy)
+            poorer = sold * np.nan_to_num(self._sell - network.sell_per_kwh[self.nodes])
+            cost = sheet.objective + (dearer + poorer).sum(axis=1)
+            parts.append((member @ cost, member @ bought, member @ sold))
+        group = np.tile(np.arange(count), len(self.sheets))
+        node = self.nodes[member.argmax(axis=1)][group]
+        return Columns(group, node, *(np.concatenate(part) for part in zip(*parts, strict=True)))
+
+    def mixed(self, mix: Mix) -> Sheet:
+        weights = mix.weights.reshape(-1, int(self._groups.max()) + 1)[:, self._groups]
+        sheets = list(zip(weights, self.sheets, strict=False))
+        net_kwh = np.sum([weight[:, None] * sheet.net_kwh for weight, sheet in sheets], axis=0)
+        return Sheet(net_kwh, np.sum([weight * s.objective for weight, s in sheets], axis=0))
+
+    def value(self, sheet: Sheet) -> float:
+        """The sites' objectives if peers really traded all that they ask at the sheet's prices."""
+        assert sheet.prices
+        bought, sold = self._with_peers(sheet)
+        saved = bought * np.nan_to_num(self._buy - sheet.prices.buy_per_kwh[self.nodes])
+        earned = sold * np.nan_to_num(sheet.prices.sell_per_kwh[self.nodes] - self._sell)
+        return float(sheet.objective.sum() - saved.sum() - earned.sum())
+
+    def quotes(
+        self, names: Sequence[str], prices: Prices, net_kwh: Floats | None = None
+    ) -> dict[str, Quote]:
+        """Without flows, peers trade any amount. With them, that much, and the quotes are firm."""
+        asked, quotes = set(names), {}
+        for row, (name, node) in enumerate(zip(self.names, self.nodes.tolist(), strict=True)):
+            if name in asked:
+                peers = {}
+                for position in self._alone[name].positions:
+                    slots = self._slots[position.commodity]
+                    net_kw = None if net_kwh is None else net_kwh[row, slots] / self._hours
+                    buy, sell = prices.buy_per_kwh[node, slots], prices.sell_per_kwh[node, slots]
+                    peers[position.commodity] = Peers(buy, sell, net_kw)
+                quotes[name] = Quote(peers, firm=net_kwh is not None)
+        return quotes
+
+    def selling_price(self, prices: Prices, row: int, commodity: Commodity, step: int) -> float:
+        return float(prices.sell_per_kwh[self.nodes[row], self._slots[commodity].start + step])
+
+    def _with_peers(self, sheet: Sheet) -> tuple[Floats, Floats]:
+        if sheet.prices is None:
+            return 0 * sheet.net_kwh, 0 * sheet.net_kwh
+        cheaper = sheet.prices.buy_per_kwh[self.nodes] <= self._buy + _ROUNDING
+        dearer = sheet.prices.sell_per_kwh[self.nodes] >= self._sell - _ROUNDING
+        return sheet.net_kwh.clip(0) * cheaper, (-sheet.net_kwh).clip(0) * dearer
+
+    def _table(self, bids: Mapping[str, Bid], field: str, absent: float) -> Floats:
+        table = np.full((len(self.names), len(self._slots) * len(self._hours)), absent)
+        for row, name in enumerate(self.names):
+            for position in bids[name].positions:
+                if position.commodity in self._slots:
+                    table[row, self._slots[position.commodity]] = getattr(position, field)
+        return table
+
+    def _network(self, terms: Terms, node_of: Mapping[str, int]) -> Network:
+        nodes = range(int(self.nodes.max()) + 1)
+        buy = np.array([np.fmax.reduce(self._buy[self.nodes == node]) for node in nodes])
+        sell = np.array([np.fmin.reduce(self._sell[self.nodes == node]) for node in nodes])
+        limit = np.where(np.isnan(sell[:, None] + buy[None]), 0.0, np.inf)
+        wheeling = np.zeros_like(limit)
+        for commodity, slots in self._slots.items():
+            wheeling[:, :, slots] = terms.of(commodity).wheeling_per_kwh
+            for pair in terms.of(commodity).pairs:
+                if pair.seller in node_of and pair.buyer in node_of:
+                    route = (node_of[pair.seller], node_of[pair.buyer], slots)
+                    if pair.wheeling_per_kwh is not None:
+                        wheeling[route] = pair.wheeling_per_kwh
+                    if pair.limit_kw is not None:
+                        limit[route] = np.minimum(limit[route], pair.limit_kw * self._hours)
+        for node in node_of.values():
+            limit[node, node] = 0.0
+        return Network(np.nan_to_num(buy), np.nan_to_num(sell), wheeling, limit)
+
+    def _grouped(self) -> np.ndarray:
+        """A group's sites are mixed alike, so the problem stays small. Equal sites share one."""
+        alone = self.sheets[0]
+        marks = np.column_stack(
+            (
+                self.nodes,
+                alone.objective,
+                alone.net_kwh,
+                np.nan_to_num(self._buy),
+                np.nan_to_num(self._sell),
+            )
+        )
+        kinds = np.unique(marks.round(9), axis=0, return_inverse=True)[1].ravel()
+        flexible = np.array([self._alone[name].flexible for name in self.names])
+        groups = np.where(flexible, kinds % _MOST_GROUPS, _MOST_GROUPS)
+        return np.unique(self.nodes * (_MOST_GROUPS + 1) + groups, return_inverse=True)[1]

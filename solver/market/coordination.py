@@ -1,0 +1,188 @@
+"""Coordinated trading: Dantzig-Wolfe decomposition, with the sites as the sub-problems.
+
+In each round the market quotes prices, and each site bids the plan that suits it best. The market
+mixes all bids so far, which gives the next prices. At the end each site is quoted its share of the
+mix, and answers with a plan that it can run. Those plans are cleared like any others.
+"""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+from math import inf
+from typing import Any, Protocol
+
+import numpy as np
+
+from solver.inputs import Floats
+from solver.market.bids import Agreement, Bid, Quote
+from solver.market.book import Book, Sheet
+from solver.market.clearing import clear, savings
+from solver.market.master import Mix, best_mix
+from solver.market.network import Prices
+from solver.market.sharing import transfers
+from solver.market.terms import Position, Terms, Trade
+
+_STEADINESS = 0.6
+"""How far quotes stay with the best prices so far. The mix's own swing from round to round."""
+_REPAIRS, _ROUNDS_A_REPAIR = 3, 5
+_OFF_ITS_SHARE_KWH = 1e-3
+
+
+class Floor(Protocol):
+    """Where a coordination takes place: across processes, or within one command."""
+
+    async def ask(self, quotes: Mapping[str, Quote]) -> Mapping[str, Bid]:
+        """The bids of those who answer in time."""
+
+    def compute(self, function: Callable[..., Any], *arguments: Any) -> Awaitable[Any]:
+        """Where CBC may run."""
+
+    def has_time(self) -> bool:
+        """Whether there is time for another round, and a firm one after it."""
+
+
+@dataclass(frozen=True)
+class _Result:
+    bids: Mapping[str, Bid]
+    trades: list[Trade]
+    objective: float
+    transfers: Mapping[str, float]
+
+
+async def agree(
+    alone: Mapping[str, Bid],
+    terms: Terms,
+    hours: Floats,
+    floor: Floor,
+    rounds: int,
+    tolerance: float,
+) -> Agreement:
+    """With no rounds, this is residual clearing. With any, it is never worse than that.
+
+    It stops when what is left to gain is at most `tolerance` of what has been gained.
+    """
+    trades = await floor.compute(clear, _positions(alone), terms, hours.tolist())
+    if not rounds:
+        return Agreement(trades)
+    if len(alone) < 2 or not any(bid.flexible for bid in alone.values()):
+        return Agreement(trades, gain_left=0.0)
+    residual = _Result(alone, trades, _objective(alone, trades), {})
+    return await _Coordination(alone, terms, hours, floor).improve(residual, rounds, tolerance)
+
+
+class _Coordination:
+    def __init__(self, alone: Mapping[str, Bid], terms: Terms, hours: Floats, floor: Floor) -> None:
+        self._alone, self._terms, self._hours, self._floor = alone, terms, hours, floor
+        self._book = Book(alone, terms, hours)
+        self._pinned = {name: bid for name, bid in alone.items() if not bid.flexible}
+        self._apart = sum(bid.objective for bid in alone.values())
+        self._bound = self._target = -inf
+        """Lower bounds on the community's objective: any, and with the pinned sites as they are."""
+        self._prices: Prices | None = None
+
+    async def improve(self, best: _Result, rounds: int, tolerance: float) -> Agreement:
+        for repair in range(_REPAIRS + 1):
+            mix = await self._price_rounds(
+                _ROUNDS_A_REPAIR if repair else rounds, tolerance, bounding=not repair
+            )
+            share = self._book.mixed(mix)
+            bids = await self._ask(
+                self._book.quotes(self._free, self._book.network.fallback, share.net_kwh)
+            )
+            result = await self._result(bids)
+            if result and result.objective < best.objective - 1e-9 * (1 + abs(best.objective)):
+                best = result
+            if self._within(tolerance, best.objective, mix.objective) or not self._floor.has_time():
+                break
+            if not self._pin_worst(bids, share):
+                break
+        left = max(best.objective - self._bound, 0.0) if self._bound > -inf else None
+        taken = {name: bid.round for name, bid in best.bids.items()}
+        return Agreement(best.trades, taken, best.transfers, self._room(best.bids), left)
+
+    @property
+    def _free(self) -> list[str]:
+        return [name for name in self._book.names if name not in self._pinned]
+
+    async def _price_rounds(self, rounds: int, tolerance: float, *, bounding: bool) -> Mix:
+        book, self._target = self._book, -inf
+        while True:
+            mix: Mix = await self._floor.compute(best_mix, book.columns(), book.network)
+            settled = self._within(tolerance, mix.objective, self._target)
+            if settled or not (rounds and self._free and self._floor.has_time()):
+                return mix
+            prices = mix.prices.towards(self._prices or mix.prices, _STEADINESS)
+            bids = await self._ask(book.quotes(self._free, prices))
+            book.sheets.append(book.sheet(bids, prices))
+            value = book.value(book.sheets[-1]) - book.network.rent(prices)
+            if value > self._target:
+                self._target, self._prices = value, prices
+            if bounding:
+                slack = sum(bids[name].slack for name in self._free)
+                self._bound = max(self._bound, value - slack)
+            rounds -= 1
+
+    async def _ask(self, quotes: Mapping[str, Quote]) -> dict[str, Bid]:
+        """A site that does not answer is left to its plan alone, and is not asked again."""
+        bids = await self._floor.ask(quotes) if quotes else {}
+        if silent := quotes.keys() - bids.keys():
+            self._pin({name: self._alone[name] for name in silent})
+        return {**self._pinned, **bids}
+
+    def _pin(self, bids: Mapping[str, Bid]) -> None:
+        self._pinned |= bids
+        self._book.pin(bids)
+
+    def _pin_worst(self, bids: Mapping[str, Bid], share: Sheet) -> bool:
+        """An on/off plant may not be able to run a mix. It keeps its answer, and the rest adapt."""
+        off_kwh = np.abs(self._book.sheet(bids, None).net_kwh - share.net_kwh).sum(axis=1)
+        worst = off_kwh >= max(off_kwh.max() / 2, _OFF_ITS_SHARE_KWH)
+        self._pin(
+            {name: bids[name] for name, off in zip(self._book.names, worst, strict=True) if off}
+        )
+        return bool(worst.any() and self._free)
+
+    async def _result(self, bids: Mapping[str, Bid]) -> _Result | None:
+        trades = await self._floor.compute(
+            clear, _positions(bids), self._terms, self._hours.tolist()
+        )
+        trades = self._at_market_prices(trades, bids)
+        sharing = transfers(self._alone, bids, trades)
+        return None if sharing is None else _Result(bids, trades, _objective(bids, trades), sharing)
+
+    def _at_market_prices(self, trades: list[Trade], bids: Mapping[str, Bid]) -> list[Trade]:
+        """The prices that called a plan forth also pay for it, within both sides' tariffs."""
+        if self._prices is None:
+            return trades
+        rows = {name: row for row, name in enumerate(self._book.names)}
+        held = {(each.site, each.commodity): each for each in _positions(bids)}
+        priced = []
+        for trade in trades:
+            price = self._book.selling_price(
+                self._prices, rows[trade.seller], trade.commodity, trade.step
+            )
+            least = float(held[trade.seller, trade.commodity].sell_per_kwh[trade.step])
+            most = (
+                float(held[trade.buyer, trade.commodity].buy_per_kwh[trade.step])
+                - trade.wheeling_per_kwh
+            )
+            priced.append(trade._replace(price_per_kwh=min(max(price, least), most)))
+        return priced
+
+    def _room(self, bids: Mapping[str, Bid]) -> dict[str, Quote]:
+        """Each flexible site's own flow, less its part of what the community leaves to the grid."""
+        flexible = [name for name, bid in self._alone.items() if bid.flexible]
+        net_kwh = self._book.sheet(bids, None).net_kwh
+        room_kwh = net_kwh - net_kwh.sum(axis=0) / len(flexible) ** 0.5 * (not self._terms.pairs)
+        return self._book.quotes(flexible, self._book.network.fallback, room_kwh)
+
+    def _within(self, tolerance: float, objective: float, bound: float) -> bool:
+        return objective - bound <= tolerance * (self._apart - objective) + 1e-9
+
+
+def _positions(bids: Mapping[str, Bid]) -> list[Position]:
+    return [position for bid in bids.values() for position in bid.positions]
+
+
+def _objective(bids: Mapping[str, Bid], trades: list[Trade]) -> float:
+    saved = savings(_positions(bids), trades)
+    return sum(bids[site].objective - saved[site] for site in sorted(bids))

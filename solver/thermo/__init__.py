@@ -1,0 +1,1 @@
+"""Working fluids, the design point of a cycle, and a detailed model of the machine."""

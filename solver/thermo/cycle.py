@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver.parameters import Efficiency, Fraction, NonNegative, Parameters, Positive, Signed
 from solver.thermo.fluids import working_fluid
 from solver.thermo.properties import Fluid, Saturation, State
 
-Power = TypeVar("Power", float, np.ndarray)
+Power = TypeVar("Power", float, NDArray[np.float64])
 
 _NEAR_CRITICAL_K = 0.5
 """Any closer, and liquid and vapour are too alike to tell apart reliably."""

@@ -11,8 +11,8 @@ from solver.thermo.fluids import fluid_name
 from solver.thermo.machine import Machine, StalledError
 from solver.thermo.sizing import DESIGN_AIR_C, size_machine
 
-_HOT_OFFSETS_K = (-40.0, -30.0, -20.0, -10.0, 0.0, 10.0, 25.0, 50.0)
-_AIR_C = (-10.0, 5.0, DESIGN_AIR_C, 32.0, 45.0)
+_HOT_OFFSETS_K = (-40.0, -30.0, -20.0, -14.0, -7.0, 0.0, 10.0, 25.0, 50.0)
+_AIR_C = (-10.0, 5.0, DESIGN_AIR_C, 26.0, 32.0, 38.0, 45.0)
 _LOAD_STEPS = 10
 _SOLVED_STEPS = 5
 

@@ -146,6 +146,8 @@ class Fluid:
             saturation = self.saturation(temperature_c)
             return saturation.wet(saturation.quality_at(entropy))
 
+        if wet(coldest_c).density_kg_m3 >= density_kg_m3:  # It would freeze: stop at that point.
+            return wet(coldest_c)
         warmest_c = min(vapour.temperature_c, self.critical_c - 1)
         return wet(
             brentq(lambda c: 1 / wet(c).density_kg_m3 - 1 / density_kg_m3, coldest_c, warmest_c)

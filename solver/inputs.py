@@ -14,6 +14,7 @@ from solver.parameters import LARGEST
 Floats: TypeAlias = NDArray[np.floating[Any]]
 
 LONG_AGO = timedelta(days=365)
+USUAL_AIR_C = 20.0
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ class SiteState:
     orc_since: timedelta = LONG_AGO
     """How long the ORC has been running, or standing."""
     orc_tripped: bool = False
+    low_tank_kwh: float = 0.0
+    phase_change_kwh: float = 0.0
+    water_heater_kwh: float = 0.0
+    heat_peak_kw: float = 0.0
+    """The highest import of heat that is already being charged for."""
 
 
 class Commodity(StrEnum):
@@ -70,51 +76,65 @@ class Inputs:
     pv_available_kw: Floats
     state: SiteState = field(default_factory=SiteState)
     peers: Mapping[Commodity, Peers] = field(default_factory=dict)
+    air_c: Floats | None = None
+    hot_water_l_h: Floats | None = None
+    heat_demand_kw: Floats | None = None
+    heat_buy_per_kwh: Floats | None = None
+    heat_sell_per_kwh: Floats | None = None
 
     def __post_init__(self) -> None:
         # CBC drops a constraint that holds a NaN and still reports an optimum.
-        for name in SERIES:
-            values = getattr(self, name)
+        for name, values in self.series.items():
             if values.shape != self.hours.shape or not np.isfinite(values).all():
                 raise ValueError(f"{name} needs one finite value for each step")
+
+    @property
+    def series(self) -> dict[str, Floats]:
+        """Those that the site has, by name."""
+        return {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+
+    def required(self, name: str) -> Floats:
+        values: Floats | None = getattr(self, name)
+        if values is None:
+            raise ValueError(f"this site needs {name}")
+        return values
+
+    def tariff(self, commodity: Commodity) -> tuple[Floats, Floats]:
+        """The buying and the selling price."""
+        if commodity == Commodity.POWER:
+            return self.buy_per_kwh, self.sell_per_kwh
+        return self.required("heat_buy_per_kwh"), self.required("heat_sell_per_kwh")
 
     @property
     def steps(self) -> int:
         return len(self.hours)
 
     def part(self, first: int, end: int) -> "Inputs":
-        series = {name: getattr(self, name)[first:end] for name in SERIES}
+        series = {name: values[first:end] for name, values in self.series.items()}
         peers = {key: each.over(len(series["hours"]), first) for key, each in self.peers.items()}
-        return replace(self, peers=peers, **series)
+        return replace(self, peers=peers, **series)  # type: ignore[arg-type]
 
     @property
     def begins_h(self) -> Floats:
         """Hours from the start of the plan to the start of each step."""
         return np.cumsum(self.hours) - self.hours
 
-    @property
-    def grid_only_cost(self) -> float:
-        """What the demand would cost with no assets at all."""
-        return float(self.hours @ (self.demand_kw * self.buy_per_kwh))
-
-    @property
-    def resting_per_kwh(self) -> float:
+    def resting_per_kwh(self, commodity: Commodity) -> float:
         """What a kWh is taken to be worth after the last step.
 
         It lies midway between the last day's mean selling price and its lowest buying price. Above
         the first, storage is not dumped on the grid; below the second, nothing is bought to hoard.
         """
-        last_day = self.begins_h >= self.begins_h[-1] - 23.99
-        cheapest = float(self.buy_per_kwh[last_day].min())
-        return min(cheapest, (cheapest + float(self.sell_per_kwh[last_day].mean())) / 2)
+        if commodity == Commodity.HEAT and self.heat_demand_kw is None:
+            return 0.0
+        first, (buy, sell) = -max(round(24 / self.hours.item(-1)), 1), self.tariff(commodity)
+        cheapest = float(buy[first:].min())
+        return min(cheapest, (cheapest + float(sell[first:].mean())) / 2)
 
     @property
     def unserved_per_kwh(self) -> float:
         """The penalty on demand that is not met: 10, or more where prices come near that."""
         return max(10.0, 2 * float(self.buy_per_kwh.max()), 2 * float(self.sell_per_kwh.max()))
-
-
-SERIES = tuple(each.name for each in fields(Inputs) if each.name not in ("state", "peers"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,10 +144,12 @@ class Ensemble:
     demand_kw: Floats
     irradiance_w_m2: Floats
     pv_available_kw: Floats
+    heat_demand_kw: Floats | None = None
 
     @classmethod
     def certain(cls, inputs: Inputs) -> "Ensemble":
         """The single course that the inputs describe."""
+        given = inputs.series
         return cls(
-            inputs.demand_kw[None], inputs.irradiance_w_m2[None], inputs.pv_available_kw[None]
+            **{each.name: given[each.name][None] for each in fields(cls) if each.name in given}
         )

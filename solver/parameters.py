@@ -9,6 +9,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 LARGEST = 1e7
 """No power, energy or price may be larger: beyond this CBC's tolerances lose their meaning."""
 
+WATER_KWH_PER_L_K = 4.18 / 3600
+
 _DURATION = re.compile(r"(\d{1,6}(?:\.\d+)?) ?(ms|s|min|h|d)")
 _SECONDS = {"ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86400}
 
@@ -40,6 +42,7 @@ Signed = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
+Temperature = Annotated[float, Field(ge=-100, le=2000)]
 Fraction = Annotated[float, Field(ge=0, lt=1)]
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-from solver.inputs import Floats
+from solver.inputs import Commodity, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,30 @@ class Schedule:
     charge_kw: Floats
     discharge_kw: Floats
     battery_kwh: Floats
+    low_water_kw: Floats
+    tank_water_kw: Floats
+    backup_kw: Floats
+    low_tank_kwh: Floats
+    heater_kw: Floats
+    engine_kw: Floats
+    engine_on: Floats
+    recovered_kw: Floats
+    phase_change_kwh: Floats
+    water_heater_kw: Floats
+    exchanger_kw: Floats
+    water_short_kw: Floats
+    water_heater_kwh: Floats
+    solar_heat_kw: Floats
+    boiler_kw: Floats
+    heat_import_kw: Floats
+    heat_export_kw: Floats
+    heat_unserved_kw: Floats
+
+    def metered_kw(self, commodity: Commodity) -> Floats:
+        """Above zero the site imports."""
+        if commodity == Commodity.POWER:
+            return self.import_kw - self.export_kw
+        return self.heat_import_kw - self.heat_export_kw
 
     def part(self, first: int, end: int) -> "Schedule":
         return Schedule(**{name: values[first:end] for name, values in vars(self).items()})

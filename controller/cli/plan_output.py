@@ -21,7 +21,7 @@ def plan_document(result: CommunityPlan, scenario: Scenario) -> dict[str, object
         "currency": scenario.currency,
         "time": [iso(edge_s) for edge_s in result.horizon.edges_s[:-1]],
         "hours": result.horizon.hours.tolist(),
-        "sites": {member.site.name: _site_document(member) for member in result.members},
+        "sites": {member.member.name: _site_document(member) for member in result.members},
         "trades": _trades(result, Commodity.POWER),
         "heat_trades": _trades(result, Commodity.HEAT),
         "gain_left": result.gain_left,
@@ -41,10 +41,9 @@ def _site_document(member: MemberPlan) -> dict[str, object]:
         "objective": plan.objective,
         "bill": member.bill,
         "transfer": member.transfer,
-        "grid_only_cost": member.inputs.grid_only_cost,
+        "grid_only_cost": member.flows.grid_only_cost,
         "flags": plan.flags,
-        "demand_kw": member.inputs.demand_kw.tolist(),
-        **{name: values.round(9).tolist() for name, values in member.columns.items()},
+        **{name: values.round(12).tolist() for name, values in member.flows.columns.items()},
     }
 
 
@@ -66,4 +65,4 @@ def print_plan(result: CommunityPlan, scenario: Scenario) -> None:
         print(f"Better coordination could save at most {number(result.gain_left)} more.")
     for member in result.members:
         for flag in member.plan.flags:
-            print(f"Note, {member.site.name}: {flag}.")
+            print(f"Note, {member.member.name}: {flag}.")

@@ -65,7 +65,7 @@ async def _rating(probed: Probed) -> str:
     rating = probed.description.rating
     assert rating
     seen = f"{rating.lowest_kw:g} to {rating.highest_kw:g} kW, safe at {rating.safe_kw:g}"
-    require(rating.lowest_kw <= 0 < rating.highest_kw, f"{seen}: the range must reach from 0 up")
+    require(rating.lowest_kw <= 0 <= rating.highest_kw, f"{seen}: the range must include 0")
     require(rating.lowest_kw <= rating.safe_kw <= rating.highest_kw, f"{seen}: out of range")
     require(0 <= rating.min_load_kw <= rating.highest_kw, "min_load_kw is out of range")
     require(rating.ramp_kw_per_s is None or rating.ramp_kw_per_s > 0, "its ramp is not above 0")

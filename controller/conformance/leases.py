@@ -26,7 +26,7 @@ class LeaseTrials:
     def __init__(self, client: EndpointClient, device: Device, rating: Rating) -> None:
         self._client, self._device, self._rating = client, device, rating
         self._id, self._sequences = f"conformance-{uuid4().hex[:8]}", count(10)
-        self._low_kw = max(rating.min_load_kw, rating.highest_kw / 10)
+        self._low_kw = max(rating.min_load_kw, rating.highest_kw / 10) or rating.lowest_kw / 10
 
     async def run(self) -> list[Check]:
         trials = {
@@ -81,7 +81,7 @@ class LeaseTrials:
     async def _clamps(self) -> str:
         """Only just past the rating, so that an endpoint that fails this does no harm."""
         highest_kw = self._rating.highest_kw
-        outcome = await self._send(self._setpoint(highest_kw * 1.001, _SHORT_LEASE))
+        outcome = await self._send(self._setpoint(highest_kw + 0.01, _SHORT_LEASE))
         await self._taken(self._setpoint(self._low_kw))
         held = outcome.target_kw is not None and outcome.target_kw <= highest_kw
         require(outcome.verdict == Verdict.CLAMPED and held, f"it was {outcome.verdict}")

@@ -24,9 +24,11 @@ def ramp(from_kw: float, to_kw: float, rating: Rating, seconds: float) -> float:
     """One move towards a target. The gap between 0 and the minimum load is crossed at once."""
     if rating.ramp_kw_per_s is None or abs(to_kw - from_kw) <= rating.ramp_kw_per_s * seconds:
         return to_kw
+    if from_kw <= 0 < to_kw and rating.min_load_kw and not rating.lowest_kw:
+        from_kw = 1e-9  # A standing unit, whose pump may draw a little, starts at once.
     moved_kw = from_kw + copysign(rating.ramp_kw_per_s * seconds, to_kw - from_kw)
-    if rating.min_load_kw and moved_kw < rating.min_load_kw:
-        return rating.min_load_kw if to_kw else 0.0
+    if 0 < moved_kw < rating.min_load_kw:
+        return rating.min_load_kw if to_kw > 0 else 0.0
     return moved_kw
 
 

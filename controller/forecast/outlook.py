@@ -1,6 +1,6 @@
 """All that one site's plan needs to know about the time ahead."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import datetime
 
 import numpy as np
@@ -13,12 +13,15 @@ from controller.forecast.sun import SunForecaster
 from controller.horizon import Horizon
 from controller.scenario import Member, Scenario
 from controller.series.series import Timeline
+from solver.assets import Site
 from solver.dispatch.conditions import Conditions
 from solver.inputs import Commodity, Ensemble, Inputs
 
-MEASURED = ("demand_kw", "irradiance_w_m2", "pv_available_kw")
-PRICES = ("buy_per_kwh", "sell_per_kwh")
-
+_TARIFFS = {
+    Commodity.POWER: ("buy_per_kwh", "sell_per_kwh"),
+    Commodity.HEAT: ("heat_buy_per_kwh", "heat_sell_per_kwh"),
+}
+_DAILY = ("demand_kw", "heat_demand_kw", "hot_water_l_h", "air_c")
 _USUAL_CLEARNESS = 0.6
 
 
@@ -34,10 +37,11 @@ class Outlook:
     def __init__(self, member: Member, scenario: Scenario) -> None:
         site = member.site
         self._lowest_demand_kw = -site.grid.most_export_kw
-        self.prices = {name: Prices(member.sources[name].required) for name in PRICES}
+        names = (name for commodity in site.connections for name in _TARIFFS[commodity])
+        self.prices = {name: Prices(member.sources[name].required) for name in names}
         step, sky = scenario.step, ClearSky(scenario.zone, scenario.place)
         self.forecasters: dict[str, Forecaster] = {
-            "demand_kw": DemandForecaster(step, scenario.zone)
+            name: DemandForecaster(step, scenario.zone) for name in _DAILY if name in member.sources
         }
         if site.collector:
             self.forecasters["irradiance_w_m2"] = SunForecaster(step, sky, _USUAL_CLEARNESS)
@@ -58,23 +62,25 @@ class Outlook:
     ) -> tuple[float, float] | None:
         """The published buying and selling price over that time. An estimate is never billed."""
         edges_s = np.array([start_s, end_s])
-        buy, sell = (self.prices[name].known(edges_s).item() for name in PRICES)
+        buy, sell = (self.prices[name].known(edges_s).item() for name in _TARIFFS[commodity])
         return None if np.isnan(buy + sell) else (buy, sell)
 
-    def forecast(self, horizon: Horizon, now: Conditions) -> Forecast:
-        """Raises `NoPricesError`."""
-        known = {
-            name: forecaster.courses(horizon, getattr(now, name))
-            for name, forecaster in self.forecasters.items()
+    def forecast(self, site: Site, horizon: Horizon, now: Conditions) -> Forecast:
+        """For the site as far as it can be read. Raises `NoPricesError`."""
+        wanted = self.forecasters.keys() - ({"heat_demand_kw"} if site.heat is None else set())
+        courses = {
+            name: self.forecasters[name].courses(horizon, getattr(now, name)) for name in wanted
         }
-        known["demand_kw"] = np.maximum(known["demand_kw"], self._lowest_demand_kw)
-        courses = dict.fromkeys(MEASURED, np.zeros_like(known["demand_kw"])) | known
-        (buy, unsure_buy), (sell, unsure_sell) = (self.prices[n].over(horizon) for n in PRICES)
-        inputs = Inputs(
-            hours=horizon.hours,
-            buy_per_kwh=buy,
-            sell_per_kwh=sell,
-            state=now.state,
-            **{name: rows.mean(axis=0) for name, rows in courses.items()},
+        courses["demand_kw"] = np.maximum(courses["demand_kw"], self._lowest_demand_kw)
+        if site.heat:
+            courses["heat_demand_kw"] = np.maximum(courses["heat_demand_kw"], 0)
+        for name in ("irradiance_w_m2", "pv_available_kw"):
+            courses.setdefault(name, np.zeros_like(courses["demand_kw"]))
+        prices = {name: each.over(horizon) for name, each in self.prices.items()}
+        series = {name: rows.sum(axis=0) / len(rows) for name, rows in courses.items()}
+        series |= {name: values for name, (values, _) in prices.items()}
+        inputs = Inputs(hours=horizon.hours, state=now.state, peers={}, **series)
+        ensemble = Ensemble(
+            **{f.name: courses[f.name] for f in fields(Ensemble) if f.name in courses}
         )
-        return Forecast(inputs, Ensemble(**courses), max(unsure_buy, unsure_sell))
+        return Forecast(inputs, ensemble, max(estimated for _, estimated in prices.values()))

@@ -82,7 +82,7 @@ class Ledger:
             "max(revision) FROM meter_totals WHERE start = ? GROUP BY commodity, site",
             start_s,
         )
-        awaited = {(c, m.name) for m in self._scenario.members for c in m.site.commodities}
+        awaited = {(c, m.name) for m in self._scenario.members for c in m.site.connections}
         missing = awaited - {row[:2] for row in rows}
         if missing and not late:
             return

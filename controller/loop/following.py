@@ -7,7 +7,8 @@ from controller.devices.readings import BatteryReading, Device, PowerReading
 from controller.loop.status import Alarm, AlarmKind
 from controller.telemetry.telemetry import Snapshot
 from solver.assets import Battery
-from solver.dispatch.conditions import Conditions, battery_range_kw, orc_most_kw
+from solver.dispatch.conditions import Conditions
+from solver.dispatch.ranges import battery_range_kw, orc_most_kw
 from solver.parameters import in_hours
 
 _TOLERANCE = 0.1
@@ -77,6 +78,13 @@ class Following:
         elif device == Device.BATTERY and site.battery:
             lowest_kw, highest_kw = battery_range_kw(site.battery, now, hours)
             possible_kw = min(max(told_kw, lowest_kw), highest_kw)
+        elif device == Device.BOILER:
+            possible_kw = told_kw
+        elif device in (Device.WATER_HEATER, Device.PHASE_CHANGE) and (
+            store := getattr(site, device)
+        ):
+            # Its thermostat may heat when it is not told to.
+            return min(told_kw, -getattr(store, "holding_kw", store.heater_kw)), max(told_kw, 0.0)
         return min(told_kw, possible_kw), max(told_kw, possible_kw)
 
     def _check_level(self, battery: Battery, reading: BatteryReading, told_kw: float) -> None:

@@ -81,9 +81,9 @@ def _site_gauges(sites: tuple[SiteStatus, ...]) -> list[Metric]:
 
 
 def _device_gauges(sites: tuple[SiteStatus, ...]) -> list[Metric]:
-    power = _gauge("power_kw", "Measured power into the site's bus.", "device")
+    power = _gauge("power_kw", "Measured power, or a heat device's heat, into the site.", "device")
     setpoint = _gauge("setpoint_kw", "The power that dispatch asks for.", "device")
-    level = _gauge("level_kwh", "Energy in the battery, or heat in the ORC's tank.", "device")
+    level = _gauge("level_kwh", "What the device's store holds; for an ORC, its tank.", "device")
     read_at = _gauge("reading_timestamp_seconds", "Time of the last good reading.", "device")
     for site in sites:
         for device in site.devices:

@@ -12,13 +12,16 @@ from controller.scenario import Member, Scenario
 from controller.telemetry.telemetry import Snapshot
 from controller.workers import WorkerError, Workers
 from solver.assets import Site
-from solver.dispatch.conditions import Conditions, solar_heat_kw
+from solver.dispatch.conditions import Conditions
 from solver.dispatch.policy import Policy, make_policy, policy_of
-from solver.inputs import SERIES, Commodity, Ensemble, Floats, Peers
+from solver.dispatch.ranges import sun_kw
+from solver.inputs import Commodity, Ensemble, Floats, Peers
 from solver.milp.effort import Effort
 from solver.planning.plan import Plan
 
 _GOOD_ENOUGH_GAP = 0.002
+_EXACT_STEPS = 8
+"""Later choices are made again, with better forecasts, before they count."""
 _RETRY_AFTER = timedelta(seconds=60)
 _SURPRISE = 0.3
 """Net demand has left the forecast when it is off by this share of the devices' power."""
@@ -38,8 +41,7 @@ class SitePlan:
     def columns(self) -> dict[str, Floats]:
         """The inputs, and the flows and levels, by name."""
         inputs, schedule = self.policy.inputs, self.policy.plan.schedule
-        given = {name: getattr(inputs, name) for name in SERIES}
-        return given | {name: getattr(schedule, name) for name in self.site.columns}
+        return inputs.series | {name: getattr(schedule, name) for name in self.site.columns}
 
 
 class Planner:
@@ -52,7 +54,7 @@ class Planner:
         self._outdated = False
         self._within = scenario.controller.solve_within
         # CBC is asked to stop well before the deadline at which its process is killed.
-        self._effort = Effort(self._within / 2, _GOOD_ENOUGH_GAP)
+        self._effort = Effort(self._within / 2, _GOOD_ENOUGH_GAP, _EXACT_STEPS)
         self._agreed: tuple[datetime, Mapping[Commodity, Peers]] | None = None
 
     def outdate(self) -> None:
@@ -82,7 +84,7 @@ class Planner:
         # A minimum time that is all but over must not bind the whole step. Dispatch keeps it.
         state = replace(now.state, orc_since=now.state.orc_since + horizon.step / 20)
         try:
-            forecast = self.outlook.forecast(horizon, replace(now, state=state))
+            forecast = self.outlook.forecast(site, horizon, replace(now, state=state))
             inputs, ensemble = forecast.inputs, forecast.ensemble
             if self._agreed and self._agreed[0] == horizon.start:
                 inputs = replace(inputs, peers=self._agreed[1])
@@ -132,5 +134,5 @@ def _surprised(plan: SitePlan, now: Conditions) -> bool:
     off_kw = now.demand_kw - now.pv_available_kw - inputs.demand_kw[0] + inputs.pv_available_kw[0]
     if site.orc:
         expected = replace(now, irradiance_w_m2=float(inputs.irradiance_w_m2[0]))
-        off_kw -= (solar_heat_kw(site, now) - solar_heat_kw(site, expected)) * site.orc.efficiency
+        off_kw -= (sun_kw(site, now) - sun_kw(site, expected)) * site.orc.efficiency
     return bool(0 < _SURPRISE * devices_kw < abs(off_kw))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
 from controller.clock import iso
-from controller.devices.readings import CONTROLLABLE, Device
+from controller.devices.readings import CONTROLLABLE, THERMAL, Device
 from controller.devices.setpoints import Outcome
 from controller.ledger.records import MeterTotal
 from controller.loop.commander import Command, Commander
@@ -27,9 +27,12 @@ from solver.parameters import LARGEST, in_hours
 _log = logging.getLogger(__name__)
 
 _MEASURED_BY = {
-    "demand_kw": (Device.METER, *CONTROLLABLE),
+    "demand_kw": tuple(d for d in Device if d not in (*THERMAL, Device.WEATHER)),
     "irradiance_w_m2": (Device.WEATHER,),
     "pv_available_kw": (Device.PV,),
+    "air_c": (Device.WEATHER,),
+    "heat_demand_kw": (*THERMAL, Device.PHASE_CHANGE, Device.WATER_HEATER),
+    "hot_water_l_h": (Device.HOT_WATER, Device.WATER_HEATER),
 }
 
 
@@ -56,7 +59,7 @@ class SiteLoop:
         self.status = SiteStatus(member.name, Mode.SAFE, "waiting for readings")
         self.controllable = [device for device in CONTROLLABLE if device in self.telemetry.feeds]
         self.most_pv_kw = LARGEST
-        self._step_s = scenario.step.total_seconds()
+        self._step_s, self._zone = scenario.step.total_seconds(), scenario.zone
         self._settings = settings = scenario.controller
         self._orders = Orders()
         self._following = Following(settings.readings_last, distrust_for=10 * settings.lease)
@@ -87,6 +90,14 @@ class SiteLoop:
         for commodity, meter in self.telemetry.meters.items():
             while meter.finished:
                 start_s, bought, sold, estimated, _ = meter.finished.pop(0)
+                if commodity == Commodity.HEAT:
+                    months = (
+                        f"{datetime.fromtimestamp(start_s + s, self._zone):%Y-%m}"
+                        for s in (0, self._step_s)
+                    )
+                    self.telemetry.usage_meter.take_heat_import(
+                        bought * 3600 / self._step_s, *months
+                    )
                 if tariff := self.planner.outlook.tariff(
                     commodity, start_s, start_s + self._step_s
                 ):
@@ -173,12 +184,8 @@ class SiteLoop:
         return {} if self._starting(snapshot) else dict.fromkeys(self.controllable)
 
     def _wanted(self, snapshot: Snapshot, setpoints: Setpoints) -> dict[Device, float | None]:
-        powers_kw = {
-            Device.ORC: setpoints.orc_kw,
-            Device.BATTERY: setpoints.battery_kw,
-            Device.PV: min(setpoints.pv_limit_kw, self.most_pv_kw),
-        }
-        readable = {device: kw for device, kw in powers_kw.items() if device in snapshot.readings}
+        powers_kw = vars(setpoints) | {"pv_kw": min(setpoints.pv_limit_kw, self.most_pv_kw)}
+        readable = {d: powers_kw[f"{d}_kw"] for d in self.controllable if getattr(snapshot.site, d)}
         return self._released(snapshot) | readable
 
     def _device(self, device: Device, snapshot: Snapshot, decision: Decision) -> DeviceStatus:
@@ -189,7 +196,7 @@ class SiteLoop:
             read_at=newest.time if newest else None,
             power_kw=getattr(reading, "power_kw", None),
             setpoint_kw=decision.wanted_kw.get(device),
-            level_kwh=getattr(reading, "level_kwh", getattr(reading, "tank_kwh", None)),
+            level_kwh=_level_kwh(device, snapshot),
             override_until=override.until if override else None,
         )
 
@@ -207,6 +214,14 @@ class SiteLoop:
         if self.planner.failure:
             alarms.append(Alarm(AlarmKind.PLANNING, f"no new plan: {self.planner.failure}"))
         return [*alarms, *self.commander.alarms, *self._following.alarms]
+
+
+def _level_kwh(device: Device, snapshot: Snapshot) -> float | None:
+    reading = snapshot.readings.get(device)
+    if reading and device == Device.WATER_HEATER and snapshot.conditions:
+        return snapshot.conditions.state.water_heater_kwh
+    levels = (getattr(reading, name, None) for name in ("level_kwh", "low_tank_kwh", "tank_kwh"))
+    return next((level for level in levels if level is not None), None)
 
 
 def _log_changes(before: SiteStatus, after: SiteStatus) -> None:

@@ -15,7 +15,7 @@ from solver.planning.plan import Plan
 from solver.planning.site_planner import plan_site, sketch_site
 
 _log = logging.getLogger(__name__)
-_SKETCH = Effort(timedelta(milliseconds=500), relative_gap=1e-3, integer_steps=0)
+_SKETCH = Effort(timedelta(milliseconds=500), exact_steps=4, on_or_off=False)
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from controller.errors import ServiceError
 from controller.horizon import Horizon
@@ -12,7 +13,7 @@ from controller.report.flows import Flows, SiteFlows
 from controller.scenario import Member, Scenario
 from controller.workers import WorkerError, Workers
 from solver.assets import Site
-from solver.inputs import Floats, Inputs
+from solver.inputs import Commodity, Floats, Inputs
 from solver.market import Trade, savings
 from solver.market.bids import Agreement
 from solver.market.coordination import agree
@@ -26,20 +27,26 @@ _TOLERANCE = 1e-3
 
 @dataclass(frozen=True)
 class MemberPlan:
-    site: Site
+    member: Member
     inputs: Inputs
     plan: Plan
     trade_saving: float
-    transfer: float = 0.0
+    transfer: float
     """What it receives so that no member loses by coordination."""
-
-    @property
-    def columns(self) -> dict[str, Floats]:
-        return {name: getattr(self.plan.schedule, name) for name in self.site.columns}
+    peer_heat_kw: Floats
 
     @property
     def bill(self) -> float:
         return self.plan.cost - self.trade_saving - self.transfer
+
+    @cached_property
+    def flows(self) -> SiteFlows:
+        site = self.member.site
+        columns = {name: getattr(self.plan.schedule, name) for name in site.columns}
+        if site.boiler and site.boiler.is_backup:  # It makes what the peers do not bring.
+            columns["boiler_kw"] = (columns["heat_import_kw"] - self.peer_heat_kw).clip(0)
+            columns["heat_import_kw"] = self.peer_heat_kw
+        return SiteFlows.of(self.member, self.inputs, columns, self.bill)
 
 
 @dataclass(frozen=True)
@@ -70,10 +77,10 @@ class CommunityPlan:
 
     @property
     def grid_only_cost(self) -> float:
-        return sum(member.inputs.grid_only_cost for member in self.members)
+        return sum(member.flows.grid_only_cost for member in self.members)
 
     def flows(self, scenario: Scenario) -> Flows:
-        sites = [SiteFlows.of(m.site.name, m.inputs, m.columns, m.bill) for m in self.members]
+        sites = [member.flows for member in self.members]
         return Flows(self.horizon, scenario.zone, scenario.currency, sites, self.trades)
 
 
@@ -102,11 +109,12 @@ async def plan_community(
     plans = [bidder.plans[agreement.rounds.get(bidder.site.name, 0)] for bidder in bidders]
     bids = (bid_of(b.site, b.inputs, plan) for b, plan in zip(bidders, plans, strict=True))
     saved = savings((position for bid in bids for position in bid.positions), agreement.trades)
+    heat_kw, _ = Flows(horizon, scenario.zone, "", [], agreement.trades).traded_kw(Commodity.HEAT)
     members = [
         MemberPlan(
-            b.site, b.inputs, plan, saved[b.site.name], agreement.transfers.get(b.site.name, 0.0)
+            m, given, plan, saved[m.name], agreement.transfers.get(m.name, 0.0), heat_kw[m.name]
         )
-        for b, plan in zip(bidders, plans, strict=True)
+        for m, given, plan in zip(scenario.members, inputs, plans, strict=True)
     ]
     return CommunityPlan(horizon, members, agreement.trades, agreement.gain_left)
 

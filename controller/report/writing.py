@@ -16,7 +16,7 @@ from controller.report.figures import number, saving
 from controller.report.flows import Flows, summed
 from controller.report.page import Page
 from controller.report.spreadsheet import to_csv
-from solver.inputs import Floats
+from solver.inputs import Commodity, Floats
 from solver.market import Trade
 
 _MOST_CHARTED_SITE_STEPS = 200_000
@@ -44,6 +44,9 @@ def write_report(folder: Path, title: str, flows: Flows, lead: Sequence[Block] =
         site.name: {**site.columns, "bought_kw": bought[site.name], "sold_kw": sold[site.name]}
         for site in flows.sites
     }
+    bought, sold = flows.traded_kw(Commodity.HEAT)
+    for name in (name for name, columns in sites.items() if "heat_import_kw" in columns):
+        sites[name] |= {"heat_bought_kw": bought[name], "heat_sold_kw": sold[name]}
     times, bills = [iso(edge_s) for edge_s in flows.horizon.edges_s[:-1]], bills_of(flows)
     trades = ((times[trade.step], *trade[1:]) for trade in flows.trades)
     write_file(
@@ -100,7 +103,7 @@ def _page(
 
 def _traded_per_kwh(flows: Flows) -> Floats:
     paid, kwh = np.zeros((2, flows.horizon.steps))
-    for trade in flows.trades:
+    for trade in (each for each in flows.trades if each.commodity == Commodity.POWER):
         paid[trade.step] += trade.kwh * trade.price_per_kwh
         kwh[trade.step] += trade.kwh
     return np.asarray(paid / np.where(kwh > 0, kwh, np.nan))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from importlib import import_module
 from math import isfinite
 from types import ModuleType
 from typing import Any
@@ -20,7 +21,7 @@ from controller.devices.setpoints import (
 )
 from controller.errors import InputError
 from controller.rpc.fields import duration, duration_field, time_field, timestamp
-from sorc.v1 import battery_pb2, device_pb2, meter_pb2, orc_pb2, pv_pb2, weather_pb2
+from sorc.v1 import device_pb2
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,8 @@ class DeviceApi:
 
 
 API_OF = {
-    Device.ORC: DeviceApi(orc_pb2, "Orc"),
-    Device.BATTERY: DeviceApi(battery_pb2, "Battery"),
-    Device.PV: DeviceApi(pv_pb2, "Pv"),
-    Device.METER: DeviceApi(meter_pb2, "Meter"),
-    Device.WEATHER: DeviceApi(weather_pb2, "Weather"),
+    device: DeviceApi(import_module(f"sorc.v1.{device}_pb2"), device.title().replace("_", ""))
+    for device in Device
 }
 
 

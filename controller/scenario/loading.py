@@ -2,19 +2,13 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import TypeVar
 
 from controller.config.tables import read_tables, suggestion
 from controller.errors import InputError
-from controller.scenario.scenario import Member, Scenario, Source
+from controller.scenario.members import dearest_heat, member_of
+from controller.scenario.scenario import Scenario
 from controller.scenario.sources import SourceReader
-from controller.scenario.tables import MOST_SITES_WITH_PAIRS, ScenarioTables, SiteTable
-from controller.series.quantities import IRRADIANCE, POWER, PRICE
-from solver.assets import Battery, Collector, Grid, Pv, Site, Tank
-from solver.assets.asset import Asset
-from solver.inputs import SiteState
-
-Kind = TypeVar("Kind", bound=Asset)
+from controller.scenario.tables import MOST_SITES_WITH_PAIRS, ScenarioTables
 
 
 def load_scenario(path: Path) -> Scenario:
@@ -25,7 +19,7 @@ def load_scenario(path: Path) -> Scenario:
 def scenario_of(path: Path, tables: ScenarioTables) -> Scenario:
     _check_sites(path, tables)
     _check_pairs(path, tables)
-    reader = SourceReader(path, tables)
+    reader, backup = SourceReader(path, tables), dearest_heat(tables)
     return Scenario(
         path=path,
         zone=tables.timezone,
@@ -35,53 +29,8 @@ def scenario_of(path: Path, tables: ScenarioTables) -> Scenario:
         step=tables.horizon.step,
         market=tables.market,
         controller=tables.controller,
-        members=tuple(_member(site, tables, reader) for site in tables.sites),
+        members=tuple(member_of(site, tables, reader, backup) for site in tables.sites),
     )
-
-
-def _member(table: SiteTable, tables: ScenarioTables, reader: SourceReader) -> Member:
-    key, own = f"sites[{table.name!r}]", table.grid.model_fields_set
-    grid = tables.grid.model_copy(update={name: getattr(table.grid, name) for name in own})
-
-    def price(name: str) -> Source:
-        place = f"{key}.grid" if name in own else "grid"
-        source = reader.source(f"{place}.{name}", getattr(grid, name), PRICE)
-        if source.series is None:
-            raise InputError(f"{source.key}: is missing; add it under [grid], or for {key}")
-        return source
-
-    collector, tank, pv, battery = table.collector, table.tank, table.pv, table.battery
-    irradiance = collector.irradiance_w_m2 if collector else 0.0
-    return Member(
-        site=Site(
-            table.name,
-            collector=collector and _asset(Collector, collector),
-            tank=tank and _asset(Tank, tank),
-            orc=table.orc,
-            pv=pv and _asset(Pv, pv),
-            battery=battery and _asset(Battery, battery),
-            grid=_asset(Grid, grid),
-        ),
-        initial=SiteState(
-            battery_kwh=battery.initial_kwh if battery else 0.0,
-            tank_kwh=tank.initial_kwh if tank else 0.0,
-        ),
-        endpoint=table.endpoint,
-        simulator=table.simulator,
-        own_prices=frozenset(own & {"buy_per_kwh", "sell_per_kwh"}),
-        buy_per_kwh=price("buy_per_kwh"),
-        sell_per_kwh=price("sell_per_kwh"),
-        demand_kw=reader.source(f"{key}.demand_kw", table.demand_kw, POWER),
-        irradiance_w_m2=reader.source(f"{key}.collector.irradiance_w_m2", irradiance, IRRADIANCE),
-        pv_available_kw=reader.source(
-            f"{key}.pv.available_kw", pv.available_kw if pv else 0.0, POWER
-        ),
-    )
-
-
-def _asset(kind: type[Kind], table: Asset) -> Kind:
-    """The asset's own parameters, without the series and state that its table adds."""
-    return kind(**{name: getattr(table, name) for name in kind.model_fields})
 
 
 def _check_sites(path: Path, tables: ScenarioTables) -> None:

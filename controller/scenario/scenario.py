@@ -1,7 +1,7 @@
 """A scenario as the rest of the program sees it, with its files read."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Self
@@ -13,7 +13,7 @@ from controller.clock import iso
 from controller.config.tables import suggestion
 from controller.errors import InputError
 from controller.horizon import Horizon, local_midnight, parse_time, step_start
-from controller.scenario.tables import ControllerTable, MarketTable, SimulatorTable
+from controller.scenario.tables import ControllerTable, MarketTable, SimulatorTable, SiteTable
 from controller.series.series import Repeating, Series
 from solver.assets import Site
 from solver.inputs import Floats, Inputs, SiteState
@@ -68,20 +68,14 @@ class Member:
     simulator: SimulatorTable
     own_prices: frozenset[str]
     """Which of the two prices the site sets for itself."""
-    buy_per_kwh: Source
-    sell_per_kwh: Source
-    demand_kw: Source
-    irradiance_w_m2: Source
-    pv_available_kw: Source
+    sources: Mapping[str, Source]
+    """By the names that they have in a plan's inputs."""
+    table: SiteTable
+    """As it was written, for what a plan does not need, such as fluids and temperatures."""
 
     @property
     def name(self) -> str:
         return self.site.name
-
-    @property
-    def sources(self) -> dict[str, Source]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: value for name, value in values.items() if isinstance(value, Source)}
 
     def inputs(self, horizon: Horizon) -> Inputs:
         """The site's inputs with perfect foresight."""
@@ -95,7 +89,7 @@ class Member:
             for name, source in self.sources.items()
             if source.series
         }
-        return replace(self, **changed)  # type: ignore[arg-type]
+        return replace(self, sources={**self.sources, **changed})
 
 
 @dataclass(frozen=True)
@@ -175,6 +169,9 @@ class Scenario:
 
     def with_series(self, change: Callable[[str, Series], Series | None]) -> Self:
         return replace(self, members=tuple(member.with_series(change) for member in self.members))
+
+    def with_sites(self, change: Callable[[Site], Site]) -> Self:
+        return replace(self, members=tuple(replace(m, site=change(m.site)) for m in self.members))
 
     def with_mode(self, mode: str | None) -> Self:
         """The scenario with the market mode that `--market` names, if it does."""

@@ -8,7 +8,8 @@ import numpy as np
 
 from controller.errors import InputError
 from controller.scenario.scenario import Source
-from controller.scenario.tables import ScenarioTables, SeriesKey
+from controller.scenario.series_key import SeriesKey
+from controller.scenario.tables import ScenarioTables
 from controller.series.files import DataFile
 from controller.series.keys import FileSeries
 from controller.series.quantities import IRRADIANCE, POWER, Quantity
@@ -17,7 +18,7 @@ from controller.series.series import Constant, Repeating, Series
 
 class SourceReader:
     def __init__(self, path: Path, tables: ScenarioTables) -> None:
-        self._path = path
+        self.path = path
         self._tables = tables
         self._files: dict[str, DataFile] = {}
         self._series: dict[tuple[SeriesKey, Quantity, bool], Series] = {}
@@ -26,7 +27,7 @@ class SourceReader:
         self, key: str, given: SeriesKey | None, quantity: Quantity, *, beam_only: bool = False
     ) -> Source:
         """`beam_only` asks a weather file for the beam alone, unless the series' own keys say."""
-        key = f"{self._path}: {key}"
+        key = f"{self.path}: {key}"
         if given is None:
             return Source(key, None)
         request = given, quantity, beam_only
@@ -41,7 +42,7 @@ class SourceReader:
     def _read(self, given: SeriesKey, quantity: Quantity, beam_only: bool) -> Series:
         if isinstance(given, FileSeries):
             if given.file not in self._files:
-                path = self._path.parent / given.file
+                path = self.path.parent / given.file
                 self._files[given.file] = DataFile(path, self._tables.timezone)
             return _from_file(self._files[given.file], given, quantity, beam_only)
         if isinstance(given, float):

@@ -1,18 +1,29 @@
 """The tables and keys of the scenario file."""
 
 from datetime import timedelta
-from math import isfinite
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, PlainValidator, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from controller.config.values import Address, Name, Zone
 from controller.devices.readings import Device
 from controller.devices.setpoints import LONGEST_LEASE
 from controller.horizon import MOST_STEPS
-from controller.series.keys import FileSeries
-from solver.assets import Battery, Collector, Grid, Orc, Pv, Tank
+from controller.scenario.asset_tables import (
+    BatteryTable,
+    BoilerTable,
+    CollectorTable,
+    GridTable,
+    HeatTable,
+    HotWaterTable,
+    PhaseChangeTable,
+    PvTable,
+    TankTable,
+    WaterHeaterTable,
+)
+from controller.scenario.orc_table import OrcTable
+from controller.scenario.series_key import SeriesKey
 from solver.market import Pair
 from solver.parameters import Duration, NonNegative, Parameters, Positive, Signed
 
@@ -20,23 +31,6 @@ MOST_SITES = 20_000
 MOST_SITES_WITH_PAIRS = 200
 
 MarketMode = Literal["off", "residual", "coordinated"]
-
-
-def _parse_series(given: object) -> float | tuple[float, ...] | FileSeries:
-    if isinstance(given, dict):
-        return FileSeries.model_validate(given)
-    numbers: list[Any] = given if isinstance(given, list) else [given]
-    for index, number in enumerate(numbers):
-        place = f"value {index + 1} " if numbers is given else ""
-        if isinstance(number, bool) or not isinstance(number, int | float):
-            forms = "" if place else ', a list of numbers or { file = "...", column = "..." }'
-            raise ValueError(f"{place}must be a number{forms}, not {number!r:.60}")
-        if abs(number) > 1e300 or not isfinite(number):
-            raise ValueError(f"{place}must be a finite number, not {number!r:.60}")
-    return tuple(map(float, numbers)) if numbers is given else float(numbers[0])
-
-
-SeriesKey = Annotated[float | tuple[float, ...] | FileSeries, PlainValidator(_parse_series)]
 
 
 class HorizonTable(Parameters):
@@ -92,44 +86,6 @@ class ControllerTable(Parameters):
         return self.stale_after or max(self.lease / 2, 2 * self.dispatch_every)
 
 
-class GridTable(Grid):
-    buy_per_kwh: SeriesKey | None = None
-    sell_per_kwh: SeriesKey | None = None
-
-
-class CollectorTable(Collector):
-    irradiance_w_m2: SeriesKey | None = None
-
-
-class PvTable(Pv):
-    available_kw: SeriesKey | None = None
-
-
-class TankTable(Tank):
-    initial_kwh: NonNegative = 0.0
-
-    @model_validator(mode="after")
-    def _fits(self) -> Self:
-        return _check_initial(self)
-
-
-class BatteryTable(Battery):
-    initial_kwh: NonNegative = 0.0
-
-    @model_validator(mode="after")
-    def _fits(self) -> Self:
-        return _check_initial(self)
-
-
-Store = TypeVar("Store", bound=TankTable | BatteryTable)
-
-
-def _check_initial(store: Store) -> Store:
-    if store.initial_kwh > store.capacity_kwh:
-        raise ValueError(f"initial_kwh must be at most capacity_kwh ({store.capacity_kwh:g})")
-    return store
-
-
 class SimulatorTable(Parameters):
     """How the site behaves when it is simulated. For a real one, the gateway's map says."""
 
@@ -144,6 +100,7 @@ class SimulatorTable(Parameters):
     battery_derating: float = Field(default=0.0, ge=0, le=0.5)
     sensor_noise: float = Field(default=0.0, ge=0, le=0.2)
     sensor_delay: Duration = timedelta()
+    detailed: bool = False
     enabled: bool = True
     real: dict[Annotated[Device, Field(strict=False)], Address] = Field(default_factory=dict)
 
@@ -155,10 +112,33 @@ class SiteTable(Parameters):
     grid: GridTable = GridTable()
     collector: CollectorTable | None = None
     tank: TankTable | None = None
-    orc: Orc | None = None
+    orc: OrcTable | None = None
     pv: PvTable | None = None
     battery: BatteryTable | None = None
+    hot_water: HotWaterTable | None = None
+    phase_change: PhaseChangeTable | None = None
+    water_heater: WaterHeaterTable | None = None
+    boiler: BoilerTable | None = None
+    heat: HeatTable | None = None
     simulator: SimulatorTable = SimulatorTable()
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if self.hot_water and self.water_heater:
+            raise ValueError(
+                "has both hot_water and water_heater; keep the one that serves the taps"
+            )
+        if self.boiler and not self.heat:
+            raise ValueError("a boiler needs a heat table, with the demand_kw that it serves")
+        if self.heat and self.heat.demand_kw and self.heat.buy_per_kwh is None and not self.boiler:
+            raise ValueError("heat demand needs a backup: add heat.buy_per_kwh, or a boiler")
+        if (
+            self.orc
+            and (self.orc.start_c or self.orc.stop_c)
+            and not (self.tank and self.tank.range_c)
+        ):
+            raise ValueError("orc.start_c and orc.stop_c need a tank with empty_c and full_c")
+        return self
 
 
 class ScenarioTables(Parameters):

@@ -13,13 +13,14 @@ from controller.rpc.devices import decode_reading
 from controller.rpc.fields import duration_field, site_field, time_field, values_field
 from controller.rpc.server import Service
 from controller.security.callers import Caller, Role
-from controller.series.quantities import IRRADIANCE, POWER, PRICE, Quantity
+from controller.series.quantities import IRRADIANCE, POWER, PRICE, TEMPERATURE, WATER, Quantity
 from controller.series.series import Timeline
 from sorc.v1 import ingest_pb2 as pb
 
 _MOST_READINGS = 1000
 _FEEDS = (Role.SITE, Role.OPERATOR, Role.CONTROLLER)
 _FORECAST = {"demand_kw": POWER, "irradiance_w_m2": IRRADIANCE, "pv_available_kw": POWER}
+_FORECAST |= {"heat_demand_kw": POWER, "hot_water_l_h": WATER, "air_c": TEMPERATURE}
 _PRICES = {"buy_per_kwh": PRICE, "sell_per_kwh": PRICE}
 
 

@@ -124,7 +124,13 @@ def _range_kw(site: Site, device: Device) -> tuple[float, float]:
         return site.orc.min_kw, site.orc.max_kw
     if device == Device.BATTERY and site.battery:
         return -site.battery.charge_kw, site.battery.discharge_kw
-    return 0.0, LARGEST
+    if device == Device.PHASE_CHANGE and site.phase_change:
+        return -site.phase_change.heater_kw, site.phase_change.max_kw
+    if device == Device.WATER_HEATER and site.water_heater:
+        return -site.water_heater.heater_kw, 0.0
+    if device == Device.SOLAR_HEAT and site.solar_heat:
+        return -site.solar_heat.intake_kw, site.solar_heat.max_kw
+    return 0.0, site.boiler.max_kw if device == Device.BOILER and site.boiler else LARGEST
 
 
 def _site_status(status: SiteStatus) -> pb.SiteStatus:

@@ -48,7 +48,9 @@ _CONTROLLER = """
         orc_run_hours REAL NOT NULL,
         orc_starts INTEGER NOT NULL,
         discharged_kwh REAL NOT NULL,
-        state_of_health REAL
+        state_of_health REAL,
+        heat_peak_kw REAL NOT NULL,
+        heat_peak_month TEXT NOT NULL
     );
     CREATE TABLE history (
         time REAL NOT NULL,

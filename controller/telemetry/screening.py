@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 from math import isfinite
 
 from controller.clock import iso
-from controller.devices.readings import NEEDED, Device, Reading
+from controller.devices.readings import NEEDED, Device, Reading, tank_reader
 from controller.series.quantities import IRRADIANCE
 from solver.assets import Site
 from solver.parameters import LARGEST
@@ -25,10 +25,10 @@ class Screen:
         battery_kw = battery_kw * _OVER_RATING + _NOISE_KW
         battery_kwh = site.battery.capacity_kwh if site.battery else 0.0
         tank_kwh = site.tank.capacity_kwh if site.tank else LARGEST
-        self.meter_kw = _meter_range_kw(site, orc_kw + battery_kw)
+        self.meter_kw = _meter_range_kw(site, orc_kw + battery_kw + _heaters_kw(site))
         self._needed = {device: sorted(names) for device, names in NEEDED.items()}
-        if site.tank:
-            self._needed[Device.ORC].append("tank_kwh")
+        if reader := tank_reader(site):
+            self._needed[reader].append("tank_kwh")
         self._ranges = {
             (Device.ORC, "power_kw"): (-orc_kw, orc_kw),
             (Device.ORC, "tank_kwh"): (0.0, tank_kwh * 1.2),
@@ -42,6 +42,8 @@ class Screen:
             (Device.WEATHER, "irradiance_w_m2"): (-IRRADIANCE.noise, IRRADIANCE.highest),
             (Device.WEATHER, "air_c"): (-90.0, 70.0),
         }
+        if site.heat or site.hot_water or site.phase_change or site.water_heater:
+            self._ranges |= _heat_ranges(site, tank_kwh)
 
     def fault(self, reading: Reading, now: datetime) -> str | None:
         """What is wrong with a reading, beginning with the field's name."""
@@ -68,3 +70,35 @@ def _meter_range_kw(site: Site, devices_kw: float) -> tuple[float, float]:
     most_export_kw = min(exported * _OVER_GRID_LIMIT + devices_kw, LARGEST)
     # A limit on export may be far below what the PV gives until it is curtailed.
     return -(max(most_export_kw, most_import_kw) if site.pv else most_export_kw), most_import_kw
+
+
+def _heaters_kw(site: Site) -> float:
+    return _OVER_RATING * sum(
+        each.heater_kw for each in (site.phase_change, site.water_heater) if each
+    )
+
+
+def _heat_ranges(site: Site, tank_kwh: float) -> dict[tuple[Device, str], tuple[float, float]]:
+    def around(lowest_kw: float, highest_kw: float) -> tuple[float, float]:
+        return -lowest_kw * _OVER_RATING - _NOISE_KW, highest_kw * _OVER_RATING + _NOISE_KW
+
+    ranges = {
+        (Device.HEAT_METER, "power_kw"): (-LARGEST, LARGEST),
+        (Device.HEAT_METER, "import_kwh"): (0.0, 1e12),
+        (Device.HEAT_METER, "export_kwh"): (0.0, 1e12),
+        (Device.HOT_WATER, "power_kw"): (-LARGEST, _NOISE_KW),
+        (Device.HOT_WATER, "tank_kwh"): (0.0, tank_kwh * 1.2),
+        (Device.SOLAR_HEAT, "tank_kwh"): (0.0, tank_kwh * 1.2),
+    }
+    if store := site.phase_change:
+        ranges[Device.PHASE_CHANGE, "power_kw"] = around(store.heater_kw, store.max_kw)
+        ranges[Device.PHASE_CHANGE, "level_kwh"] = (0.0, store.capacity_kwh * 1.1)
+    if heater := site.water_heater:
+        ranges[Device.WATER_HEATER, "power_kw"] = around(heater.heater_kw, 0.0)
+        ranges[Device.WATER_HEATER, "heat_kw"] = around(heater.exchanger_kw, 0.0)
+        ranges[Device.WATER_HEATER, "temperature_c"] = (0.0, heater.max_c + 40)
+    if exchanger := site.solar_heat:
+        ranges[Device.SOLAR_HEAT, "power_kw"] = around(exchanger.intake_kw, exchanger.max_kw)
+    if site.boiler:
+        ranges[Device.BOILER, "power_kw"] = around(0.0, site.boiler.max_kw)
+    return ranges

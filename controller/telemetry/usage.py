@@ -23,6 +23,8 @@ class Usage:
     orc_starts: int = 0
     discharged_kwh: float = 0.0
     state_of_health: float | None = None
+    heat_peak_kw: float = 0.0
+    heat_peak_month: str = ""
 
     def orc_since(self, now: datetime) -> timedelta:
         return max(now - self.orc_switched_at, timedelta()) if self.orc_switched_at else LONG_AGO
@@ -70,6 +72,12 @@ class UsageMeter:
             self.usage = replace(self.usage, discharged_kwh=discharged_kwh)
         if reading.state_of_health is not None:
             self._take_health(min(reading.state_of_health, 1.0), reading.time)
+
+    def take_heat_import(self, mean_kw: float, month: str, next_month: str) -> None:
+        """Of a step that has ended. The peak that is charged for starts anew each month."""
+        before_kw = self.usage.heat_peak_kw if month == self.usage.heat_peak_month else 0.0
+        peak_kw = max(before_kw, mean_kw) if month == next_month else 0.0
+        self.usage = replace(self.usage, heat_peak_kw=peak_kw, heat_peak_month=next_month)
 
     def _take_health(self, health: float, now: datetime) -> None:
         """Health changes over months, so a step is believed only when it has held for a day."""

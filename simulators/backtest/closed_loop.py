@@ -1,12 +1,14 @@
 """The real loop in charge of simulated sites, as fast as it can go."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
+from controller.devices.readings import Device
 from controller.horizon import Horizon
 from controller.loop.controller import Controller
 from controller.loop.identity import Identity
+from controller.loop.orders import Action, Order
 from controller.market.exchange import Exchange
 from controller.report.flows import Flows
 from controller.scenario import Scenario
@@ -30,10 +32,16 @@ async def run_closed_loop(
     on_step: Callable[[], None] = lambda: None,
     *,
     planning: bool = True,
+    believed: Scenario | None = None,
+    orc_kw: Mapping[str, float] | None = None,
 ) -> ClosedLoop:
-    """Without planning, the loop stays on its fallback: charge on surplus, discharge on deficit."""
+    """Without planning, the loop stays on its fallback: charge on surplus, discharge on deficit.
+
+    `believed` is the scenario as the controller has it, if that is not the true one. `orc_kw` has
+    sites whose ORC runs at a fixed power whenever it can.
+    """
     community = SimulatedCommunity(scenario, period)
-    known = as_published(scenario, community.clock)
+    known = as_published(believed or scenario, community.clock)
     controller = Controller(
         known, Identity("backtest"), workers, Exchange(known, workers, community.clock)
     )
@@ -50,6 +58,10 @@ async def run_closed_loop(
 
     for site in () if planning else controller.sites.values():
         site.planner.tried = period
+    for name, power_kw in (orc_kw or {}).items():
+        controller.take_order(
+            Order(period.start, "", name, Action.OVERRIDE, Device.ORC, power_kw, period.end)
+        )
     records = await community.live(tick, on_step)
     metrics = controller.metrics
     return ClosedLoop(

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +15,12 @@ from controller.series.series import Timeline
 from controller.workers import Workers
 from simulators.backtest.closed_loop import run_closed_loop
 from simulators.runs.over_grpc import on_a_fast_clock
+from solver.assets import Site
 from solver.milp.effort import Effort
 from solver.planning.rolling import plan_in_windows
 
-POLICIES = ("grid_only", "no_battery", "rule", "controller", "hindsight")
-
 _SHORTEST_TICK = timedelta(minutes=5)
-_HINDSIGHT = Effort(timedelta(seconds=20), relative_gap=1e-3)
+_HINDSIGHT = Effort(timedelta(seconds=3), relative_gap=1e-3)
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Comparison:
 
     @property
     def cost(self) -> dict[str, float]:
-        return {policy: sum(self.by_site[policy].values()) for policy in POLICIES}
+        return {policy: sum(costs.values()) for policy, costs in self.by_site.items()}
 
     def captured(self, policy: str) -> float | None:
         """The share of the batteries' worth with hindsight that a policy gets."""
@@ -45,16 +45,17 @@ class Comparison:
 async def compare(
     scenario: Scenario, period: Horizon, workers: Workers, on_step: Callable[[], None]
 ) -> Comparison:
-    """`on_step` is called twice for each step."""
+    """`on_step` is called for each step of each of `closed_loops`."""
     scenario = on_a_fast_clock(scenario, _tick(scenario))
-    bare = tuple(replace(m, site=replace(m.site, battery=None)) for m in scenario.members)
-    runs = {}
-    for policy, each in (("no_battery", replace(scenario, members=bare)), ("hindsight", scenario)):
-        plan = await plan_community(each, period, _HINDSIGHT, workers, planner=plan_in_windows)
-        runs[policy] = plan.flows(each)
-    for policy in ("rule", "controller"):
-        loop = await run_closed_loop(scenario, period, workers, on_step, planning=policy != "rule")
-        runs[policy] = loop.flows
+    hindsight = without = await _with_hindsight(scenario, period, workers)
+    if any(member.site.battery for member in scenario.members):
+        bare = scenario.with_sites(lambda site: replace(site, battery=None))
+        without = await _with_hindsight(bare, period, workers)
+    runs, failed_plans = {"no_battery": without}, 0
+    for policy, options in closed_loops(scenario).items():
+        loop = await run_closed_loop(scenario, period, workers, on_step, **options)
+        runs[policy], failed_plans = loop.flows, loop.failed_plans
+    runs["hindsight"] = hindsight
     by_site = {
         policy: {
             m.name: _net_cost(m, s, period)
@@ -63,7 +64,31 @@ async def compare(
         for policy, run in runs.items()
     }
     grid_only = {site.name: site.grid_only_cost for site in runs["controller"].sites}
-    return Comparison({"grid_only": grid_only, **by_site}, runs["controller"], loop.failed_plans)
+    return Comparison({"grid_only": grid_only, **by_site}, runs["controller"], failed_plans)
+
+
+def closed_loops(scenario: Scenario) -> dict[str, dict[str, Any]]:
+    """How to run each policy that has no foresight. The controller is last."""
+    loops: dict[str, dict[str, Any]] = {"rule": {"planning": False}}
+    orcs = {m.name: m.site.orc for m in scenario.members if m.site.orc and m.site.hot_water}
+    for policy, share in (("flash", 1.0), ("split", 0.5)) if orcs else ():
+        heat_kw = {name: share * orc.heat_for(orc.max_kw) for name, orc in orcs.items()}
+        orc_kw = {
+            name: max(float(orc.net_from(heat_kw[name])), orc.min_kw) for name, orc in orcs.items()
+        }
+        loops[policy] = {"planning": False, "orc_kw": orc_kw}
+    if any(member.site.orc and member.site.orc.part_load for member in scenario.members):
+        loops["constant_efficiency"] = {"believed": scenario.with_sites(_without_part_load)}
+    return loops | {"controller": {}}
+
+
+def _without_part_load(site: Site) -> Site:
+    return replace(site, orc=site.orc.model_copy(update={"part_load": ()})) if site.orc else site
+
+
+async def _with_hindsight(scenario: Scenario, period: Horizon, workers: Workers) -> Flows:
+    plan = await plan_community(scenario, period, _HINDSIGHT, workers, planner=plan_in_windows)
+    return plan.flows(scenario)
 
 
 def _tick(scenario: Scenario) -> timedelta:
@@ -76,9 +101,10 @@ def _tick(scenario: Scenario) -> timedelta:
 def _net_cost(member: Member, flows: SiteFlows, period: Horizon) -> float:
     """A plan may leave demand unserved where a simulated plant imports it, so that is paid for."""
     inputs, cost = member.inputs(period), flows.bill
-    if "unserved_kw" in flows.columns:
-        cost += float(inputs.hours @ (flows.columns["unserved_kw"] * inputs.buy_per_kwh))
-    for level, per_kwh in member.site.with_end_values(inputs.resting_per_kwh).end_values.items():
+    for commodity, connection in member.site.connections.items():
+        if (unserved_kw := flows.columns.get(connection.columns[2])) is not None:
+            cost += float(inputs.hours @ (unserved_kw * inputs.tariff(commodity)[0]))
+    for level, per_kwh in member.site.with_end_values(inputs).end_values.items():
         if level in flows.columns:
             cost -= per_kwh * float(flows.columns[level][-1] - getattr(member.initial, level))
     return cost

@@ -23,7 +23,8 @@ def backtest(
     days: DaysOption = 7,
     market: MarketOption = None,
     plant: Annotated[
-        PlantChoice, typer.Option(help="ideal: the planner's own equations.")
+        PlantChoice,
+        typer.Option(help="ideal: the planner's own equations. detailed: a machine model."),
     ] = PlantChoice.IDEAL,
     report: ReportOption = None,
     as_json: JsonOption = False,
@@ -40,7 +41,7 @@ def backtest(
     from controller.report.writing import check_writable, write_report
     from controller.scenario import load_scenario
     from controller.workers import Workers
-    from simulators.backtest.comparison import compare
+    from simulators.backtest.comparison import closed_loops, compare
     from simulators.cli.backtest_output import backtest_blocks, backtest_document, print_backtest
     from simulators.runs.period import simulated_period, with_plant
 
@@ -50,7 +51,7 @@ def backtest(
     community, period = simulated_period(community, start, days)
 
     async def run() -> "Comparison":
-        with progress("Backtesting", 2 * period.steps) as advance:
+        with progress("Backtesting", len(closed_loops(community)) * period.steps) as advance:
             async with Workers(community.controller.workers) as workers:
                 return await compare(community, period, workers, advance)
 

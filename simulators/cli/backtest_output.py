@@ -4,12 +4,15 @@ from controller.cli.output import print_table
 from controller.clock import iso
 from controller.report import blocks
 from controller.report.figures import number, saving
-from simulators.backtest.comparison import POLICIES, Comparison
+from simulators.backtest.comparison import Comparison
 
 _NAMES = {
     "grid_only": "Grid only",
     "no_battery": "No batteries, with hindsight",
     "rule": "Charge on surplus, discharge on deficit",
+    "flash": "Flash discharge",
+    "split": "Split discharge",
+    "constant_efficiency": "sorc, planning with a constant efficiency",
     "controller": "sorc",
     "hindsight": "Hindsight",
 }
@@ -27,7 +30,7 @@ def backtest_document(result: Comparison) -> dict[str, object]:
         "start": iso(flows.horizon.start),
         "end": iso(flows.horizon.end),
         "sites": {
-            site.name: {policy: result.by_site[policy][site.name] for policy in POLICIES}
+            site.name: {policy: costs[site.name] for policy, costs in result.by_site.items()}
             for site in flows.sites
         },
     }
@@ -48,8 +51,15 @@ def backtest_blocks(result: Comparison) -> list[blocks.Block]:
 
 def _rows(result: Comparison) -> list[list[str]]:
     cost, rows = result.cost, []
-    for policy, name in _NAMES.items():
+    for policy in cost:
         share = None if policy == "grid_only" else result.captured(policy)
         captured = "-" if share is None else f"{number(100 * share, 1)}%"
-        rows.append([name, number(cost[policy]), saving(cost[policy], cost["grid_only"]), captured])
+        rows.append(
+            [
+                _NAMES[policy],
+                number(cost[policy]),
+                saving(cost[policy], cost["grid_only"]),
+                captured,
+            ]
+        )
     return rows

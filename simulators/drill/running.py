@@ -80,14 +80,14 @@ class _Trial:
     async def _suffer(self) -> str:
         """The fault lasts until the plant is safe and for one lease more."""
         plant, lease_s = self._plant, self._lease.total_seconds()
-        stops = [device for device in self._drill.stops if device in plant.parts]
+        stops = [device for device in self._drill.stops if device in plant.ratings]
         await self._clock.sleep(lease_s / 2)
         await self._strike(timedelta(hours=1))
         # The way down its ramp, a sixth of a lease, comes on top of the lease.
         failure = f"not safe within the lease: {', '.join(stops)}"
         safe_s = await self._wait(lambda: all(map(plant.is_safe, stops)), lease_s * 4 / 3, failure)
         await self._clock.sleep(lease_s * (1 if stops else 2))
-        for device in plant.parts:
+        for device in plant.ratings:
             doing = "did not stay safe" if device in stops else "was stopped for nothing"
             require(plant.is_safe(device) == (device in stops), f"the {device} {doing}")
         await self._strike(timedelta())
@@ -105,7 +105,7 @@ class _Trial:
             await self._controller.enter_async_context(run_controller(self._scenario))
 
     def _all_run(self) -> bool:
-        return not any(map(self._plant.is_safe, self._plant.parts))
+        return not any(map(self._plant.is_safe, self._plant.ratings))
 
     async def _wait(self, condition: Callable[[], bool], within_s: float, otherwise: str) -> float:
         began_s = self._clock.monotonic()

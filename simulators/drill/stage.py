@@ -11,7 +11,7 @@ from controller.scenario.loading import scenario_of
 from controller.scenario.scenario import Source
 from controller.scenario.tables import ScenarioTables
 from controller.series.series import Constant
-from solver.assets import Grid
+from solver.assets import Site
 from solver.inputs import SiteState
 
 _SUN_W_M2 = 1000.0
@@ -37,7 +37,8 @@ def built_in_scenario() -> Scenario:
 def staged(scenario: Scenario, name: str | None, lease: timedelta) -> Member:
     """Full sun, dear power and more demand than the site can meet, so that all of it runs.
 
-    The tank is left out, so that a cloud is felt, and all that is slow is scaled to the lease.
+    Only its ORC and battery are kept, without a tank so that a cloud is felt. All that is slow is
+    scaled to the lease.
     """
     fit = {each.name: each for each in scenario.members if each.site.orc or each.site.battery}
     if not fit or (name and name not in fit):
@@ -48,13 +49,12 @@ def staged(scenario: Scenario, name: str | None, lease: timedelta) -> Member:
     orc = orc if member.site.collector else None
     orc_kw, battery_kw = orc.max_kw if orc else 0.0, battery.discharge_kw if battery else 0.0
     times = {"min_up": timedelta(), "min_down": lease, "start_cost": 0.0}
-    site = replace(
-        member.site,
-        orc=orc and orc.model_copy(update=times if orc.min_kw else {}),
-        battery=battery and battery.model_copy(update={"end_value_per_kwh": 0.0}),
-        tank=None,
-        pv=None,
-        grid=Grid(),
+    plain = {"start_kwh": 0.0, "stop_kwh": 0.0} | (times if orc and orc.min_kw else {})
+    site = Site(
+        member.name,
+        collector=member.site.collector,
+        orc=orc.model_copy(update=plain) if orc else None,
+        battery=battery.model_copy(update={"end_value_per_kwh": 0.0}) if battery else None,
     )
     brief = lease / 6
     traits = traits.model_copy(
@@ -64,6 +64,7 @@ def staged(scenario: Scenario, name: str | None, lease: timedelta) -> Member:
             "orc_safe_kw": 0.0,
             "orc_trip_lasts": timedelta(),
             "real": {},
+            "detailed": False,
             **{key: min(getattr(traits, key), brief) for key in ("orc_warm_up", "orc_response")},
             "sensor_delay": min(traits.sensor_delay, brief / 2),
         }
@@ -78,4 +79,4 @@ def staged(scenario: Scenario, name: str | None, lease: timedelta) -> Member:
     level_kwh = (battery.min_kwh + 2 * battery.top_kwh) / 3 if battery else 0.0
     sources = {key: Source(key, Constant(value)) for key, value in series.items()}
     initial = SiteState(battery_kwh=level_kwh)
-    return replace(member, site=site, simulator=traits, initial=initial, **sources)  # type: ignore[arg-type]
+    return replace(member, site=site, simulator=traits, initial=initial, sources=sources)

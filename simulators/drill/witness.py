@@ -18,8 +18,8 @@ class Witness(SimulatedSite):
     def __init__(self, member: Member, clock: Clock) -> None:
         super().__init__(member, Surroundings.live(member, clock, None), clock)
         self.breaches: list[str] = []
-        self.told_kw = dict.fromkeys(self.parts, 0.0)
-        self._told_s = dict.fromkeys(self.parts, clock.monotonic())
+        self.told_kw = dict.fromkeys(self.ratings, 0.0)
+        self._told_s = dict.fromkeys(self.ratings, clock.monotonic())
         self._orc_stopped_s = -inf
 
     def is_safe(self, device: Device) -> bool:

@@ -5,33 +5,32 @@ from datetime import datetime
 from controller.devices.readings import BatteryReading
 from controller.devices.setpoints import Rating
 from controller.scenario.tables import SimulatorTable
+from simulators.plant.part import INSTANT_H, Flow, Part
 from simulators.plant.surroundings import Ambient
 from solver.assets import Battery
 
 
-class SimulatedBattery:
+class SimulatedBattery(Part):
     def __init__(self, battery: Battery, level_kwh: float, traits: SimulatorTable) -> None:
+        super().__init__()
         self.rating = Rating(
             -battery.charge_kw,
             battery.discharge_kw,
             ramp_kw_per_s=traits.battery_ramp_kw_per_s,
             safe_kw=traits.battery_safe_kw,
         )
-        self.setpoint_kw = 0.0
         self.reversed = False
         """Wired so that it does the opposite of what it is told."""
         self.level_kwh = level_kwh
         self.discharged_kwh = 0.0
         self.lost_kwh = 0.0
-        self.running_cost = 0.0
         self._battery = battery
         self._taper_kwh = traits.battery_derating * battery.capacity_kwh
 
-    def power_kw(self, _: Ambient) -> float:
-        return self._deliverable_kw(hours=1e-6)
+    def flow(self, ambient: Ambient) -> Flow:
+        return Flow(self._deliverable_kw(INSTANT_H))
 
-    def advance(self, hours: float, _: Ambient) -> float:
-        """Let time pass, and return the mean power."""
+    def advance(self, hours: float, ambient: Ambient) -> Flow:
         battery, power_kw = self._battery, self._deliverable_kw(hours)
         drawn_per_kwh = (
             1 / battery.discharge_efficiency if power_kw > 0 else battery.charge_efficiency
@@ -40,21 +39,18 @@ class SimulatedBattery:
         self.lost_kwh += power_kw * (drawn_per_kwh - 1) * hours
         self.discharged_kwh += max(power_kw, 0.0) * hours
         self.running_cost += battery.wear_per_kwh * abs(power_kw) * hours
-        return power_kw
+        self._count(hours, charge_kw=max(-power_kw, 0.0), discharge_kw=max(power_kw, 0.0))
+        return Flow(power_kw)
 
-    def totals(self, delivered_kwh: float) -> dict[str, float]:
-        return {
-            "charge_kw": self.discharged_kwh - delivered_kwh,
-            "discharge_kw": self.discharged_kwh,
-            "battery_kwh": self.level_kwh,
-        }
+    def levels(self) -> dict[str, float]:
+        return {"battery_kwh": self.level_kwh}
 
     def reading(self, now: datetime, ambient: Ambient) -> BatteryReading:
         health = (
             self._usable_kwh / self._battery.capacity_kwh if self._battery.fade_per_kwh else None
         )
         charge_kw, discharge_kw = self._limits_kw() if self._taper_kwh else (None, None)
-        power_kw = self.power_kw(ambient)
+        power_kw = self.flow(ambient).power_kw
         return BatteryReading(now, power_kw, self.level_kwh, charge_kw, discharge_kw, health)
 
     def _limits_kw(self) -> tuple[float, float]:

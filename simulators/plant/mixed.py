@@ -41,8 +41,12 @@ class MixedSite(SimulatedSite):
         weather = real[Device.WEATHER].reading if Device.WEATHER in real else None
         if isinstance(weather, WeatherReading) and weather.irradiance_w_m2 is not None:
             ambient = ambient._replace(irradiance_w_m2=max(weather.irradiance_w_m2, 0.0))
+        readings = [each.reading for each in real.values() if each.reading]
         return ambient._replace(
-            demand_kw=ambient.demand_kw - sum(r.power_kw for r in real.values())
+            demand_kw=ambient.demand_kw
+            - sum(each.electric_kw for each in readings if each.device != Device.METER),
+            heat_demand_kw=ambient.heat_demand_kw
+            - sum(each.thermal_kw for each in readings if each.device != Device.HEAT_METER),
         )
 
     def _measure(self, device: Device, now: datetime) -> Reading | None:
@@ -51,8 +55,11 @@ class MixedSite(SimulatedSite):
         reading = self._real[device].reading
         if isinstance(reading, MeterReading) and reading.power_kw is not None:
             ambient = self._ambient(now.timestamp())
-            simulated_kw = sum(part.power_kw(ambient) for part in self.parts.values())
-            return MeterReading(reading.time, reading.power_kw - simulated_kw)
+            flows = [part.flow(ambient) for part in self.parts.values()]
+            simulated_kw = sum(
+                flow.power_kw if device == Device.METER else flow.heat_kw for flow in flows
+            )
+            return type(reading)(reading.time, reading.power_kw - simulated_kw)
         return reading
 
     async def _apply(self, device: Device, power_kw: float, lease_s: float | None) -> None:

@@ -5,24 +5,27 @@ from datetime import datetime
 from controller.devices.readings import PvReading
 from controller.devices.setpoints import Rating
 from controller.scenario.tables import SimulatorTable
+from simulators.plant.part import Flow, Part
 from simulators.plant.surroundings import Ambient
+from solver.assets import Pv
 
 
-class SimulatedPv:
-    running_cost = 0.0
-
-    def __init__(self, peak_kw: float, traits: SimulatorTable) -> None:
+class SimulatedPv(Part):
+    def __init__(self, pv: Pv, peak_kw: float, traits: SimulatorTable) -> None:
+        super().__init__()
         self.setpoint_kw = peak_kw if traits.pv_safe_kw is None else traits.pv_safe_kw
-        self.rating = Rating(0.0, peak_kw, safe_kw=self.setpoint_kw)
+        self.rating, self._pv = Rating(0.0, peak_kw, safe_kw=self.setpoint_kw), pv
 
-    def power_kw(self, ambient: Ambient) -> float:
-        return min(self.setpoint_kw, ambient.pv_available_kw)
+    def flow(self, ambient: Ambient) -> Flow:
+        return Flow(min(self.setpoint_kw, ambient.pv_available_kw))
 
-    def advance(self, _hours: float, ambient: Ambient) -> float:
-        return self.power_kw(ambient)
-
-    def totals(self, delivered_kwh: float) -> dict[str, float]:
-        return {"pv_kw": delivered_kwh}
+    def advance(self, hours: float, ambient: Ambient) -> Flow:
+        flow = self.flow(ambient)
+        self._count(hours, pv_kw=flow.power_kw)
+        self.running_cost += (
+            self._pv.curtailment_per_kwh * (ambient.pv_available_kw - flow.power_kw) * hours
+        )
+        return flow
 
     def reading(self, now: datetime, ambient: Ambient) -> PvReading:
-        return PvReading(now, self.power_kw(ambient), ambient.pv_available_kw)
+        return PvReading(now, self.flow(ambient).power_kw, ambient.pv_available_kw)

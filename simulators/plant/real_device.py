@@ -33,10 +33,6 @@ class RealDevice:
         return Identity(f"simulator-{uuid4().hex[:8]}")
 
     @property
-    def power_kw(self) -> float:
-        return getattr(self.reading, "power_kw", None) or 0.0
-
-    @property
     def holds(self) -> bool:
         return self._control is None or self._control.leased or not self._leased
 

@@ -1,31 +1,37 @@
 """A simulated site: its devices on one bus, behind one meter."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from datetime import datetime
 
-import numpy as np
-
 from controller.clock import Clock
-from controller.devices.readings import Device, MeterReading, Reading, WeatherReading, devices_of
+from controller.devices.readings import (
+    Device,
+    HeatMeterReading,
+    MeterReading,
+    Reading,
+    WeatherReading,
+    devices_of,
+)
 from controller.endpoint.backend import DeviceError
 from controller.scenario import Member
-from controller.series.series import Constant
 from simulators.faults.faults import FaultKind, Faults
-from simulators.plant.battery import SimulatedBattery
-from simulators.plant.orc import SimulatedOrc
-from simulators.plant.pv import SimulatedPv
+from simulators.plant.assembly import assemble
+from simulators.plant.part import Flow
 from simulators.plant.sensors import Sensors
 from simulators.plant.surroundings import Ambient, Surroundings
 
 
 @dataclass
 class Counters:
-    """Energy since the simulation began."""
+    """Of one meter, since the simulation began."""
 
-    demand_kwh: float = 0.0
     import_kwh: float = 0.0
     export_kwh: float = 0.0
+
+    def count(self, net_kwh: float) -> None:
+        self.import_kwh += max(net_kwh, 0.0)
+        self.export_kwh += max(-net_kwh, 0.0)
 
 
 class SimulatedSite:
@@ -39,18 +45,19 @@ class SimulatedSite:
         real: Collection[Device] = (),
     ) -> None:
         """`real` are the devices that are left to a subclass."""
-        site, initial, traits = member.site, member.initial, member.simulator
-        self.member = member
-        self.orc = site.orc and SimulatedOrc(site, site.orc, initial.tank_kwh, traits)
-        self.battery = site.battery and SimulatedBattery(site.battery, initial.battery_kwh, traits)
-        self.pv = site.pv and SimulatedPv(_peak_kw(member), traits)
-        parts = {Device.ORC: self.orc, Device.BATTERY: self.battery, Device.PV: self.pv}
-        self.parts = {device: part for device, part in parts.items() if part and device not in real}
-        self.devices = devices_of(site)
-        self.ratings = {device: part.rating for device, part in self.parts.items()}
+        self.member, self._assembly = member, assemble(member)
+        self.loop, self.orc, self.battery = (
+            self._assembly.loop,
+            self._assembly.orc,
+            self._assembly.battery,
+        )
+        self.parts = {
+            device: part for device, part in self._assembly.parts.items() if device not in real
+        }
+        self.devices = devices_of(member.site)
+        self.ratings = {device: part.rating for device, part in self.parts.items() if part.rating}
         self.faults = Faults(self.devices, real, clock)
-        self.counters = Counters()
-        self.delivered_kwh = dict.fromkeys(self.parts, 0.0)
+        self.counters, self.heat_counters = Counters(), Counters()
         self._sensors = Sensors(member, self.faults)
         self._surroundings, self._clock = surroundings, clock
         self._advanced_s = clock.monotonic()
@@ -60,8 +67,12 @@ class SimulatedSite:
         """By a schedule's columns: each level, and each power's energy so far."""
         self.catch_up()
         totals = {"import_kw": self.counters.import_kwh, "export_kw": self.counters.export_kwh}
-        for device, part in self.parts.items():
-            totals |= part.totals(self.delivered_kwh[device])
+        if self.member.site.heat:
+            totals["heat_import_kw"], totals["heat_export_kw"] = astuple(self.heat_counters)
+        if self.member.site.tank:
+            totals["tank_kwh"] = self.loop.level_kwh
+        for part in self.parts.values():
+            totals |= part.energy_kwh | part.levels()
         return totals | {"running_cost": sum(part.running_cost for part in self.parts.values())}
 
     def read(self, device: Device) -> Reading | None:
@@ -91,20 +102,34 @@ class SimulatedSite:
         now, now_s = self._clock.now(), self._clock.monotonic()
         seconds, self._advanced_s = now_s - self._advanced_s, now_s
         if seconds > 0:
-            hours, ambient = seconds / 3600, self._ambient(now.timestamp() - seconds / 2)
-            net_kwh = ambient.demand_kw * hours
-            self.counters.demand_kwh += net_kwh
-            for device, part in self.parts.items():
-                delivered_kwh = part.advance(hours, ambient) * hours
-                self.delivered_kwh[device] += delivered_kwh
-                net_kwh -= delivered_kwh
-            self.counters.import_kwh += max(net_kwh, 0.0)
-            self.counters.export_kwh += max(-net_kwh, 0.0)
+            self._advance(seconds / 3600, self._ambient(now.timestamp() - seconds / 2))
         if self.faults and self.orc:
             self.orc.faulted = bool(self.faults.on(FaultKind.TRIP, Device.ORC))
         if self.faults and self.battery:
             self.battery.reversed = bool(self.faults.on(FaultKind.SIGN_FLIP, Device.BATTERY))
         return now
+
+    def _advance(self, hours: float, ambient: Ambient) -> None:
+        if self.orc:
+            self.orc.note_tank()
+        self.loop.fill(hours, ambient)
+        short = self._short([part.advance(hours, ambient) for part in self.parts.values()], ambient)
+        self.loop.spill()
+        if self._assembly.hot_water:
+            self._assembly.hot_water.take_condenser_heat(hours)
+        self.counters.count(short.power_kw * hours)
+        self.heat_counters.count(short.heat_kw * hours)
+
+    def _short(self, flows: list[Flow], ambient: Ambient) -> Flow:
+        """What must come through the meters. Heat past the export limit goes to a cooler."""
+        power_kw, heat_kw, network = (
+            ambient.demand_kw,
+            ambient.heat_demand_kw,
+            self.member.site.heat,
+        )
+        for flow in flows:
+            power_kw, heat_kw = power_kw - flow.power_kw, heat_kw - flow.heat_kw
+        return Flow(power_kw, max(heat_kw, -network.most_export_kw) if network else 0.0)
 
     def _ambient(self, time_s: float) -> Ambient:
         ambient = self._surroundings.at(time_s)
@@ -119,21 +144,15 @@ class SimulatedSite:
         return ambient
 
     def _measure(self, device: Device, now: datetime) -> Reading | None:
-        ambient, counters = self._ambient(now.timestamp()), self.counters
-        if device == Device.METER:
-            net_kw = ambient.demand_kw - sum(part.power_kw(ambient) for part in self.parts.values())
-            return MeterReading(now, net_kw, counters.import_kwh, counters.export_kwh)
+        ambient = self._ambient(now.timestamp())
+        if device in (Device.METER, Device.HEAT_METER):
+            short = self._short([part.flow(ambient) for part in self.parts.values()], ambient)
+            if device == Device.METER:
+                return MeterReading(now, short.power_kw, **vars(self.counters))
+            return HeatMeterReading(now, short.heat_kw, **vars(self.heat_counters))
         if device == Device.WEATHER:
-            return WeatherReading(now, ambient.irradiance_w_m2)
+            return WeatherReading(now, ambient.irradiance_w_m2, ambient.air_c)
         return self.parts[device].reading(now, ambient)
 
     async def _apply(self, device: Device, power_kw: float, lease_s: float | None) -> None:
         self.set_power(device, power_kw)
-
-
-def _peak_kw(member: Member) -> float:
-    """The inverter is rated for the most that the array ever gives."""
-    series = member.pv_available_kw.required
-    if isinstance(series, Constant):
-        return series.value
-    return float(np.nanmax(series.values))  # type: ignore[attr-defined]

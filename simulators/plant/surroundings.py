@@ -9,12 +9,18 @@ import numpy as np
 
 from controller.clock import Clock
 from controller.scenario import Member
+from controller.scenario.scenario import Source
+from controller.series.series import Constant
+from solver.inputs import USUAL_AIR_C
 
 
 class Ambient(NamedTuple):
     demand_kw: float
     irradiance_w_m2: float
     pv_available_kw: float
+    air_c: float = USUAL_AIR_C
+    heat_demand_kw: float = 0.0
+    hot_water_l_h: float = 0.0
 
 
 @dataclass
@@ -46,7 +52,10 @@ class Surroundings:
 
     def _read_ahead(self, tick: int) -> None:
         edges_s = (tick + np.arange(257)) * self.tick_s
-        sources = [self.member.sources[name] for name in Ambient._fields]
+        usual = {
+            name: Source(name, Constant(value)) for name, value in Ambient._field_defaults.items()
+        }
+        sources = [self.member.sources.get(name) or usual[name] for name in Ambient._fields]
         rows = np.array([source.required.means(edges_s) for source in sources]).T
         known = np.isfinite(rows).all(axis=1)
         if not known[0]:

@@ -5,6 +5,7 @@ from typing import Any
 from controller.devices.readings import devices_of
 from controller.errors import InputError
 from controller.gateway.map.plant_map import PlantMap
+from controller.gateway.map.tables import MapTables
 from controller.scenario import Member, Scenario
 from controller.scenario.loading import scenario_of
 from controller.scenario.tables import ScenarioTables
@@ -41,5 +42,42 @@ def _made_up(plant_map: PlantMap) -> Scenario:
         site["battery"] = {"capacity_kwh": kwh, "initial_kwh": kwh / 2, **powers}
     if pv:
         site["pv"] = {"available_kw": pv.max_kw * _SUN_W_M2 / 1000}
+    site |= _heat_side(tables)
     document = {"horizon": {"steps": 1}, "grid": {"buy_per_kwh": 0, "sell_per_kwh": 0}}
     return scenario_of(plant_map.path, ScenarioTables.model_validate(document | {"sites": [site]}))
+
+
+def _heat_side(tables: MapTables) -> dict[str, Any]:
+    store, heater, solar, boiler = (
+        tables.phase_change,
+        tables.water_heater,
+        tables.solar_heat,
+        tables.boiler,
+    )
+    site: dict[str, Any] = {}
+    if store:
+        ratings = {"heater_kw": store.charge_kw, "max_kw": store.max_kw, "min_kw": store.min_kw}
+        site["phase_change"] = {"initial_kwh": 250, "idle_loss_kw": store.charge_kw / 40, **ratings}
+    if heater:
+        site["water_heater"] = {
+            "litres": 100 * heater.charge_kw,
+            "heater_kw": heater.charge_kw,
+            "demand_l_h": 5,
+        }
+    elif tables.hot_water:
+        site["hot_water"] = {"low_tank_litres": 50, "demand_l_h": 10}
+    if solar or boiler or tables.heat_meter:
+        site["heat"] = {
+            "buy_per_kwh": 0.1,
+            "demand_kw": sum(each.max_kw for each in (solar, boiler) if each) / 2,
+        }
+    if solar and not tables.orc:
+        site["collector"] = {
+            "area_m2": 2 * solar.max_kw,
+            "efficiency": 0.6,
+            "irradiance_w_m2": _SUN_W_M2,
+        }
+        site["tank"] = {"capacity_kwh": 4 * solar.max_kw, "initial_kwh": 2 * solar.max_kw}
+    if boiler:
+        site["boiler"] = {"max_kw": boiler.max_kw, "gas_per_kwh": 0.05}
+    return site

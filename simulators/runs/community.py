@@ -1,10 +1,7 @@
 """A community of simulated sites, and the record of what they did in each step."""
 
-from array import array
 from collections.abc import Awaitable, Callable
 from datetime import datetime
-
-import numpy as np
 
 from controller.endpoint.endpoint import Endpoint
 from controller.horizon import Horizon
@@ -30,7 +27,7 @@ class SimulatedCommunity:
         self, control: Callable[[datetime], Awaitable[None]], on_step: Callable[[], None]
     ) -> list[SiteRecord]:
         """Live through the period, calling `control` at the start of each tick."""
-        totals = [array("d", site.totals().values()) for site in self.sites]
+        totals = [[site.totals()] for site in self.sites]
         for _ in range(self._period.steps):
             for _ in range(self._period.step // self._tick):
                 await control(self.clock.now())
@@ -38,10 +35,9 @@ class SimulatedCommunity:
                 for endpoint in self.endpoints:
                     await endpoint.supervise()
             for site, own in zip(self.sites, totals, strict=True):
-                own.extend(site.totals().values())
+                own.append(site.totals())
             on_step()
-        edges = self._period.steps + 1
         return [
-            SiteRecord.of(site.member, self._period, [*site.totals()], np.reshape(own, (edges, -1)))
-            for site, own in zip(self.sites, totals, strict=True)
+            SiteRecord.of(s.member, self._period, own)
+            for s, own in zip(self.sites, totals, strict=True)
         ]

@@ -9,7 +9,6 @@ import numpy as np
 
 from controller.clock import Clock
 from controller.forecast.history import HISTORY
-from controller.forecast.outlook import PRICES
 from controller.horizon import local_midnight
 from controller.loop.controller import Controller
 from controller.scenario import Scenario
@@ -46,8 +45,10 @@ def as_published(scenario: Scenario, clock: Clock) -> Scenario:
     hidden: dict[int, Series] = {}
 
     def hide(name: str, series: Series) -> Series | None:
-        if name not in PRICES or isinstance(series, Constant):
-            return series if name in PRICES else None
+        if not name.endswith("_per_kwh"):
+            return None
+        if isinstance(series, Constant):
+            return series
         return hidden.setdefault(id(series), _DayAhead(series, clock, scenario.zone))
 
     return scenario.with_series(hide)

@@ -1,5 +1,6 @@
 """What a simulated site did, step by step, and the bills that follow from it."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ from controller.horizon import Horizon
 from controller.loop.controller import Controller
 from controller.report.flows import Flows, SiteFlows
 from controller.scenario import Member, Scenario
-from solver.inputs import Floats, Inputs
+from solver.inputs import Commodity, Floats, Inputs
 from solver.market import Trade
 from solver.market.settlement import Metered, settle
 
@@ -24,21 +25,27 @@ class SiteRecord:
 
     @classmethod
     def of(
-        cls, member: Member, period: Horizon, names: Sequence[str], totals: Floats
+        cls, member: Member, period: Horizon, totals: Sequence[Mapping[str, float]]
     ) -> "SiteRecord":
-        """`totals` has a row for each step's edge. A power's column holds its energy so far."""
+        """`totals` are those at each step's edge. A power's total is its energy so far."""
+        edges = {name: np.array([each.get(name, 0.0) for each in totals]) for name in totals[-1]}
+        running_cost = float(edges.pop("running_cost")[-1])
         columns = {
             name: np.diff(values) / period.hours if name.endswith("_kw") else values[1:]
-            for name, values in zip(names, totals.T, strict=True)
+            for name, values in edges.items()
         }
-        running_cost = float(columns.pop("running_cost")[-1])
+        if network := member.site.heat:
+            running_cost += network.peak_per_kw * float(columns["heat_import_kw"].max())
         return cls(member, member.inputs(period), columns, running_cost)
 
-    def meters(self) -> list[Metered]:
-        inputs = self.inputs
-        energies = (self.columns[name] * inputs.hours for name in ("import_kw", "export_kw"))
-        rows = np.column_stack((*energies, inputs.buy_per_kwh, inputs.sell_per_kwh)).tolist()
-        return list(map(Metered._make, rows))
+    def meters(self, commodity: Commodity) -> list[Metered]:
+        names = self.member.site.connections[commodity].columns[:2]
+        energies = (self.columns[name] * self.inputs.hours for name in names)
+        return list(
+            map(
+                Metered._make, np.column_stack((*energies, *self.inputs.tariff(commodity))).tolist()
+            )
+        )
 
 
 class Agreements:
@@ -60,23 +67,27 @@ class Agreements:
     def settled(self, records: Sequence[SiteRecord], scenario: Scenario) -> Flows:
         """By the market's own rules, on what the meters counted."""
         period, terms = self._period, None if scenario.market.mode == "off" else scenario.terms
-        bills = {record.member.name: record.running_cost for record in records}
+        bills = defaultdict[str | None, float](float)
         deliveries: list[Trade] = []
-        for step, meters in enumerate(zip(*(record.meters() for record in records), strict=True)):
-            agreed, shares = self._firm.get(step, ([], {}))
-            done = settle(
-                agreed, dict(zip(bills, meters, strict=True)), terms, float(period.hours[step])
-            )
-            deliveries += (trade._replace(step=step) for trade in done.deliveries)
-            paid = [
-                (site, sign * p.amount)
-                for p in done.payments
-                for site, sign in ((p.payer, 1), (p.payee, -1))
-                if site
-            ]
-            for site, amount in (*paid, *((site, -share) for site, share in shares.items())):
-                bills[site] += amount
+        for commodity in Commodity:
+            meters = {
+                r.member.name: r.meters(commodity)
+                for r in records
+                if commodity in r.member.site.connections
+            }
+            for step, metered in enumerate(zip(*meters.values(), strict=True)):
+                agreed = [t for t in self._firm.get(step, ([], {}))[0] if t.commodity == commodity]
+                counted = dict(zip(meters, metered, strict=True))
+                done = settle(agreed, counted, terms, float(period.hours[step]), commodity)
+                deliveries += (trade._replace(step=step) for trade in done.deliveries)
+                for payment in done.payments:
+                    bills[payment.payer] += payment.amount
+                    bills[payment.payee] -= payment.amount
+        for _, shares in self._firm.values():
+            for site, share in shares.items():
+                bills[site] -= share
         sites = [
-            SiteFlows.of(r.member.name, r.inputs, r.columns, bills[r.member.name]) for r in records
+            SiteFlows.of(r.member, r.inputs, r.columns, r.running_cost + bills[r.member.name])
+            for r in records
         ]
         return Flows(period, scenario.zone, scenario.currency, sites, deliveries)

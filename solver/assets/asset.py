@@ -1,4 +1,4 @@
-"""How an asset joins a site: through the power and heat balances, in the model and the replay."""
+"""How an asset joins a site: through the balances of its buses, in the model and the replay."""
 
 from abc import abstractmethod
 from typing import ClassVar
@@ -13,13 +13,19 @@ from solver.schedule import Schedule
 
 
 class SiteModel(Program):
-    """A site's program while its assets add to it. Both balances must come to zero."""
+    """A site's program while its assets add to it. Each bus must come to zero."""
 
     def __init__(self, inputs: Inputs) -> None:
         super().__init__(inputs.steps)
         self.inputs = inputs
         self.power_kw = Expression(constant=-inputs.demand_kw)
+        self.solar_kw = Expression()
+        """Heat from the collectors and the tank."""
         self.heat_kw = Expression()
+        """Heat at the temperature of the site's heat demand."""
+        self.rejected_kw = Expression()
+        """What the ORC's condenser gives off."""
+        self.may_go_short_kw: Floats = np.maximum(inputs.demand_kw, 0)
 
 
 class RejectedPlanError(Exception):
@@ -33,17 +39,24 @@ class Replay:
         self.inputs = inputs
         self.schedule = schedule
         self.power_kw = -inputs.demand_kw
-        self.heat_kw = np.zeros(inputs.steps)
+        self.solar_kw, self.heat_kw, self.rejected_kw = np.zeros((3, inputs.steps))
+        self.may_go_short_kw: Floats = np.maximum(inputs.demand_kw, 0)
         self.grid_cost = 0.0
         self.running_cost = 0.0
         self.penalty = 0.0
         self.end_value = 0.0
-        self.peer_saving = 0.0
+        self.discounts = 0.0
+        """What the solver takes off besides: the saving from peers, and nudges between equals."""
         self.flags: list[str] = []
 
     def energy(self, power_kw: Floats) -> float:
         """The sum over the steps of a rate times each step's hours."""
         return float(self.inputs.hours @ power_kw)
+
+    def go_short(self, short_kw: Floats, what: str) -> None:
+        if (short_kwh := self.energy(short_kw)) > 0:
+            self.penalty += self.inputs.unserved_per_kwh * short_kwh
+            self.flags += [f"{short_kwh:.4g} kWh of {what}"] * (short_kwh > 1e-6)
 
     def within(self, what: str, values: Floats, lower: Factor, upper: Factor) -> None:
         slack = 1e-5 * (1 + np.abs(values))

@@ -7,8 +7,9 @@ import numpy as np
 from pydantic import model_validator
 
 from solver.assets.asset import Asset, Replay, SiteModel
-from solver.inputs import Inputs, SiteState
-from solver.milp.expression import Expression, Variable
+from solver.assets.part_load import PartLoad
+from solver.inputs import Floats, Inputs, SiteState
+from solver.milp.expression import Expression, Factor, Variable
 from solver.parameters import Duration, Efficiency, Fraction, NonNegative, in_hours
 
 _INSTANT_H = 1e-9
@@ -25,12 +26,17 @@ class Orc(Asset):
     start_cost: NonNegative = 0.0
     min_up: Duration = timedelta()
     min_down: Duration = timedelta()
+    part_load: tuple[tuple[float, float], ...] = ()
+    """Net power and heat taken, from `min_kw` to `max_kw`. Without: `efficiency` at all loads."""
+    start_kwh: NonNegative = 0.0
+    stop_kwh: NonNegative = 0.0
+    """It starts only with the tank at the first level, and never takes it below the second."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.min_kw > self.max_kw:
             raise ValueError(f"min_kw must be at most max_kw ({self.max_kw:g})")
-        for key in ("start_cost", "min_up", "min_down"):
+        for key in ("start_cost", "min_up", "min_down", "start_kwh", "stop_kwh"):
             if getattr(self, key) and not self.min_kw:
                 raise ValueError(f"{key} needs min_kw above 0, or the ORC could run at no load")
         return self
@@ -40,6 +46,22 @@ class Orc(Asset):
         """The running cost is on gross output, of which the pump takes `back_work_ratio`."""
         return self.cost_per_kwh / (1 - self.back_work_ratio)
 
+    def heat_for(self, net_kw: Factor) -> Floats:
+        return (
+            self._curve.heat_for(net_kw) if self.part_load else np.divide(net_kw, self.efficiency)
+        )
+
+    def net_from(self, heat_kw: Factor) -> Floats:
+        return (
+            self._curve.net_from(heat_kw)
+            if self.part_load
+            else np.multiply(heat_kw, self.efficiency)
+        )
+
+    @property
+    def _curve(self) -> PartLoad:
+        return PartLoad(*np.array(self.part_load).T)
+
     def held_for(self, state: SiteState) -> timedelta:
         """How much longer the ORC must stay running, or standing, as it is."""
         minimum = self.min_up if state.orc_running else self.min_down
@@ -48,25 +70,34 @@ class Orc(Asset):
     def constrain(self, model: SiteModel) -> None:
         inputs = model.inputs
         power = model.variable("orc_kw", upper=0.0 if inputs.state.orc_tripped else self.max_kw)
-        if self.min_kw:
-            self._commit(model, power)
+        on = self._commit(model, power) if self.min_kw else 1.0
+        heat = (
+            self._curve.constrain(model, power, on) if self.part_load else power / self.efficiency
+        )
         model.power_kw += power
-        model.heat_kw -= power / self.efficiency
+        model.solar_kw -= heat
+        model.rejected_kw = heat - power
         model.pay(power * self.cost_per_net_kwh * inputs.hours)
 
-    def _commit(self, model: SiteModel, power: Variable) -> None:
+    def _commit(self, model: SiteModel, power: Variable) -> Variable:
         inputs, running = model.inputs, float(model.inputs.state.orc_running)
         held = self._held_steps(inputs)
         on = model.binary("orc_on", lower=held * running, upper=np.where(held, running, 1.0))
         model.at_most(power, on * self.max_kw)
         model.at_most(on * self.min_kw, power)
-        if self.start_cost or self.min_up or self.min_down:
+        if self.start_cost or self.min_up or self.min_down or self.start_kwh:
             start = model.variable("orc_start", upper=1.0)
             stop = model.variable("orc_stop", upper=1.0)
             model.equal(start - stop, on - on.earlier(initial=running))
             model.at_most(_within_last(self.min_up, start, inputs), on)
             model.at_most(_within_last(self.min_down, stop, inputs), 1.0 - on)
             model.pay(start * self.start_cost)
+        if level := model.variables.get("tank_kwh"):
+            if self.start_kwh:
+                model.at_most(start * self.start_kwh, level.earlier(initial=inputs.state.tank_kwh))
+            if self.stop_kwh:
+                model.at_most(on * self.stop_kwh, level)
+        return on
 
     def _held_steps(self, inputs: Inputs) -> np.ndarray:
         held_h = 0.0 if inputs.state.orc_tripped else in_hours(self.held_for(inputs.state))
@@ -79,11 +110,26 @@ class Orc(Asset):
             on = replay.schedule.orc_on > 0.5
             replay.within("the ORC's load", power, on * self.min_kw, on * self.max_kw)
             replay.running_cost += self.start_cost * self._count_starts(replay, on)
+            self._check_tank(replay, on)
+        if self.part_load:
+            replay.discounts -= replay.energy(self._curve.nudges(power))
+        heat = self.heat_for(power)
         replay.power_kw += power
-        replay.heat_kw -= power / self.efficiency
+        replay.solar_kw -= heat
+        replay.rejected_kw += heat - power
         replay.running_cost += self.cost_per_net_kwh * replay.energy(power)
         if inputs.state.orc_tripped:
             replay.flags.append("the ORC has tripped and is planned off")
+
+    def _check_tank(self, replay: Replay, on: np.ndarray) -> None:
+        level, state = replay.schedule.tank_kwh, replay.inputs.state
+        if self.start_kwh or self.stop_kwh:
+            starts, before = (
+                on & ~np.append(state.orc_running, on[:-1]),
+                np.append(state.tank_kwh, level[:-1]),
+            )
+            replay.within("the tank at a start", before, starts * self.start_kwh, np.inf)
+            replay.within("the tank while the ORC runs", level, on * self.stop_kwh, np.inf)
 
     def _count_starts(self, replay: Replay, on: np.ndarray) -> int:
         """Walk through the switches, checking that none comes too soon after the one before."""

@@ -1,14 +1,25 @@
 """A photovoltaic array whose output can be curtailed."""
 
 from solver.assets.asset import Asset, Replay, SiteModel
+from solver.parameters import NonNegative
 
 
 class Pv(Asset):
     columns = ("pv_kw",)
 
+    curtailment_per_kwh: NonNegative = 0.0
+
     def constrain(self, model: SiteModel) -> None:
-        model.power_kw += model.variable("pv_kw", upper=model.inputs.pv_available_kw)
+        available_kw = model.inputs.pv_available_kw
+        power = model.variable("pv_kw", upper=available_kw)
+        model.power_kw += power
+        if self.curtailment_per_kwh:
+            curtailed = model.variable("curtailed_kw")
+            model.equal(power + curtailed, available_kw)
+            model.pay(curtailed * self.curtailment_per_kwh * model.inputs.hours)
 
     def replay(self, replay: Replay) -> None:
-        replay.within("PV output", replay.schedule.pv_kw, 0, replay.inputs.pv_available_kw)
-        replay.power_kw += replay.schedule.pv_kw
+        power, available_kw = replay.schedule.pv_kw, replay.inputs.pv_available_kw
+        replay.within("PV output", power, 0, available_kw)
+        replay.power_kw += power
+        replay.running_cost += self.curtailment_per_kwh * replay.energy(available_kw - power)

@@ -24,7 +24,7 @@ class Tank(Asset):
     def constrain(self, model: SiteModel) -> None:
         hours, state = model.inputs.hours, model.inputs.state
         level = model.variable("tank_kwh", upper=self.ceiling_kwh(state))
-        model.heat_kw += (
+        model.solar_kw += (
             level.earlier(initial=state.tank_kwh) * self.retention(hours) - level
         ) / hours
         model.pay(level.last() * -(self.end_value_per_kwh or 0.0))
@@ -33,5 +33,5 @@ class Tank(Asset):
         hours, state, level = replay.inputs.hours, replay.inputs.state, replay.schedule.tank_kwh
         replay.within("the tank's level", level, 0, self.ceiling_kwh(state))
         before = np.concatenate(([state.tank_kwh], level[:-1]))
-        replay.heat_kw += (before * self.retention(hours) - level) / hours
+        replay.solar_kw += (before * self.retention(hours) - level) / hours
         replay.end_value += (self.end_value_per_kwh or 0.0) * float(level[-1])

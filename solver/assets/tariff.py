@@ -37,7 +37,7 @@ class Tariff:
                 bought = np.minimum(bought, peers.net_kw.clip(0))
                 sold = np.minimum(sold, (-peers.net_kw).clip(0))
             cheaper, dearer = self._advantages(peers)
-            replay.peer_saving += replay.energy(bought * cheaper + sold * dearer)
+            replay.discounts += replay.energy(bought * cheaper + sold * dearer)
 
     def _advantages(self, peers: Peers) -> tuple[Floats, Floats]:
         cheaper = self.buy_per_kwh - peers.buy_per_kwh

@@ -38,6 +38,9 @@ class Offer:
         return Offer(self.lowest_kw, blocks)
 
 
+NOTHING = Offer()
+
+
 class Balance(NamedTuple):
     powers_kw: list[float]
     """One for each offer."""

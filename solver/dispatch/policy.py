@@ -17,6 +17,7 @@ class Policy:
     plan: Plan
     battery: ValueCurves | None
     tank: ValueCurves | None
+    phase_change: ValueCurves | None
 
 
 def make_policy(site: Site, inputs: Inputs, ensemble: Ensemble, effort: Effort) -> Policy:
@@ -25,8 +26,15 @@ def make_policy(site: Site, inputs: Inputs, ensemble: Ensemble, effort: Effort) 
 
 
 def policy_of(site: Site, inputs: Inputs, ensemble: Ensemble, plan: Plan) -> Policy:
-    site = site.with_end_values(inputs.resting_per_kwh)
-    valuation = Valuation(site, inputs, ensemble, plan.schedule)
-    battery = valuation.of_battery(site.battery) if site.battery else None
-    tank = valuation.of_tank(site.tank, site.orc) if site.tank and site.orc else None
-    return Policy(inputs, plan, battery, tank)
+    site = site.with_end_values(inputs)
+    valuation, heat_has_a_use = (
+        Valuation(site, inputs, ensemble, plan.schedule),
+        site.orc or site.solar_heat,
+    )
+    return Policy(
+        inputs,
+        plan,
+        valuation.of_battery(site.battery) if site.battery else None,
+        valuation.of_tank(site.tank) if site.tank and heat_has_a_use else None,
+        valuation.of_phase_change(site.phase_change) if site.phase_change else None,
+    )

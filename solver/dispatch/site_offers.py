@@ -1,77 +1,105 @@
-"""Turns the offers of a site's assets into setpoints that keep the grid's limits."""
+"""Turns the offers of a site's assets into setpoints that keep the meters' limits."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
-from solver.assets import Grid
+from solver.assets import Site
 from solver.dispatch.conditions import Conditions, Setpoints
-from solver.dispatch.merit_order import Balance, Block, Offer, balance
+from solver.dispatch.merit_order import NOTHING, Block, Offer
+from solver.dispatch.meter import Meter
+from solver.dispatch.ranges import backup_kw
 from solver.parameters import LARGEST
 
 _NEGLIGIBLE_KW = 1e-6
 
 
 @dataclass(frozen=True)
-class SiteOffers:
-    buy_per_kwh: float
-    sell_per_kwh: float
-    orc: Offer = field(default_factory=Offer)
-    battery: Offer = field(default_factory=Offer)
-    peers_kw: float = 0.0
-    """What peers supply or, below zero, take."""
-    peers_per_kwh: float = 0.0
+class PowerOffers:
+    meter: Meter
+    orc: Offer = NOTHING
+    battery: Offer = NOTHING
+    phase_change: Offer = NOTHING
+    water_heater: Offer = NOTHING
+    pv_per_kwh: float = 0.0
 
 
-def choose_setpoints(offers: SiteOffers, grid: Grid, now: Conditions, why: str) -> Setpoints:
-    pv = _overridden(Offer(0.0, [Block(now.pv_available_kw, 0.0)]), now.overrides.pv_kw)
-    orc = _overridden(offers.orc, now.overrides.orc_kw)
-    battery = _overridden(offers.battery, now.overrides.battery_kw)
-    best = _cheapest([pv, orc, battery], offers, grid, now.demand_kw)
-    if best.excess_kw > _NEGLIGIBLE_KW and offers.orc.lowest_kw:
-        # The export limit comes before the ORC's minimum load.
-        best = _cheapest([pv, Offer(), battery], offers, grid, now.demand_kw)
-    pv_kw, orc_kw, battery_kw, grid_kw = (round(kw, 9) + 0.0 for kw in best.powers_kw)
+def choose_power(
+    site: Site, offers: PowerOffers, now: Conditions, hours: float, why: str
+) -> Setpoints:
+    asked, demand_kw = now.overrides, now.demand_kw + backup_kw(site, now, hours)
+    assets = [
+        _overridden(Offer(0.0, [Block(now.pv_available_kw, offers.pv_per_kwh)]), asked.pv_kw),
+        _overridden(offers.orc, asked.orc_kw),
+        _overridden(offers.battery, asked.battery_kw),
+        _overridden(offers.phase_change, asked.phase_change_kw),
+        _overridden(offers.water_heater, asked.water_heater_kw),
+    ]
+    best = offers.meter.cheapest(assets, demand_kw)
+    for machine in (3, 1):
+        # The export limit comes before a machine's minimum load.
+        if best.excess_kw > _NEGLIGIBLE_KW and assets[machine].lowest_kw > 0:
+            assets[machine] = NOTHING
+            best = offers.meter.cheapest(assets, demand_kw)
+    pv_kw, orc_kw, battery_kw, store_kw, water_kw, grid_kw = (
+        round(kw, 9) + 0.0 for kw in best.powers_kw
+    )
+
     curtailed = pv_kw < now.pv_available_kw - _NEGLIGIBLE_KW
     # Even a limit that does not bind now keeps a brightening sky from passing the export limit.
-    pv_limit_kw = pv_kw if curtailed else pv_kw + grid.most_export_kw + grid_kw
-    if now.overrides.pv_kw is not None:
-        pv_limit_kw = min(pv_limit_kw, now.overrides.pv_kw)
+    pv_limit_kw = pv_kw if curtailed else pv_kw + offers.meter.most_export_kw + grid_kw
+    if asked.pv_kw is not None:
+        pv_limit_kw = min(pv_limit_kw, asked.pv_kw)
     doing = [
-        *(["running the ORC"] if orc_kw > _NEGLIGIBLE_KW else []),
+        *_either_way(orc_kw, "running the ORC", ""),
         *(["curtailing PV"] if curtailed else []),
         *_either_way(battery_kw, "discharging", "charging"),
+        *_either_way(store_kw, "running the engine", "heating the store"),
+        *_either_way(water_kw, "", "heating water"),
         *_either_way(grid_kw, "importing", "exporting"),
     ]
-    return Setpoints(
-        orc_kw=orc_kw,
-        pv_limit_kw=pv_limit_kw,
-        battery_kw=battery_kw,
-        reason=f"{', '.join(doing) or 'idle'}: {why}",
+    reason = f"{', '.join(doing) or 'idle'}: {why}"
+    return Setpoints(orc_kw, pv_limit_kw, battery_kw, store_kw, water_kw, reason=reason)
+
+
+def choose_heat(
+    site: Site,
+    meter: Meter,
+    solar: Offer,
+    boiler_per_kwh: float,
+    now: Conditions,
+    hours: float,
+    power: Setpoints,
+) -> Setpoints:
+    """Adds the setpoints for heat to those for power."""
+    demand_kw, boiler = now.heat_demand_kw, NOTHING
+    if site.phase_change:
+        demand_kw -= site.phase_change.residual_kw(max(power.phase_change_kw, 0.0))
+    if heater := site.water_heater:
+        mixing = heater.mixing(now.hot_water_l_h, hours)
+        holding_kw = float(mixing.heat_kw(now.state.water_heater_kwh, heater.band_kwh[0]))
+        holding_kw += power.water_heater_kw * heater.heater_efficiency
+        demand_kw += min(max(holding_kw, 0.0), heater.exchanger_kw)
+    if site.boiler:
+        boiler = Offer(0.0, [Block(site.boiler.max_kw, boiler_per_kwh)])
+    if not meter.sell_per_kwh:  # Heat that nobody pays for stays here.
+        meter = replace(meter, most_export_kw=min(meter.most_export_kw, max(-meter.peers_kw, 0.0)))
+    offers = [
+        _overridden(solar, now.overrides.solar_heat_kw),
+        _overridden(boiler, now.overrides.boiler_kw),
+    ]
+    solar_kw, boiler_kw, network_kw = (
+        round(kw, 9) + 0.0 for kw in meter.cheapest(offers, demand_kw).powers_kw
     )
+    doing = [
+        *_either_way(solar_kw, "using solar heat", "filling the tank"),
+        *_either_way(boiler_kw, "firing the boiler", ""),
+        *_either_way(network_kw, "importing heat", "exporting heat"),
+    ]
+    reason = "; ".join(filter(None, (power.reason, ", ".join(doing))))
+    return replace(power, solar_heat_kw=solar_kw, boiler_kw=boiler_kw, reason=reason)
 
 
 def _overridden(offer: Offer, power_kw: float | None) -> Offer:
     return offer if power_kw is None else offer.leaning_to(power_kw, LARGEST)
-
-
-def _cheapest(assets: list[Offer], offers: SiteOffers, grid: Grid, demand_kw: float) -> Balance:
-    """Importing and exporting are tried apart, because selling may pay more than buying costs."""
-    import_kw = max(demand_kw - sum(offer.lowest_kw for offer in assets), 0.0)
-    export_kw = max(sum(offer.highest_kw for offer in assets) - demand_kw, 0.0)
-    export_kw = min(export_kw, grid.most_export_kw)
-    importing = Block(min(import_kw, grid.most_import_kw), offers.buy_per_kwh)
-    exporting = Block(0.0, offers.sell_per_kwh)
-    if offers.sell_per_kwh <= offers.buy_per_kwh:
-        peers_kw = min(max(offers.peers_kw, -export_kw), importing.up_to_kw)
-        price = min(max(offers.peers_per_kwh, offers.sell_per_kwh), offers.buy_per_kwh)
-        to_grid = Block(min(peers_kw, 0.0), offers.sell_per_kwh)
-        blocks = [to_grid, Block(max(peers_kw, 0.0), price), importing]
-        return balance([*assets, Offer(-export_kw, blocks)], demand_kw)
-    buying = balance([*assets, Offer(0.0, [importing])], demand_kw)
-    if not export_kw:
-        return buying
-    selling = balance([*assets, Offer(-export_kw, [exporting])], demand_kw)
-    selling_cost = selling.cost_per_hour - export_kw * offers.sell_per_kwh
-    return selling if buying.excess_kw or selling_cost < buying.cost_per_hour else buying
 
 
 def _either_way(power_kw: float, positive: str, negative: str) -> list[str]:

@@ -10,8 +10,10 @@ class Effort:
 
     time_limit: timedelta = timedelta(seconds=60)
     relative_gap: float = 0.0
-    integer_steps: int | None = None
-    """On/off decisions are whole only in this many steps. None: in all."""
+    exact_steps: int | None = None
+    """Search only over this many first steps, and make each later choice as it comes."""
+    on_or_off: bool = True
+    """False lets a unit be partly on. Such a solution can be priced, but not run."""
 
     @property
     def killed_after(self) -> timedelta:

@@ -59,7 +59,7 @@ class Matrix:
         rows = ((b.sense, b.size, b.columns.tobytes(), b.weights.tobytes()) for b in blocks)
         return cls(lower, upper, costs, rhs, blocks, (len(costs), *rows))
 
-    def fixed(self, columns: Columns, values: Factor) -> "Matrix":
+    def fixed(self, columns: Columns | np.intp, values: Factor) -> "Matrix":
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[columns] = upper[columns] = values
         return replace(self, lower=lower, upper=upper)

@@ -1,7 +1,8 @@
-"""Solves a program exactly, paying for integers only where the relaxation breaks a rule.
+"""Solves a program, paying for integers only where the relaxation breaks a rule.
 
 Leaving a rule out can only lower the optimum. So an optimum that happens to keep the rules that
-were left out is the optimum of the whole program, and that is the usual case.
+were left out is the optimum of the whole program, and that is the usual case. Failing that, a short
+search of our own often ends in a proof, and always gives CBC's long one something to beat.
 """
 
 from dataclasses import replace
@@ -9,76 +10,53 @@ from time import perf_counter
 
 import numpy as np
 
-from solver.inputs import Floats
-from solver.milp.cbc import Loaded, NoSolutionError, Solution, solve_relaxed
+from solver.milp.branching import Node, best_first, dive
+from solver.milp.cbc import InfeasibleError, NoSolutionError, Solution, solve_relaxed
 from solver.milp.effort import Effort
-from solver.milp.expression import Columns
 from solver.milp.program import Program
+from solver.milp.rules import Rules
 
-_ZERO = 1e-7
+_NODES = 60
+_DIVE_NODES_A_STEP, _MOST_DIVE_NODES = 20, 2000
 _LEAST_SECONDS = 0.05
 
 
 def solve(program: Program, effort: Effort) -> Solution:
     """The best solution found. Raises `NoSolutionError` if there is none."""
     deadline = perf_counter() + effort.time_limit.total_seconds()
-    choices = _Choices(program, effort.integer_steps)
-    found = solve_relaxed(choices.matrix)
-    bound, enforced = found.bound, choices.clashes(found.values)
-    if choices.are_whole(found.values) and not enforced.any():
-        return found
+    matrix, rules = program.matrix(), Rules(program, with_binaries=effort.on_or_off)
+    root = Node(matrix, solve_relaxed(matrix))
+    if not len(rules.broken(root.solution.values)):
+        return root.solution
+    open_nodes = best_first(root, rules, effort.exact_steps or program.steps, _NODES)
+    if not open_nodes:
+        raise InfeasibleError("no schedule keeps to every limit")
+    bound = open_nodes[0].solution.objective
+    found = dive(open_nodes, rules, min(_DIVE_NODES_A_STEP * program.steps, _MOST_DIVE_NODES))
+    if found and (
+        effort.exact_steps or found.objective - bound <= effort.relative_gap * abs(bound) + 1e-9
+    ):
+        return replace(found, bound=bound)
+    try:
+        searched = _by_cbc(root, rules, effort, deadline)
+    except NoSolutionError:
+        if found is None:
+            raise
+        return replace(found, bound=bound)
+    best = found if found and found.objective < searched.objective - 1e-9 else searched
+    # A bound above a known solution would be CBC's mistake.
+    return replace(
+        best, bound=max(bound, searched.bound) if searched.bound <= best.objective + 1e-6 else bound
+    )
+
+
+def _by_cbc(root: Node, rules: Rules, effort: Effort, deadline: float) -> Solution:
+    enforced, bound = rules.broken(root.solution.values), root.solution.bound
     while True:
         seconds = max(deadline - perf_counter(), _LEAST_SECONDS)
-        try:
-            found = choices.enforce(enforced).solve(seconds, effort.relative_gap)
-        except NoSolutionError:
-            if perf_counter() < deadline:
-                raise
-            return replace(choices.settle(choices.makeshift(found.values)), bound=bound)
-        bound = max(bound, found.bound)
-        newly = choices.clashes(found.values) & ~enforced
-        if not newly.any() or perf_counter() >= deadline:
-            return replace(choices.settle(found.values), bound=bound)
-        enforced |= newly
-
-
-class _Choices:
-    """The program's integer rules: its binaries, and its pairs that exclude each other."""
-
-    def __init__(self, program: Program, integer_steps: int | None) -> None:
-        self.matrix = program.matrix()
-        self._binaries = _joined([binary.columns[:integer_steps] for binary in program.binaries])
-        self._first = _joined([one.columns for one, _ in program.exclusions])
-        self._second = _joined([other.columns for _, other in program.exclusions])
-
-    def are_whole(self, values: Floats) -> bool:
-        binaries = values[self._binaries]
-        return not len(binaries) or bool((np.abs(binaries - binaries.round()) <= _ZERO).all())
-
-    def clashes(self, values: Floats) -> np.ndarray:
-        return np.greater(np.minimum(values[self._first], values[self._second]), _ZERO)
-
-    def enforce(self, pairs: np.ndarray) -> Loaded:
-        """The program with its binaries, and with the chosen pairs kept apart."""
-        loaded = Loaded(self.matrix, self.matrix.costs)
-        loaded.make_integer(self._binaries.tolist())
-        for one, other in zip(self._first[pairs], self._second[pairs], strict=True):
-            loaded.exclude(one, other)
-        return loaded
-
-    def makeshift(self, values: Floats) -> Floats:
-        """For when time has run out: every binary at its lowest is poor, but it can be run."""
-        if self.are_whole(values):
-            return values
-        lowest = self.matrix.lower[self._binaries]
-        return solve_relaxed(self.matrix.fixed(self._binaries, lowest)).values
-
-    def settle(self, values: Floats) -> Solution:
-        """Fix every choice as `values` leans, and solve for the exact flows that go with it."""
-        unused = np.where(values[self._first] > values[self._second], self._second, self._first)
-        chosen = self.matrix.fixed(self._binaries, values[self._binaries].round())
-        return solve_relaxed(chosen.fixed(unused, 0.0))
-
-
-def _joined(columns: list[Columns]) -> Columns:
-    return np.concatenate(columns) if columns else np.empty(0, dtype=np.intp)
+        found = rules.enforced(root.matrix, enforced).solve(seconds, effort.relative_gap)
+        bound, newly = max(bound, found.bound), np.setdiff1d(rules.broken(found.values), enforced)
+        if not len(newly) or perf_counter() >= deadline:
+            # Solving again with the choices fixed gives exact flows, and the same ones each time.
+            return replace(solve_relaxed(rules.settled(root.matrix, found.values)), bound=bound)
+        enforced = np.union1d(enforced, newly)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from solver.assets import Site
-from solver.inputs import Commodity, Inputs
+from solver.inputs import Inputs
 from solver.market import Position
 from solver.market.bids import Bid, Quote
 from solver.milp.effort import Effort
@@ -12,9 +12,11 @@ from solver.planning.plan import Plan
 
 
 def bid_of(site: Site, inputs: Inputs, plan: Plan, round_number: int = 0) -> Bid:
-    net_kwh = (plan.schedule.import_kw - plan.schedule.export_kw) * inputs.hours
     positions = [
-        Position(site.name, net_kwh, inputs.buy_per_kwh, inputs.sell_per_kwh, Commodity.POWER)
+        Position(
+            site.name, plan.schedule.metered_kw(each) * inputs.hours, *inputs.tariff(each), each
+        )
+        for each in site.connections
     ]
     slack = plan.objective - plan.bound
     return Bid(

@@ -48,18 +48,22 @@ class Plan:
 def check_schedule(site: Site, inputs: Inputs, schedule: Schedule, bound: float = -np.inf) -> Plan:
     """Replay a schedule against the physics, and price it. Raises `RejectedPlanError`."""
     replay = Replay(inputs, schedule)
-    for asset in site.with_end_values(inputs.resting_per_kwh).assets:
+    for asset in site.with_end_values(inputs).assets:
         asset.replay(replay)
-    for column in set(COLUMNS).difference(site.columns):
-        replay.always(f"{column} at zero without its asset", getattr(schedule, column) == 0)
+    idle = set(COLUMNS).difference(site.columns)
+    for column, values in {id(v): (n, v) for n, v in vars(schedule).items() if n in idle}.values():
+        replay.always(f"{column} at zero without its asset", values == 0)
     replay.same("the power balance", replay.power_kw + inputs.demand_kw, inputs.demand_kw)
-    replay.same("the heat balance", replay.heat_kw + schedule.collected_kw, schedule.collected_kw)
+    replay.same("the heat balance", replay.solar_kw + schedule.collected_kw, schedule.collected_kw)
+    if replay.heat_kw.any():
+        scale_kw = schedule.heat_import_kw + schedule.boiler_kw + abs(schedule.solar_heat_kw)
+        replay.same("the heat demand met", replay.heat_kw + scale_kw, scale_kw)
     objective = replay.grid_cost + replay.running_cost + replay.penalty - replay.end_value
     return Plan(
         schedule,
         grid_cost=replay.grid_cost,
         running_cost=replay.running_cost,
         objective=objective,
-        bound=min(bound + replay.peer_saving, objective),
+        bound=min(bound + replay.discounts, objective),
         flags=tuple(replay.flags),
     )

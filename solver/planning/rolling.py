@@ -42,6 +42,7 @@ def state_after(schedule: Schedule, inputs: Inputs) -> SiteState:
     return replace(
         state,
         discharged_kwh=state.discharged_kwh + float(inputs.hours @ schedule.discharge_kw),
+        heat_peak_kw=max(state.heat_peak_kw, float(schedule.heat_import_kw.max())),
         orc_running=bool(on[-1]),
         orc_since=since if len(switches) else state.orc_since + since,
         **levels,  # type: ignore[arg-type]

@@ -17,11 +17,11 @@ from solver.schedule import COLUMNS, Schedule
 
 def build_model(site: Site, inputs: Inputs) -> SiteModel:
     model = SiteModel(inputs)
-    for asset in site.with_end_values(inputs.resting_per_kwh).assets:
+    for asset in site.with_end_values(inputs).assets:
         asset.constrain(model)
     model.equal(model.power_kw, 0.0)
-    if model.heat_kw.terms:
-        model.equal(model.heat_kw, 0.0)
+    if model.solar_kw.terms:
+        model.equal(model.solar_kw, 0.0)
     return model
 
 
@@ -43,13 +43,14 @@ def sketch_site(site: Site, inputs: Inputs, effort: Effort) -> Plan:
     solution = solve(model, effort)
     schedule = _schedule(model, solution)
     replay = Replay(inputs, schedule)
-    site.grid.replay(replay)
-    objective = solution.objective + replay.peer_saving
-    return Plan(schedule, replay.grid_cost, 0.0, objective, solution.bound + replay.peer_saving)
+    for connection in site.connections.values():
+        connection.price(replay)
+    objective = solution.objective + replay.discounts
+    return Plan(schedule, replay.grid_cost, 0.0, objective, solution.bound + replay.discounts)
 
 
 def _schedule(model: SiteModel, solution: Solution) -> Schedule:
-    rows = np.where(solution.values < 1e-9, 0.0, solution.values).reshape(-1, model.steps)
+    rows = np.where(np.abs(solution.values) < 1e-9, 0.0, solution.values).reshape(-1, model.steps)
     found = dict(zip(model.variables, rows, strict=True))
     nothing = np.zeros(model.steps)
     if "orc_on" not in found:

@@ -7,6 +7,7 @@ from pytest import approx
 from controller.devices.readings import BatteryReading, Device, MeterReading
 from controller.loop.status import AlarmKind, Mode
 from controller.telemetry.counter import EnergyCounter
+from simulators.plant.part import Flow
 from tests.support.rig import NOON, Rig
 from tests.support.scenarios import BATTERY, scenario
 
@@ -118,7 +119,7 @@ async def test_a_level_that_falls_while_charging_is_a_sign_mismatch(tmp_path, wo
 
 
 async def test_a_device_that_does_not_do_as_told_raises_an_alarm(rig):
-    rig.plant.battery.power_kw = lambda _: 0.0
+    rig.plant.battery.flow = lambda _: Flow()
     await rig.tick(3)
     assert not rig.alarms()
     await rig.tick(STALE_TICKS)

@@ -1,5 +1,6 @@
 import pytest
 
+from controller.scenario import load_scenario
 from tests.support.processes import invoke, invoke_json
 from tests.support.scenarios import BATTERY, ORC_PLANT, write_scenario
 
@@ -87,4 +88,4 @@ def test_pv_may_be_an_irradiance_times_a_scale(tmp_path):
     (tmp_path / "sun.csv").write_text("time,sun_w_m2\n2026-06-01T12:00Z,800\n2026-06-01T13:00Z,0\n")
     pv = {"available_kw": {"file": "sun.csv", "column": "sun_w_m2", "scale": 0.005}}
     (member,) = load_scenario(write_scenario(tmp_path, {"name": "a", "pv": pv})).members
-    assert member.pv_available_kw.required.values.tolist() == [4, 0]
+    assert member.sources["pv_available_kw"].required.values.tolist() == [4, 0]

@@ -22,21 +22,24 @@ async def test_energy_balances_close_under_any_setpoints(tmp_path):
     }
     loaded = scenario(tmp_path, site)
     community = SimulatedCommunity(loaded, loaded.horizon(NOON))
-    (plant,) = community.sites
+    (plant,), demand_kwh = community.sites, 0
     for _ in range(500):
         for device in plant.ratings:
             await plant.write(device, rng.uniform(-8 if device == Device.BATTERY else 0, 8), None)
-        community.clock.advance(timedelta(minutes=int(rng.integers(1, 60))))
+        now = community.clock.now()
+        minutes = int(rng.integers(1, 61 - now.minute))
+        demand_kwh += site["demand_kw"][now.hour % 4] * minutes / 60
+        community.clock.advance(timedelta(minutes=minutes))
         readings = [plant.read(device) for device in (*plant.ratings, Device.METER)]
         assert round(sum(reading.power_kw for reading in readings), 9) in site["demand_kw"]
         assert 0 <= plant.battery.level_kwh <= 10 + 1e-9
-        assert 0 <= plant.orc.tank_kwh <= 40
+        assert 0 <= plant.loop.level_kwh <= 40 + 1e-9
 
-    counters, delivered, heat = plant.counters, plant.delivered_kwh, plant.orc.heat
+    kwh, heat = plant.totals(), plant.loop.account
+    battery_kwh = kwh["discharge_kw"] - kwh["charge_kw"]
     assert min(heat.defocused_kwh, heat.lost_kwh, heat.used_kwh, plant.battery.lost_kwh) > 1
-    assert counters.import_kwh - counters.export_kwh + sum(delivered.values()) == approx(
-        counters.demand_kwh
-    )
-    assert 5 - delivered[Device.BATTERY] - plant.battery.lost_kwh == approx(plant.battery.level_kwh)
-    gone_kwh = heat.defocused_kwh + heat.lost_kwh + delivered[Device.ORC] / 0.1
-    assert 10 + heat.available_kwh - gone_kwh == approx(plant.orc.tank_kwh, abs=1e-3)
+    made_kwh = kwh["orc_kw"] + kwh["pv_kw"] + battery_kwh
+    assert kwh["import_kw"] - kwh["export_kw"] + made_kwh == approx(demand_kwh)
+    assert 5 - battery_kwh - plant.battery.lost_kwh == approx(plant.battery.level_kwh)
+    gone_kwh = heat.defocused_kwh + heat.lost_kwh + kwh["orc_kw"] / 0.1
+    assert 10 + heat.available_kwh - gone_kwh == approx(plant.loop.level_kwh, abs=1e-3)

@@ -33,7 +33,9 @@ class Table:
         for name, quote in quotes.items():
             if number == 1 or name not in self.silent:
                 how = (
-                    (plan_site, Effort()) if quote.firm else (sketch_site, Effort(integer_steps=0))
+                    (plan_site, Effort())
+                    if quote.firm
+                    else (sketch_site, Effort(exact_steps=4, on_or_off=False))
                 )
                 self.bids[-1][name] = answer(*self.sites[name], quote, *how, number)[0]
         return self.bids[-1]

@@ -2,6 +2,8 @@
 
 from datetime import UTC, datetime
 
+from prometheus_client import generate_latest
+
 from controller.loop.controller import Controller
 from controller.loop.identity import Identity
 from controller.market.exchange import Exchange
@@ -31,6 +33,9 @@ class Rig:
     @property
     def status(self):
         return self.site.status
+
+    def metrics(self):
+        return generate_latest(self.controller.metrics.registry).decode()
 
     def alarms(self):
         return {alarm.kind: alarm.detail for alarm in self.status.alarms}

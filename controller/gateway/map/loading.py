@@ -12,6 +12,8 @@ from controller.gateway.map.point_reader import PointReader
 from controller.gateway.map.points import Place, Point, Register
 from controller.gateway.map.tables import Codes, DrivenTable, Linked, MapTables, SensorTable
 
+_TAKERS = (Device.BATTERY, Device.PHASE_CHANGE, Device.WATER_HEATER)
+
 
 def load_map(path: Path) -> PlantMap:
     """Raises `InputError`, naming the file, the point and the cure."""
@@ -68,8 +70,12 @@ def _device(device: Device, table: SensorTable, plc: Plc) -> MappedDevice:
 
 
 def _rating(device: Device, table: DrivenTable) -> Rating:
-    if (device == Device.BATTERY) != ("charge_kw" in table.model_fields_set):
-        raise ValueError(f"{device}.charge_kw: a battery needs it, and no other device has it")
+    if device != Device.SOLAR_HEAT and (device in _TAKERS) != (
+        "charge_kw" in table.model_fields_set
+    ):
+        raise ValueError(f"{device}.charge_kw: only a device that takes power has it, and must")
+    if (device == Device.WATER_HEATER) != (table.max_kw == 0):
+        raise ValueError(f"{device}.max_kw: must be above 0, but a water heater has none")
     if table.min_kw > table.max_kw or (table.min_kw and device == Device.BATTERY):
         raise ValueError(f"{device}.min_kw: must be at most max_kw, and 0 for a battery")
     free_kw = table.max_kw if device == Device.PV else 0.0

@@ -21,6 +21,7 @@ _UNITS = {
     "_kwh": {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3},
     "_w_m2": {"W/m2": 1.0, "kW/m2": 1e3},
     "_c": {"C": 1.0, "K": 1.0},
+    "_l_h": {"l/h": 1.0, "l/min": 60.0, "m3/h": 1e3},
     "_health": {"%": 0.01},
 }
 
@@ -84,7 +85,7 @@ class PointReader:
         """How many of the API's units one of the PLC's is."""
         units = next((dict(each) for end, each in _UNITS.items() if key.endswith(end)), {})
         if self.rated and key.endswith("_kw"):
-            units["%"] = self.rated.max_kw / 100
+            units["%"] = (self.rated.max_kw or self.rated.charge_kw) / 100
         if self.rated and self.rated.capacity_kwh and key.endswith("_kwh"):
             units["%"] = self.rated.capacity_kwh / 100
         if unit is not None and unit not in units:

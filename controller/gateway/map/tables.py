@@ -138,7 +138,7 @@ class SensorTable(Linked):
 
 class DrivenTable(SensorTable):
     write: WriteTable
-    max_kw: Positive
+    max_kw: NonNegative = 0.0
     min_kw: NonNegative = 0.0
     charge_kw: NonNegative = 0.0
     capacity_kwh: Positive | None = None
@@ -158,6 +158,12 @@ class MapTables(Linked):
     pv: DrivenTable | None = None
     meter: SensorTable | None = None
     weather: SensorTable | None = None
+    phase_change: DrivenTable | None = None
+    water_heater: DrivenTable | None = None
+    solar_heat: DrivenTable | None = None
+    boiler: DrivenTable | None = None
+    hot_water: SensorTable | None = None
+    heat_meter: SensorTable | None = None
 
     @model_validator(mode="after")
     def _timely(self) -> Self:

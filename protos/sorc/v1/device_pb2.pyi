@@ -8,6 +8,7 @@ Conventions of the whole API:
 * Sign. Power is positive when it flows into the site's bus: generation, battery discharge and
   import from the grid. Charging and export are negative. A site's demand is therefore the sum
   of its meter's and its devices' power.
+* Heat has the same sign, on a site's heat bus. On a heat device, `power_kw` is heat.
 * Units are in the field names. Prices are in the community's currency.
 * A measurement is `optional`. Absent means "not known", never 0.
 * A request that breaks a rule stated here gets INVALID_ARGUMENT, naming the field, and changes

@@ -124,6 +124,9 @@ class PushForecastRequest(_message.Message):
     DEMAND_KW_FIELD_NUMBER: _builtins.int
     IRRADIANCE_W_M2_FIELD_NUMBER: _builtins.int
     PV_AVAILABLE_KW_FIELD_NUMBER: _builtins.int
+    HEAT_DEMAND_KW_FIELD_NUMBER: _builtins.int
+    HOT_WATER_L_H_FIELD_NUMBER: _builtins.int
+    AIR_C_FIELD_NUMBER: _builtins.int
     site: _builtins.str
     """The site's name in the scenario."""
     @_builtins.property
@@ -138,6 +141,18 @@ class PushForecastRequest(_message.Message):
     def pv_available_kw(self) -> Global___Series:
         """What its PV array could deliver, at least 0."""
 
+    @_builtins.property
+    def heat_demand_kw(self) -> Global___Series:
+        """Its heat demand, at least 0."""
+
+    @_builtins.property
+    def hot_water_l_h(self) -> Global___Series:
+        """Its use of hot water, at least 0."""
+
+    @_builtins.property
+    def air_c(self) -> Global___Series:
+        """The air's temperature, if its collectors have a curve."""
+
     def __init__(
         self,
         *,
@@ -145,10 +160,13 @@ class PushForecastRequest(_message.Message):
         demand_kw: Global___Series | None = ...,
         irradiance_w_m2: Global___Series | None = ...,
         pv_available_kw: Global___Series | None = ...,
+        heat_demand_kw: Global___Series | None = ...,
+        hot_water_l_h: Global___Series | None = ...,
+        air_c: Global___Series | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["demand_kw", b"demand_kw", "irradiance_w_m2", b"irradiance_w_m2", "pv_available_kw", b"pv_available_kw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["air_c", b"air_c", "demand_kw", b"demand_kw", "heat_demand_kw", b"heat_demand_kw", "hot_water_l_h", b"hot_water_l_h", "irradiance_w_m2", b"irradiance_w_m2", "pv_available_kw", b"pv_available_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["demand_kw", b"demand_kw", "irradiance_w_m2", b"irradiance_w_m2", "pv_available_kw", b"pv_available_kw", "site", b"site"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["air_c", b"air_c", "demand_kw", b"demand_kw", "heat_demand_kw", b"heat_demand_kw", "hot_water_l_h", b"hot_water_l_h", "irradiance_w_m2", b"irradiance_w_m2", "pv_available_kw", b"pv_available_kw", "site", b"site"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -69,7 +69,7 @@ class DeviceStatus(_message.Message):
     LEVEL_KWH_FIELD_NUMBER: _builtins.int
     OVERRIDE_UNTIL_FIELD_NUMBER: _builtins.int
     device: _builtins.str
-    """"orc", "battery", "pv", "meter" or "weather"."""
+    """The name of its proto file, such as "orc", "battery" or "heat_meter"."""
     power_kw: _builtins.float
     """The power last measured."""
     setpoint_kw: _builtins.float
@@ -497,7 +497,7 @@ class OverrideRequest(_message.Message):
     site: _builtins.str
     """The site. Required."""
     device: _builtins.str
-    """"orc", "battery" or "pv". The site must have it."""
+    """A device of the site that takes setpoints, such as "orc" or "battery"."""
     power_kw: _builtins.float
     """The power, within the device's range in the scenario. Required."""
     @_builtins.property

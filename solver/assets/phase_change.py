@@ -1,0 +1,127 @@
+"""A phase-change store with an electric heater and a Stirling engine, after Mohiti and others.
+
+Its state is enthalpy, so it is linear and exact across the phases, and its temperature follows.
+The defaults are that paper's Table I.
+"""
+
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from solver.assets.asset import Asset, Replay, SiteModel
+from solver.assets.battery import Battery
+from solver.inputs import Floats
+from solver.milp.expression import Factor
+from solver.parameters import Efficiency, Fraction, NonNegative, Positive, Signed, Temperature
+
+
+class PhaseChange(Asset):
+    columns = ("heater_kw", "engine_kw", "engine_on", "recovered_kw", "phase_change_kwh")
+
+    mass_kg: Positive = 3960.0
+    solid_kj_kg_k: Positive = 1.224
+    latent_kj_kg: Positive = 477.689
+    liquid_kj_kg_k: Positive = 1.1
+    lowest_c: Temperature = 549.85
+    melting_c: Temperature = 576.85
+    melting_range_k: NonNegative = 1.0
+    highest_c: Temperature = 589.85
+    idle_loss_kw: NonNegative = 2.4
+    heater_kw: Positive = 100.0
+    heater_efficiency: Efficiency = 0.95
+    max_kw: NonNegative = 12.3
+    min_kw: NonNegative = 3.5
+    engine_efficiency: Efficiency = 0.308
+    recovered_share: Fraction = 0.5
+    end_value_per_kwh: Signed | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (np.diff(self._corners_c) < 0).any():
+            raise ValueError("the melting range must lie between lowest_c and highest_c")
+        if self.min_kw > self.max_kw:
+            raise ValueError(f"min_kw must be at most max_kw ({self.max_kw:g})")
+        if self.engine_efficiency + self.recovered_share > 1:
+            raise ValueError("engine_efficiency and recovered_share must add up to at most 1")
+        if self.holding_kw > self.heater_kw:
+            raise ValueError("heater_kw must at least make up for idle_loss_kw")
+        return self
+
+    @property
+    def phases_kwh(self) -> tuple[float, float, float]:
+        """What it takes to warm the solid, to melt it, and to warm the liquid."""
+        solid_k, _, liquid_k = np.diff(self._corners_c).tolist()
+        per_kg = (self.solid_kj_kg_k * solid_k, self.latent_kj_kg, self.liquid_kj_kg_k * liquid_k)
+        solid, latent, liquid = (self.mass_kg * kj_kg / 3600 for kj_kg in per_kg)
+        return solid, latent, liquid
+
+    @property
+    def capacity_kwh(self) -> float:
+        return sum(self.phases_kwh)
+
+    @property
+    def holding_kw(self) -> float:
+        """The power that keeps an empty store at its lowest temperature."""
+        return self.idle_loss_kw / self.heater_efficiency
+
+    @property
+    def as_battery(self) -> Battery:
+        """The store as dispatch values it, without its idle loss and its heat."""
+        return Battery(
+            capacity_kwh=self.capacity_kwh,
+            charge_kw=self.heater_kw,
+            discharge_kw=self.max_kw,
+            charge_efficiency=self.heater_efficiency,
+            discharge_efficiency=self.engine_efficiency,
+            end_value_per_kwh=self.end_value_per_kwh,
+        )
+
+    def temperature_c(self, level_kwh: Factor) -> Floats:
+        return np.asarray(np.interp(level_kwh, np.cumsum([0, *self.phases_kwh]), self._corners_c))
+
+    def residual_kw(self, engine_kw: float) -> float:
+        return engine_kw * self.recovered_share / self.engine_efficiency
+
+    def constrain(self, model: SiteModel) -> None:
+        hours, held_kwh = model.inputs.hours, model.inputs.state.phase_change_kwh
+        heater = model.variable("heater_kw", upper=self.heater_kw)
+        engine = model.variable("engine_kw", upper=self.max_kw)
+        level = model.variable("phase_change_kwh", upper=max(self.capacity_kwh, held_kwh))
+        stored = (
+            heater * self.heater_efficiency - engine / self.engine_efficiency - self.idle_loss_kw
+        )
+        model.equal(level, level.earlier(initial=held_kwh) + stored * hours)
+        on = model.binary("engine_on")
+        model.at_most(engine, on * self.max_kw)
+        model.at_most(on * self.min_kw, engine)
+        model.at_most(heater, (1.0 - on) * self.heater_kw)
+        if model.inputs.heat_demand_kw is not None:
+            recovered = model.variable("recovered_kw", upper=self.residual_kw(self.max_kw))
+            model.at_most(recovered, engine * self.residual_kw(1.0))
+            model.heat_kw += recovered
+        model.power_kw += engine - heater
+        model.may_go_short_kw = model.may_go_short_kw + self.holding_kw
+        model.pay(level.last() * -(self.end_value_per_kwh or 0.0))
+
+    def replay(self, replay: Replay) -> None:
+        schedule, held_kwh = replay.schedule, replay.inputs.state.phase_change_kwh
+        heater, engine, on = schedule.heater_kw, schedule.engine_kw, schedule.engine_on > 0.5
+        replay.within("the store's heater", heater, 0, ~on * self.heater_kw)
+        replay.within("the engine's load", engine, on * self.min_kw, on * self.max_kw)
+        replay.within("recovered heat", schedule.recovered_kw, 0, engine * self.residual_kw(1.0))
+        stored = (
+            heater * self.heater_efficiency - engine / self.engine_efficiency - self.idle_loss_kw
+        )
+        level = held_kwh + np.cumsum(stored * replay.inputs.hours)
+        replay.within("the store's level", level, 0, max(self.capacity_kwh, held_kwh))
+        replay.same("the store's energy balance", schedule.phase_change_kwh, level)
+        replay.power_kw += engine - heater
+        replay.heat_kw += schedule.recovered_kw
+        replay.may_go_short_kw = replay.may_go_short_kw + self.holding_kw
+        replay.end_value += (self.end_value_per_kwh or 0.0) * float(level[-1])
+
+    @property
+    def _corners_c(self) -> list[float]:
+        half_k = self.melting_range_k / 2
+        return [self.lowest_c, self.melting_c - half_k, self.melting_c + half_k, self.highest_c]

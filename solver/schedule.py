@@ -1,6 +1,9 @@
 """The flows and levels that a plan chooses."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
+
+import numpy as np
 
 from solver.inputs import Commodity, Floats
 
@@ -38,6 +41,10 @@ class Schedule:
     heat_import_kw: Floats
     heat_export_kw: Floats
     heat_unserved_kw: Floats
+
+    @classmethod
+    def joined(cls, parts: Sequence["Schedule"]) -> "Schedule":
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS))
 
     def metered_kw(self, commodity: Commodity) -> Floats:
         """Above zero the site imports."""

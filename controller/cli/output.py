@@ -41,7 +41,7 @@ def print_table(
 
 
 @contextmanager
-def progress(doing: str, total: int) -> Iterator[Callable[[], None]]:
+def progress(doing: str, total: int | None) -> Iterator[Callable[[], None]]:
     """Yields the call that counts one more done. Shown on standard error, if that is a terminal."""
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:

@@ -16,6 +16,9 @@ from controller.cli.app import (
 StepsOption = Annotated[
     int | None, typer.Option(min=1, max=10_000, help="How many steps, in place of horizon.steps.")
 ]
+TimeLimitOption = Annotated[
+    str, typer.Option(metavar="DURATION", help="How long to search for each optimum.")
+]
 
 
 def plan(
@@ -23,9 +26,7 @@ def plan(
     start: StartOption = None,
     steps: StepsOption = None,
     market: MarketOption = None,
-    time_limit: Annotated[
-        str, typer.Option(metavar="DURATION", help="How long to search for each site's optimum.")
-    ] = "60s",
+    time_limit: TimeLimitOption = "60s",
     report: ReportOption = None,
     as_json: JsonOption = False,
 ) -> None:

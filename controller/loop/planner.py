@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import partial
 
 from controller.forecast.outlook import Outlook
 from controller.forecast.prices import NoPricesError
@@ -18,6 +19,7 @@ from solver.dispatch.ranges import sun_kw
 from solver.inputs import Commodity, Ensemble, Floats, Peers
 from solver.milp.effort import Effort
 from solver.planning.plan import Plan
+from solver.risk.cautious import make_cautious_policy
 
 _GOOD_ENOUGH_GAP = 0.002
 _EXACT_STEPS = 8
@@ -55,6 +57,7 @@ class Planner:
         self._within = scenario.controller.solve_within
         # CBC is asked to stop well before the deadline at which its process is killed.
         self._effort = Effort(self._within / 2, _GOOD_ENOUGH_GAP, _EXACT_STEPS)
+        self._risk_budget = scenario.controller.risk_budget * member.site.is_flexible
         self._agreed: tuple[datetime, Mapping[Commodity, Peers]] | None = None
 
     def outdate(self) -> None:
@@ -88,9 +91,12 @@ class Planner:
             inputs, ensemble = forecast.inputs, forecast.ensemble
             if self._agreed and self._agreed[0] == horizon.start:
                 inputs = replace(inputs, peers=self._agreed[1])
-            policy = await workers.run(
-                self._within, make_policy, site, inputs, ensemble, self._effort
+            making = (
+                partial(make_cautious_policy, budget=self._risk_budget)
+                if self._risk_budget
+                else make_policy
             )
+            policy = await workers.run(self._within, making, site, inputs, ensemble, self._effort)
         except (WorkerError, NoPricesError) as error:
             self.tried, self.failure = horizon, str(error)
             return None, error.kind if isinstance(error, WorkerError) else "failed"

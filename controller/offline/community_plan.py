@@ -91,6 +91,7 @@ async def plan_community(
     workers: Workers,
     on_site_planned: Callable[[], None] = lambda: None,
     planner: Callable[[Site, Inputs, Effort], Plan] = plan_site,
+    inputs: Sequence[Inputs] | None = None,
 ) -> CommunityPlan:
     """Each site plans alone. Then what is left at the meters is traded, or they coordinate."""
     within = effort.killed_after * (1 if planner is plan_site else 1 + horizon.steps // 24)
@@ -103,11 +104,21 @@ async def plan_community(
         on_site_planned()
         return Bidder(member.site, inputs, {0: plan}, effort, within, workers, planner)
 
-    inputs = [member.inputs(horizon) for member in scenario.members]
+    inputs = inputs or [member.inputs(horizon) for member in scenario.members]
     bidders = await asyncio.gather(*map(alone, scenario.members, inputs))
     agreement = await _agree(scenario, horizon, {b.site.name: b for b in bidders}, workers)
     plans = [bidder.plans[agreement.rounds.get(bidder.site.name, 0)] for bidder in bidders]
-    bids = (bid_of(b.site, b.inputs, plan) for b, plan in zip(bidders, plans, strict=True))
+    return priced(scenario, horizon, inputs, plans, agreement)
+
+
+def priced(
+    scenario: Scenario,
+    horizon: Horizon,
+    inputs: Sequence[Inputs],
+    plans: Sequence[Plan],
+    agreement: Agreement,
+) -> CommunityPlan:
+    bids = map(bid_of, (member.site for member in scenario.members), inputs, plans)
     saved = savings((position for bid in bids for position in bid.positions), agreement.trades)
     heat_kw, _ = Flows(horizon, scenario.zone, "", [], agreement.trades).traded_kw(Commodity.HEAT)
     members = [

@@ -30,8 +30,12 @@ class SiteFlows:
         shown = {name: values for name, values in inputs.series.items() if name not in unused}
         shown |= {**columns, **temperatures(site, columns)}
         if design := member.table.orc.design if member.table.orc else None:
-            shown["mass_flow_kg_s"] = design.mass_flow_kg_s(columns["orc_kw"])
-            shown["valve_section_m2"] = design.valve_section_m2(columns["orc_kw"])
+            shown["mass_flow_kg_s"] = design.mass_flow_kg_s(
+                np.asarray(columns["orc_kw"], dtype=float)
+            )
+            shown["valve_section_m2"] = design.valve_section_m2(
+                np.asarray(columns["orc_kw"], dtype=float)
+            )
         return cls(member.name, shown, bill, grid_only_cost(site, inputs))
 
 

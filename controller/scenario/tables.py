@@ -26,6 +26,7 @@ from controller.scenario.orc_table import OrcTable
 from controller.scenario.series_key import SeriesKey
 from solver.market import Pair
 from solver.parameters import Duration, NonNegative, Parameters, Positive, Signed
+from solver.sizing.investment import Investment
 
 MOST_SITES = 20_000
 MOST_SITES_WITH_PAIRS = 200
@@ -65,6 +66,7 @@ class ControllerTable(Parameters):
     stale_after: Duration | None = None
     solve_within: Duration = timedelta(seconds=30)
     retention: Duration = timedelta(days=7)
+    risk_budget: float = Field(default=0.0, ge=0, le=1)
     workers: int | None = Field(default=None, ge=1, le=256)
 
     @model_validator(mode="after")
@@ -105,6 +107,16 @@ class SimulatorTable(Parameters):
     real: dict[Annotated[Device, Field(strict=False)], Address] = Field(default_factory=dict)
 
 
+class InvestTable(Parameters):
+    """The assets that `sorc size` chooses, each up to the size in its own table."""
+
+    collector: Investment | None = None
+    tank: Investment | None = None
+    orc: Investment | None = None
+    battery: Investment | None = None
+    boiler: Investment | None = None
+
+
 class SiteTable(Parameters):
     name: Name
     endpoint: Address | None = None
@@ -120,10 +132,17 @@ class SiteTable(Parameters):
     water_heater: WaterHeaterTable | None = None
     boiler: BoilerTable | None = None
     heat: HeatTable | None = None
+    invest: InvestTable = InvestTable()
     simulator: SimulatorTable = SimulatorTable()
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
+        for kind in (
+            kind for kind, investment in self.invest if investment and not getattr(self, kind)
+        ):
+            raise ValueError(
+                f"invest.{kind} needs a {kind} table, with the largest size to consider"
+            )
         if self.hot_water and self.water_heater:
             raise ValueError(
                 "has both hot_water and water_heater; keep the one that serves the taps"

@@ -8,19 +8,16 @@ from typing import Any
 import numpy as np
 
 from controller.horizon import Horizon
-from controller.offline.community_plan import plan_community
 from controller.report.flows import Flows, SiteFlows
 from controller.scenario import Member, Scenario
 from controller.series.series import Timeline
 from controller.workers import Workers
 from simulators.backtest.closed_loop import run_closed_loop
+from simulators.backtest.hindsight import with_hindsight
 from simulators.runs.over_grpc import on_a_fast_clock
 from solver.assets import Site
-from solver.milp.effort import Effort
-from solver.planning.rolling import plan_in_windows
 
 _SHORTEST_TICK = timedelta(minutes=5)
-_HINDSIGHT = Effort(timedelta(seconds=3), relative_gap=1e-3)
 
 
 @dataclass(frozen=True)
@@ -47,10 +44,10 @@ async def compare(
 ) -> Comparison:
     """`on_step` is called for each step of each of `closed_loops`."""
     scenario = on_a_fast_clock(scenario, _tick(scenario))
-    hindsight = without = await _with_hindsight(scenario, period, workers)
+    hindsight = without = await with_hindsight(scenario, period, workers)
     if any(member.site.battery for member in scenario.members):
         bare = scenario.with_sites(lambda site: replace(site, battery=None))
-        without = await _with_hindsight(bare, period, workers)
+        without = await with_hindsight(bare, period, workers)
     runs, failed_plans = {"no_battery": without}, 0
     for policy, options in closed_loops(scenario).items():
         loop = await run_closed_loop(scenario, period, workers, on_step, **options)
@@ -84,11 +81,6 @@ def closed_loops(scenario: Scenario) -> dict[str, dict[str, Any]]:
 
 def _without_part_load(site: Site) -> Site:
     return replace(site, orc=site.orc.model_copy(update={"part_load": ()})) if site.orc else site
-
-
-async def _with_hindsight(scenario: Scenario, period: Horizon, workers: Workers) -> Flows:
-    plan = await plan_community(scenario, period, _HINDSIGHT, workers, planner=plan_in_windows)
-    return plan.flows(scenario)
 
 
 def _tick(scenario: Scenario) -> timedelta:

@@ -1,10 +1,11 @@
 """The stretch of time that a simulation covers."""
 
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
-from controller.horizon import Horizon, local_midnight, step_start
+from controller.horizon import Horizon
 from controller.scenario import Scenario
+from controller.scenario.period import period_of
 from controller.scenario.tables import SimulatorTable
 
 _AT_ONCE = {"orc_ramp_kw_per_s": None, "battery_ramp_kw_per_s": None, "sensor_delay": timedelta()}
@@ -12,16 +13,7 @@ _AT_ONCE = {"orc_ramp_kw_per_s": None, "battery_ramp_kw_per_s": None, "sensor_de
 
 
 def simulated_period(scenario: Scenario, start: str | None, days: int) -> tuple[Scenario, Horizon]:
-    """Whole steps from `--start`. Without one: from today, or else from where the data begins."""
-    begin, (first_s, last_s) = scenario.start(start), scenario.span_s
-    if start is None and not first_s <= begin.timestamp() <= last_s - days * 86400:
-        begin = local_midnight(datetime.fromtimestamp(first_s - 1, UTC), scenario.zone, 1)
-    begin = step_start(begin, scenario.step, scenario.zone)
-    period = scenario.horizon(begin, timedelta(days=days) // scenario.step)
-    scenario = scenario.with_lists_from(begin)
-    for member in scenario.members:
-        member.inputs(period)
-    return scenario, period
+    return period_of(scenario, start, days)
 
 
 def with_plant(scenario: Scenario, plant: str) -> Scenario:

@@ -15,8 +15,8 @@ from solver.schedule import Schedule
 class SiteModel(Program):
     """A site's program while its assets add to it. Each bus must come to zero."""
 
-    def __init__(self, inputs: Inputs) -> None:
-        super().__init__(inputs.steps)
+    def __init__(self, inputs: Inputs, *, cyclic: bool = False) -> None:
+        super().__init__(inputs.steps, cyclic=cyclic)
         self.inputs = inputs
         self.power_kw = Expression(constant=-inputs.demand_kw)
         self.solar_kw = Expression()

@@ -103,6 +103,10 @@ class Loaded:
     def solve_relaxed(self) -> Floats:
         return self._values(self._model.optimize(relax=True))
 
+    def optimum(self) -> Solution:
+        values = self.solve_relaxed()
+        return Solution(values, self._model.objective_value, self._model.objective_value)
+
     def duals(self) -> Floats:
         """After `solve_relaxed`: what one more of each right-hand side adds to the objective."""
         return _copied(cbclib.Cbc_getRowPrice(self._cbc), len(self._rhs))

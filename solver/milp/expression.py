@@ -40,6 +40,12 @@ class Expression:
     def __truediv__(self, divisor: Factor) -> "Expression":
         return self * (1.0 / divisor)
 
+    def shifted(self, columns: int) -> "Expression":
+        """The same in a program that has this many columns before it."""
+        return Expression(
+            tuple((own + columns, weight) for own, weight in self.terms), self.constant
+        )
+
     __radd__ = __add__
     __rmul__ = __mul__
 
@@ -47,14 +53,16 @@ class Expression:
 class Variable(Expression):
     """One column for each step."""
 
-    __slots__ = ("columns",)
+    __slots__ = ("columns", "cyclic")
 
-    def __init__(self, columns: Columns) -> None:
+    def __init__(self, columns: Columns, *, cyclic: bool = False) -> None:
         super().__init__(((columns, 1.0),))
-        self.columns = columns
+        self.columns, self.cyclic = columns, cyclic
 
     def earlier(self, *, initial: float = 0.0, steps: int = 1) -> Expression:
-        """The variable some steps before; `initial` where that is before the first step."""
+        """The variable some steps before. Before the first step is `initial`, or else the last."""
+        if self.cyclic:
+            return Expression(((np.roll(self.columns, steps), 1.0),))
         inside = np.arange(len(self.columns)) >= steps
         return Expression(((self.columns - steps * inside, inside * 1.0),), ~inside * initial)
 

@@ -21,8 +21,9 @@ class Constraint:
 class Program:
     """Minimises a cost over variables and constraints that each span all steps."""
 
-    def __init__(self, steps: int) -> None:
-        self.steps = steps
+    def __init__(self, steps: int, *, cyclic: bool = False) -> None:
+        """In a cyclic one, the step before the first is the last."""
+        self.steps, self._cyclic = steps, cyclic
         self.variables: dict[str, Variable] = {}
         self.constraints: list[Constraint] = []
         self.binaries: list[Variable] = []
@@ -30,11 +31,35 @@ class Program:
         self._bounds: list[tuple[Factor, Factor]] = []
         self._cost = Expression()
 
-    def variable(self, name: str, *, lower: Factor = 0.0, upper: Factor = np.inf) -> Variable:
+    def variable(self, name: str = "", *, lower: Factor = 0.0, upper: Factor = np.inf) -> Variable:
         first = len(self._bounds) * self.steps
         self._bounds.append((lower, upper))
-        self.variables[name] = Variable(np.arange(first, first + self.steps))
-        return self.variables[name]
+        variable = Variable(np.arange(first, first + self.steps), cyclic=self._cyclic)
+        self.variables[name or str(first)] = variable
+        return variable
+
+    def constant_variable(self, *, upper: float) -> Variable:
+        """One value for all steps."""
+        return Variable(np.full(self.steps, self.variable(upper=upper).columns[0]))
+
+    def fix(self, name: str, values: Floats) -> None:
+        self._bounds[self.variables[name].columns[0] // self.steps] = values, values
+
+    def include(self, other: "Program", weight: float) -> dict[str, Variable]:
+        """Add another program of as many steps, with its cost weighted. Returns its variables."""
+        first = len(self._bounds) * self.steps
+
+        def moved(variable: Variable) -> Variable:
+            return Variable(variable.columns + first)
+
+        self._bounds += other._bounds
+        self._cost += other._cost.shifted(first) * weight
+        self.constraints += [
+            Constraint(c.expression.shifted(first), c.sense) for c in other.constraints
+        ]
+        self.binaries += map(moved, other.binaries)
+        self.exclusions += [(moved(one), moved(two)) for one, two in other.exclusions]
+        return {name: moved(variable) for name, variable in other.variables.items()}
 
     def binary(self, name: str, *, lower: Factor = 0.0, upper: Factor = 1.0) -> Variable:
         self.binaries.append(self.variable(name, lower=lower, upper=upper))

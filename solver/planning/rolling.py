@@ -30,8 +30,7 @@ def plan_in_windows(site: Site, inputs: Inputs, effort: Effort) -> Plan:
         planned = site if first + window.steps == inputs.steps else site.without_end_values()
         parts.append(schedule := plan_site(planned, window, effort).schedule.part(0, kept))
         state = state_after(schedule, window.part(0, kept))
-    joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS}
-    return check_schedule(site, inputs, Schedule(**joined))
+    return check_schedule(site, inputs, Schedule.joined(parts))
 
 
 def state_after(schedule: Schedule, inputs: Inputs) -> SiteState:

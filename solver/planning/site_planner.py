@@ -1,5 +1,6 @@
 """The S-ORC model: the cheapest schedule for one site on its own."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from solver.assets import Site
 from solver.assets.asset import Replay, SiteModel
-from solver.inputs import Inputs
+from solver.inputs import Floats, Inputs
 from solver.milp.cbc import InfeasibleError, Solution
 from solver.milp.effort import Effort
 from solver.milp.search import solve
@@ -15,8 +16,8 @@ from solver.planning.plan import Plan, check_schedule
 from solver.schedule import COLUMNS, Schedule
 
 
-def build_model(site: Site, inputs: Inputs) -> SiteModel:
-    model = SiteModel(inputs)
+def build_model(site: Site, inputs: Inputs, *, cyclic: bool = False) -> SiteModel:
+    model = SiteModel(inputs, cyclic=cyclic)
     for asset in site.with_end_values(inputs).assets:
         asset.constrain(model)
     model.equal(model.power_kw, 0.0)
@@ -25,9 +26,13 @@ def build_model(site: Site, inputs: Inputs) -> SiteModel:
     return model
 
 
-def plan_site(site: Site, inputs: Inputs, effort: Effort) -> Plan:
+def plan_site(
+    site: Site, inputs: Inputs, effort: Effort, fixed: Mapping[str, Floats] | None = None
+) -> Plan:
     """Solve and replay. Raises `NoSolutionError` or `RejectedPlanError`."""
     model = build_model(site, inputs)
+    for column, values in (fixed or {}).items():
+        model.fix(column, values)
     try:
         solution = solve(model, effort)
     except InfeasibleError:

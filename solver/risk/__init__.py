@@ -1,0 +1,1 @@
+"""Decisions under uncertainty: information gaps, and plans that are made for many futures."""

@@ -1,0 +1,47 @@
+"""Plans that fix the stores' flows in advance, and leave the rest to answer what then happens."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from solver.assets import Site
+from solver.inputs import Floats, Inputs
+from solver.market.bids import Bid
+from solver.milp.cbc import NoSolutionError
+from solver.milp.effort import Effort
+from solver.milp.program import Program
+from solver.milp.search import solve
+from solver.planning.bidding import bid_of
+from solver.planning.site_planner import build_model, plan_site
+
+Commitment = Mapping[str, Floats]
+
+_IN_ADVANCE = ("charge_kw", "discharge_kw", "heater_kw", "engine_kw", "orc_on")
+
+
+def commit(site: Site, futures: Sequence[Inputs], effort: Effort) -> Commitment:
+    """The choices with the least mean cost over equally likely futures."""
+    joint = Program(futures[0].steps)
+    first, *others = (joint.include(build_model(site, each), 1 / len(futures)) for each in futures)
+    shared = [name for name in _IN_ADVANCE if name in first]
+    for variables in others:
+        for name in shared:
+            joint.equal(variables[name], first[name])
+    values = solve(joint, effort).values
+    return {name: np.maximum(values[first[name].columns], 0) for name in shared}
+
+
+def live_through(
+    site: Site, futures: Sequence[Inputs], commitment: Commitment, effort: Effort
+) -> list[Bid]:
+    """In a future that cannot keep the ORC's times, or keep anything, that much is let go."""
+    without_the_orc = {name: values for name, values in commitment.items() if name != "orc_on"}
+
+    def outcome(future: Inputs) -> Bid:
+        for kept in (commitment, without_the_orc):
+            with suppress(NoSolutionError):
+                return bid_of(site, future, plan_site(site, future, effort, kept))
+        return bid_of(site, future, plan_site(site, future, effort))
+
+    return [outcome(future) for future in futures]

@@ -1,0 +1,76 @@
+"""A long period as a few representative days."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.inputs import Inputs
+
+_ROUNDS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    inputs: Sequence[Inputs]
+    """One for each site."""
+    times: float
+    """How often it occurs in a year."""
+
+
+def representative(inputs: Sequence[Inputs], days: int) -> list[Period]:
+    """Real days that stand for groups of like ones (k-medoids). With 0 days, the whole period.
+
+    The days of the highest heat demand are added, since they decide the boilers.
+    """
+    hours = inputs[0].hours
+    per_day = round(24 / hours.item(-1))
+    count, yearly = len(hours) // per_day, 8760 / float(hours.sum())
+    if not 0 < days < count:
+        return [Period(inputs, yearly)]
+    series = {values.tobytes(): values for each in inputs for values in each.series.values()}
+    scaled = [
+        (values - values.mean()) / values.std() for values in series.values() if values.std() > 1e-9
+    ]
+    shapes = np.hstack(
+        [values[: count * per_day].reshape(count, -1) for values in scaled or [hours]]
+    )
+    squares = (shapes**2).sum(axis=1)
+    distances = np.sqrt(np.maximum(squares[:, None] + squares - 2 * shapes @ shapes.T, 0))
+    chosen = _medoids(distances, days)
+    weights = dict(
+        zip(
+            chosen,
+            np.bincount(distances[:, chosen].argmin(axis=1), minlength=len(chosen)).tolist(),
+            strict=True,
+        )
+    )
+    heats = [
+        each.heat_demand_kw[: count * per_day] for each in inputs if each.heat_demand_kw is not None
+    ]
+    for day in sorted(
+        {int(kw.argmax()) // per_day for kw in heats if kw.max() > kw.min()} - {*chosen}
+    ):
+        weights[chosen[distances[day, chosen].argmin()]] -= 1
+        weights[day] = 1
+    return [
+        Period(
+            [each.part(day * per_day, (day + 1) * per_day) for each in inputs], weight * 365 / count
+        )
+        for day, weight in weights.items()
+        if weight > 0
+    ]
+
+
+def _medoids(distances: np.ndarray, count: int) -> list[int]:
+    """Each new one is the day that helps most; then each moves to the middle of its group."""
+    chosen, nearest = list[int](), np.full(len(distances), np.inf)
+    for _ in range(count):
+        chosen.append(int(np.minimum(distances, nearest).sum(axis=1).argmin()))
+        nearest = np.minimum(nearest, distances[chosen[-1]])
+    for _ in range(_ROUNDS):
+        chosen = sorted(set(chosen))
+        group = distances[:, chosen].argmin(axis=1)
+        groups = [np.flatnonzero(group == index) for index in np.unique(group)]
+        chosen = [int(days[distances[np.ix_(days, days)].sum(axis=1).argmin()]) for days in groups]
+    return chosen

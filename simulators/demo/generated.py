@@ -33,10 +33,8 @@ def built_in_community(around: datetime, days: int) -> Scenario:
     """With data from five weeks before the time given until a few days after the run."""
     first = around.astimezone(UTC).replace(minute=0, second=0, microsecond=0) - timedelta(days=37)
     hours = pd.date_range(first, periods=24 * (days + 42), freq="h").tz_convert(_LOCAL)
-    columns = {
-        name: _load(hours, seed, *shape) for seed, (name, shape) in enumerate(_LOADS.items())
-    }
-    columns |= {"wholesale_per_kwh": _wholesale(hours), "irradiance_w_m2": _irradiance(hours)}
+    columns = {name: load(name, hours) for name in _LOADS}
+    columns |= {"wholesale_per_kwh": wholesale(hours), "irradiance_w_m2": _irradiance(hours)}
     table = pd.DataFrame(columns, index=[hour.isoformat() for hour in hours]).round(4)
     with TemporaryDirectory() as folder:
         table.to_csv(Path(folder, "generated.csv"), index_label="time")
@@ -54,21 +52,16 @@ def _hour_of_year(hours: pd.DatetimeIndex) -> np.ndarray:
     return np.asarray(((hours.day_of_year - 1) * 24 + hours.hour) % 8760)
 
 
-def _load(
-    hours: pd.DatetimeIndex,
-    seed: int,
-    base: float,
-    bumps: list[tuple[float, float, float]],
-    weekend: float,
-) -> Floats:
+def load(name: str, hours: pd.DatetimeIndex) -> Floats:
     """About 1 on average. The noise depends on the date alone, so that runs can be compared."""
+    seed, (base, bumps, weekend) = list(_LOADS).index(name), _LOADS[name]
     shape = sum(height * _bump(hours, centre, width) for centre, width, height in bumps)
-    load = base + shape * np.where(hours.day_of_week >= 5, weekend, 1.0)
+    usual = base + shape * np.where(hours.day_of_week >= 5, weekend, 1.0)
     noise = np.random.default_rng(seed).lognormal(0, 0.15, 8760)[_hour_of_year(hours)]
-    return np.asarray(load / load.mean() * noise)
+    return np.asarray(usual / usual.mean() * noise)
 
 
-def _wholesale(hours: pd.DatetimeIndex) -> Floats:
+def wholesale(hours: pd.DatetimeIndex) -> Floats:
     """Cheap at noon and at night, dear in the morning and dearest in the evening."""
     shape = 0.07 + 0.04 * _bump(hours, 8, 1.5) - 0.04 * _bump(hours, 13, 2.5)
     daily = np.random.default_rng(99).lognormal(0, 0.15, 365)[_hour_of_year(hours) // 24]

@@ -4,7 +4,7 @@ The expander turns at a fixed speed, and the pump sets the load through the evap
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from solver.thermo.exchanger import Exchanger
 from solver.thermo.expander import Expander
@@ -52,6 +52,12 @@ class Machine:
     speed_rpm: float
     top_evaporating_c: float
     """At the highest pressure allowed."""
+
+    def refilled(self, fluid: Fluid) -> "Machine":
+        """The same hardware, and the same highest pressure, with another fluid in it."""
+        top_pa = self.fluid.saturation(self.top_evaporating_c).pressure_pa
+        top_c = fluid.saturation_at(top_pa).temperature_c
+        return replace(self, fluid=fluid, top_evaporating_c=top_c)
 
     def operate(
         self, hot_c: float, air_c: float, evaporating_c: float | None = None

@@ -136,10 +136,10 @@ def _heat(blend: _Blend, step: int) -> float:
 def _tabulate(fluid: str, hot_c: float) -> tuple[float, tuple[tuple[_Curve, ...], ...]]:
     """The design efficiency, and a curve for each source and air temperature."""
     machine = size_machine(fluid, hot_c)
-    design_net_w, design_heat_w = _sweep(machine, hot_c, DESIGN_AIR_C)[-1]
+    design_net_w, design_heat_w = load_curve(machine, hot_c, DESIGN_AIR_C)[-1]
 
     def curve(source_c: float, air_c: float) -> _Curve:
-        nets_w, heats_w = zip(*_sweep(machine, source_c, air_c), strict=True)
+        nets_w, heats_w = zip(*load_curve(machine, source_c, air_c), strict=True)
         heats = np.interp(np.linspace(0, nets_w[-1], _LOAD_STEPS + 1), nets_w, heats_w)
         return _Curve(nets_w[-1] / design_net_w, tuple((heats / design_heat_w).tolist()))
 
@@ -147,7 +147,7 @@ def _tabulate(fluid: str, hot_c: float) -> tuple[float, tuple[tuple[_Curve, ...]
     return design_net_w / design_heat_w, curves
 
 
-def _sweep(machine: Machine, hot_c: float, air_c: float) -> list[tuple[float, float]]:
+def load_curve(machine: Machine, hot_c: float, air_c: float) -> list[tuple[float, float]]:
     """(net, heat) in W, both rising, from no load or just below it to full load."""
     try:
         point = machine.operate(hot_c, air_c)

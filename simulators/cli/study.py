@@ -1,0 +1,73 @@
+"""`sorc-sim study`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from controller.cli.app import JsonOption, ReportOption, option_value
+from controller.errors import InputError
+
+if TYPE_CHECKING:
+    from simulators.studies.findings import Findings
+
+
+def _files(text: str) -> Any:
+    return typer.Option(metavar="FILE[:COLUMN]", help=text)
+
+
+def study(
+    name: Annotated[str | None, typer.Argument(help="Without one, they are listed.")] = None,
+    weather: Annotated[
+        list[str] | None, _files("Weather or irradiance; repeat it to compare places.")
+    ] = None,
+    demand: Annotated[
+        list[str] | None, _files("A meter export; repeat it for each member of a community.")
+    ] = None,
+    prices: Annotated[list[str] | None, _files("Wholesale prices, which export earns.")] = None,
+    fees: Annotated[
+        float | None, typer.Option(metavar="PER_KWH", help="What buying costs on top; 0.12.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="Of times without an offset; UTC.")
+    ] = None,
+    report: ReportOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Repeat one of the papers' experiments, on generated data or on your own files.
+
+    A file may also be given with the keys of a scenario: '{ file = "a.csv", unit = "W" }'.
+
+    Example: sorc-sim study places --weather bologna.epw --weather lulea.epw --report report
+    """
+    import asyncio
+    from functools import partial
+
+    from controller.cli.output import progress
+    from controller.config.values import parse_zone
+    from controller.report.writing import check_writable
+    from controller.workers import Workers
+    from simulators.cli.study_output import print_findings, print_studies, write_findings
+    from simulators.studies.bench import Bench
+    from simulators.studies.catalogue import study_named
+    from simulators.studies.data import gather_data
+    from simulators.studies.user_files import UserFiles
+
+    if name is None:
+        if weather or demand or prices or timezone or report or fees is not None:
+            raise InputError("these options need a study; `sorc-sim study` lists the names")
+        print_studies(as_json=as_json)
+        return
+    chosen = study_named(name)
+    zone = None if timezone is None else option_value("--timezone", parse_zone, timezone)
+    files = UserFiles(weather or (), demand or (), prices or (), fees, zone)
+    data = gather_data(name, chosen.needs, files)
+    check_writable(report)
+
+    async def run() -> "Findings":
+        async with Workers() as workers:
+            return await chosen.run(data, Bench(workers, partial(progress, chosen.title)))
+
+    findings = asyncio.run(run())
+    if report:
+        write_findings(report, chosen, data.origins, findings)
+    print_findings(chosen, data.origins, findings, report, as_json=as_json)

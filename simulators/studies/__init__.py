@@ -1,0 +1,1 @@
+"""The papers' experiments, on generated data or on a user's files."""

@@ -1,0 +1,86 @@
+"""The plant of Ancona and others: flat plates, two tanks and an ORC that takes 16 kW of heat."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulators.studies.data import Data, Load, Needs
+from simulators.studies.periods import Period
+from solver.assets import Collector
+from solver.inputs import Floats
+from solver.parameters import WATER_KWH_PER_L_K
+from solver.thermo.fluids import working_fluid
+from solver.thermo.performance import load_curve
+from solver.thermo.sizing import size_machine
+
+NEEDS = Needs({"home": Load(0.342, "home_1")})
+"""The mean is that paper's 2,996 kWh a year."""
+FIELD_M2, TANK_LITRES, FLUID = 32.25, 6000.0, "R134a"
+ASSUMED = (
+    "Plant: sorc's detailed machine, scaled to take 16 kW from water at 65 C, and cooled at 18 C. "
+    "Each hour it runs at full load, or else waits for as long as the tank has room."
+)
+
+_FULL_HEAT_KW, _HOT_C, _COOLING_C, _GLIDE_K = 16.0, 65.0, 18.0, 2.0
+
+
+def flat_plates(area_m2: float) -> Collector:
+    """Table 2 of that paper."""
+    return Collector(
+        area_m2=area_m2, efficiency=0.839, a1=3.47, a2=0.0106, inlet_c=_HOT_C - _GLIDE_K
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class LoadCurve:
+    """From no load to full load."""
+
+    net_kw: Floats
+    heat_kw: Floats
+
+    def net_from(self, heat_kw: float) -> float:
+        return max(float(np.interp(heat_kw, self.heat_kw, self.net_kw, left=0.0)), 0.0)
+
+
+def machine_curve(fluid: str, built_for: str) -> LoadCurve:
+    """With the fluid that it is built for, the machine takes 16 kW at full load."""
+    machine = size_machine(built_for, _HOT_C)
+    scale = _FULL_HEAT_KW / machine.operate(_HOT_C, _COOLING_C).heat_in_w
+    filled = machine if fluid == built_for else machine.refilled(working_fluid(fluid))
+    net_kw, heat_kw = scale * np.array(load_curve(filled, _HOT_C, _COOLING_C)).T
+    return LoadCurve(net_kw, heat_kw)
+
+
+def field_kw(data: Data, period: Period, area_m2: float) -> Floats:
+    climate = data.climates[0]
+    sun, air_c = data.hourly(climate.irradiance_w_m2), data.hourly(climate.air_c)
+    return np.asarray(flat_plates(area_m2).heat_kw(sun[period.steps], air_c[period.steps]))
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    net_kw: Floats
+    used_kwh: float
+    spilled_kwh: float
+
+
+def operate(curve: LoadCurve, sun_kw: Floats, tank_litres: float) -> Output:
+    """The hot tank is only the evaporator's glide warmer than the cold one, and loses nothing."""
+    capacity_kwh, full_kw = tank_litres * WATER_KWH_PER_L_K * _GLIDE_K, float(curve.heat_kw[-1])
+    net_kw, level_kwh, used_kwh, spilled_kwh = np.zeros(len(sun_kw)), 0.0, 0.0, 0.0
+    for hour, heat_kw in enumerate(sun_kw.tolist()):
+        level_kwh += heat_kw
+        if level_kwh >= full_kw or level_kwh > capacity_kwh:
+            net_kw[hour] = curve.net_from(drawn_kwh := min(level_kwh, full_kw))
+            if net_kw[hour]:
+                level_kwh, used_kwh = level_kwh - drawn_kwh, used_kwh + drawn_kwh
+        spilled_kwh += max(level_kwh - capacity_kwh, 0.0)
+        level_kwh = min(level_kwh, capacity_kwh)
+    return Output(net_kw, used_kwh, spilled_kwh)
+
+
+def worth(data: Data, period: Period, net_kw: Floats) -> float:
+    """What the house uses at once saves the buying price, and the rest is sold."""
+    own_kw = np.minimum(net_kw, data.demand[period.steps])
+    buy, sell = data.buy_per_kwh[period.steps], data.sell_per_kwh[period.steps]
+    return float(own_kw @ buy + (net_kw - own_kw) @ sell)

@@ -1,0 +1,70 @@
+"""Draining the tank at once, or at half the rate (Vittorini and others, Table 5)."""
+
+from itertools import product
+
+from controller.series.quantities import WATER
+from simulators.studies.bench import Bench
+from simulators.studies.data import Data, Load, Needs
+from simulators.studies.findings import Cell, Chart, Column, Findings, Table, percent
+from simulators.studies.house_plant import FLASH_KW, STOP_C, Control, MachineName, operate
+from simulators.studies.periods import in_words
+
+NEEDS = Needs({"hot water": Load(8.3, "home_1")}, demand=WATER, prices=False)
+
+_MACHINES: tuple[MachineName, ...] = ("Table 3", "detailed")
+_PAPER_KWH = {
+    (90.0, 150.0): (40.3, 50.0),
+    (90.0, 250.0): (42.2, 53.3),
+    (100.0, 150.0): (28.5, 35.4),
+    (100.0, 250.0): (28.7, 35.5),
+}
+"""Flash and split, by the starting temperature and the tank's litres."""
+_COLUMNS = (
+    Column("machine", "Machine"),
+    Column("start_c", "Start, C", 0),
+    Column("tank_litres", "Tank, l", 0),
+    Column("flash_starts", "Flash starts", 0),
+    Column("flash_heat_kwh", "Flash heat, kWh", 0),
+    Column("flash_kwh", "Flash, kWh", 1),
+    Column("split_kwh", "Split, kWh", 1),
+    Column("gain_percent", "Gain, %", 0),
+    Column("paper_gain_percent", "Paper's gain, %", 0),
+    Column("flash_backup_kwh", "Flash backup, kWh", 1),
+    Column("split_backup_kwh", "Split backup, kWh", 1),
+)
+_ASSUMED = (
+    f"Plant: 15 m2 of flat plates. Flash offers the ORC {FLASH_KW:g} kW of heat and split half "
+    f"that, until the tank is down to {STOP_C:g} C. 'Table 3' has the paper's own points, and "
+    "'detailed' is sorc's machine with R245fa. Backup is electric heat for the taps."
+)
+
+
+async def run(data: Data, bench: Bench) -> Findings:
+    summer, climate = data.calendar.days((7, 8, 9)), data.climates[0]
+    series = data.hourly(climate.irradiance_w_m2), data.hourly(climate.air_c), data.demand
+    hourly = [each[summer.steps] for each in series]
+    accounts = await bench.each(
+        product(_MACHINES, _PAPER_KWH, (FLASH_KW, FLASH_KW / 2)),
+        lambda machine, plant, kw: bench.call(operate, Control(machine, *plant, kw), *hourly),
+    )
+    rows: list[tuple[Cell, ...]] = []
+    for machine, plant in product(_MACHINES, _PAPER_KWH):
+        flash, split = accounts[machine, plant, FLASH_KW], accounts[machine, plant, FLASH_KW / 2]
+        paper_flash, paper_split = _PAPER_KWH[plant]
+        rows.append(
+            (
+                machine,
+                *plant,
+                flash.starts,
+                flash.heat_kwh,
+                flash.net_kwh,
+                split.net_kwh,
+                percent(split.net_kwh - flash.net_kwh, flash.net_kwh),
+                percent(paper_split - paper_flash, paper_flash),
+                flash.backup_kwh,
+                split.backup_kwh,
+            )
+        )
+    chart = Chart(["machine", "start_c", "tank_litres"], ["flash_kwh", "split_kwh"], "kWh")
+    table = Table("discharge", "Net output with flash and split discharge", _COLUMNS, rows, chart)
+    return Findings([table], [in_words([summer]), _ASSUMED])

@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 STUBS ?= protos
 
-.PHONY: install demo test test-long lint stubs check-stubs
+.PHONY: install demo test test-long bench bench-savings lint stubs check-stubs
 
 install: $(INSTALLED)
 
@@ -20,6 +20,17 @@ test: install
 
 test-long: install
 	$(BIN)/pytest -n 2 --dist worksteal -m long
+
+bench: install .bench/emhass/installed .bench/pypsa/installed
+	$(BIN)/python -m benchmarks $(ONLY)
+
+bench-savings: install
+	$(BIN)/python -m benchmarks.savings $(ONLY)
+
+.bench/%/installed: benchmarks/peers/versions.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --disable-pip-version-check -c $< $*
+	touch $@
 
 lint: install check-stubs
 	$(BIN)/ruff check .

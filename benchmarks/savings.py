@@ -1,6 +1,6 @@
-"""Backtests variants of a community over 2024, and prints the table of docs/savings.md.
+"""Backtests variants of the reference community over 2024, and prints the table of docs/savings.md.
 
-Usage: python benchmarks/savings.py COMMUNITY.toml [CASE ...]
+Usage: python -m benchmarks.savings [CASE ...]
 """
 
 import json
@@ -9,6 +9,8 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
+
+from benchmarks.reference import COMMUNITY, skip_if_absent
 
 YEAR = ("2024-01-01", 366)
 QUARTER_HOURS = {'steps = 168\nstep = "1h"': 'steps = 144\nstep = "15min"'}
@@ -43,6 +45,7 @@ def backtest(community: Path, case: str) -> str:
 
 
 if __name__ == "__main__":
+    skip_if_absent()
     print("| case | grid only | no battery | rule | sorc | hindsight | rule | sorc | took |")
-    for name in sys.argv[2:] or CASES:
-        print(backtest(Path(sys.argv[1]), name), flush=True)
+    for name in sys.argv[1:] or CASES:
+        print(backtest(COMMUNITY, name), flush=True)

@@ -1,6 +1,7 @@
 """Background work, and waiting for the signal to stop."""
 
 import asyncio
+import resource
 import signal
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
@@ -31,4 +32,7 @@ def run_until_stopped(service: AbstractAsyncContextManager[object]) -> None:
         async with service:
             await stop.wait()
 
+    # Each endpoint takes a descriptor, and the usual soft limit is 1,024.
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     asyncio.run(main())

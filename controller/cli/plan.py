@@ -51,7 +51,7 @@ def plan(
 
     async def solve() -> CommunityPlan:
         with progress("Planning", len(community.members)) as advance:
-            async with Workers(community.controller.workers) as workers:
+            async with Workers.of(community.controller) as workers:
                 return await plan_community(community, horizon, effort, workers, advance)
 
     result = asyncio.run(solve())

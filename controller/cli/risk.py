@@ -54,7 +54,7 @@ def risk(
     community, horizon = load_scenario(scenario).with_mode(market).foreseen(start, steps)
 
     async def assess() -> "tuple[Risk, dict[str, Outcome]]":
-        async with Workers(community.controller.workers) as workers:
+        async with Workers.of(community.controller) as workers:
             with progress("Searching", None) as advance:
                 found = await Assessor(community, horizon, effort, workers, advance).assess(
                     budget, points

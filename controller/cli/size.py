@@ -44,7 +44,7 @@ def size(
 
     async def choose() -> "Sizing":
         with progress("Sizing", 2) as advance:
-            async with Workers(community.controller.workers) as workers:
+            async with Workers.of(community.controller) as workers:
                 return await size_community(
                     community, period, typical_days, effort, workers, advance
                 )

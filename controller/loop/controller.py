@@ -18,7 +18,7 @@ from controller.loop.metrics import Metrics
 from controller.loop.orders import Order
 from controller.loop.planner import Planner
 from controller.loop.site_loop import Decision, SiteLoop
-from controller.loop.status import AlarmKind, Status
+from controller.loop.status import Alarm, AlarmKind, Status
 from controller.loop.trader import Trader
 from controller.market.messages import Market
 from controller.scenario import Scenario
@@ -89,13 +89,14 @@ class Controller:
             site.take_order(order)
 
     def status(self) -> Status:
+        problem = self._workers.cluster and self._workers.cluster.problem
         return Status(
             self._identity.controller_id,
             self._shadow,
             self._planned_at,
             self._dispatched_at,
             tuple(site.status for site in self.sites.values()),
-            self._alarms.raised,
+            (*self._alarms.raised, *([Alarm(AlarmKind.RAY, problem)] if problem else [])),
         )
 
     def _named(self, name: str) -> Sequence[SiteLoop]:

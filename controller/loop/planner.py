@@ -29,6 +29,11 @@ _SURPRISE = 0.3
 """Net demand has left the forecast when it is off by this share of the devices' power."""
 
 
+def live_effort(solve_within: timedelta) -> Effort:
+    """CBC is asked to stop well before the deadline at which its process is killed."""
+    return Effort(solve_within / 2, _GOOD_ENOUGH_GAP, _EXACT_STEPS)
+
+
 @dataclass(frozen=True)
 class SitePlan:
     id: str
@@ -55,8 +60,7 @@ class Planner:
         self.tried: Horizon | None = None
         self._outdated = False
         self._within = scenario.controller.solve_within
-        # CBC is asked to stop well before the deadline at which its process is killed.
-        self._effort = Effort(self._within / 2, _GOOD_ENOUGH_GAP, _EXACT_STEPS)
+        self._effort = live_effort(self._within)
         self._risk_budget = scenario.controller.risk_budget * member.site.is_flexible
         self._agreed: tuple[datetime, Mapping[Commodity, Peers]] | None = None
 

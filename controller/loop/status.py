@@ -29,6 +29,7 @@ class AlarmKind(StrEnum):
     TRIPPED = auto()
     MARKET = auto()
     STORE = auto()
+    RAY = auto()
 
 
 @dataclass(frozen=True)

@@ -68,6 +68,7 @@ class ControllerTable(Parameters):
     retention: Duration = timedelta(days=7)
     risk_budget: float = Field(default=0.0, ge=0, le=1)
     workers: int | None = Field(default=None, ge=1, le=256)
+    ray_address: Address | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -53,7 +53,7 @@ async def serve_controller(
         database = stack.enter_context(open_database(scenario.state_dir / CONTROLLER_STORE))
         journal = StoredJournal(database, settings)
         stack.push_async_callback(journal.close)
-        workers = await stack.enter_async_context(Workers(settings.workers))
+        workers = await stack.enter_async_context(Workers.of(settings))
         market: Market
         if scenario.market.address and not shadow:
             within_s = scenario.market.within.total_seconds() + _MARKET_OVERRUN_S

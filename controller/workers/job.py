@@ -18,11 +18,12 @@ class WorkerError(ServiceError):
         self.kind = kind
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Job:
     within: timedelta
     call: bytes
     result: asyncio.Future[Any]
+    stays_local: bool = False
 
     @classmethod
     def of(cls, within: timedelta, function: object, arguments: object) -> "Job":

@@ -52,7 +52,7 @@ def backtest(
 
     async def run() -> "Comparison":
         with progress("Backtesting", len(closed_loops(community)) * period.steps) as advance:
-            async with Workers(community.controller.workers) as workers:
+            async with Workers.of(community.controller) as workers:
                 return await compare(community, period, workers, advance)
 
     result = asyncio.run(run())

@@ -30,6 +30,9 @@ def study(
     timezone: Annotated[
         str | None, typer.Option(metavar="ZONE", help="Of times without an offset; UTC.")
     ] = None,
+    ray_address: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Also solve on this Ray cluster.")
+    ] = None,
     report: ReportOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -43,7 +46,7 @@ def study(
     from functools import partial
 
     from controller.cli.output import progress
-    from controller.config.values import parse_zone
+    from controller.config.values import check_address, parse_zone
     from controller.report.writing import check_writable
     from controller.workers import Workers
     from simulators.cli.study_output import print_findings, print_studies, write_findings
@@ -58,13 +61,15 @@ def study(
         print_studies(as_json=as_json)
         return
     chosen = study_named(name)
+    if ray_address:
+        option_value("--ray-address", check_address, ray_address)
     zone = None if timezone is None else option_value("--timezone", parse_zone, timezone)
     files = UserFiles(weather or (), demand or (), prices or (), fees, zone)
     data = gather_data(name, chosen.needs, files)
     check_writable(report)
 
     async def run() -> "Findings":
-        async with Workers() as workers:
+        async with Workers(ray_address=ray_address) as workers:
             return await chosen.run(data, Bench(workers, partial(progress, chosen.title)))
 
     findings = asyncio.run(run())

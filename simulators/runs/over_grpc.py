@@ -54,7 +54,7 @@ async def run_over_grpc(scenario: Scenario, period: Horizon, on_step: Callable[[
         recall_the_past(controller, scenario, period.start)
 
         async def control(now: datetime) -> None:
-            await _readings_arrive(controller, community.clock)
+            await readings_arrive(controller, community.clock)
             await controller.plan(now)
             await controller.dispatch(now)
             agreements.note(controller)
@@ -78,7 +78,7 @@ def on_a_fast_clock(scenario: Scenario, tick: timedelta) -> Scenario:
     )
 
 
-async def _readings_arrive(controller: Controller, clock: SimulatedClock) -> None:
+async def readings_arrive(controller: Controller, clock: SimulatedClock) -> None:
     """The clock stands still until every stream has delivered, and sleeps again."""
     feeds = [feed for site in controller.sites.values() for feed in site.telemetry.feeds.values()]
     try:

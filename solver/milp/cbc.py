@@ -58,6 +58,8 @@ class Loaded:
         self._model = new_model()
         self._cbc = self._model.solver._model
         cbclib.Cbc_storeNameIndexes(self._cbc, b"\0")
+        # Left alone, CBC would first ask a classifier which method to use.
+        cbclib.Cbc_setLPmethod(self._cbc, cbclib.LPM_Dual)
         self._lower, self._upper, self._costs = matrix.lower, matrix.upper, costs
         self._rhs = matrix.rhs
         for bounds in zip(
@@ -77,6 +79,10 @@ class Loaded:
                 else (1, [len(costs)], [1])
             )
             cbclib.Cbc_addRow(self._cbc, b"", *terms, sense, rhs)
+
+    def __del__(self) -> None:
+        """The model and its solver form a cycle, so CBC's memory would wait for the collector."""
+        self._model.solver = None
 
     def update(self, matrix: Matrix, costs: Floats) -> None:
         """To another program of the same shape. Only what differs is passed on."""

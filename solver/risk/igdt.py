@@ -125,7 +125,9 @@ class Gap:
         for attempt in range(_MOST_TRIES):
             close = 0 < self.limit - (low if self.robust else high)[1] <= near
             # A cost that is close may also be flat, so the other side must be close as well.
-            if high[0] - low[0] <= (5 * self.tolerance * high[0] if close else 1e-7 * (1 + high[0])):
+            if high[0] - low[0] <= (
+                5 * self.tolerance * high[0] if close else 1e-7 * (1 + high[0])
+            ):
                 break
             share = (self.limit + (near if close else -near) / 2 - low[1]) / (high[1] - low[1])
             alpha = low[0] + (high[0] - low[0]) * (

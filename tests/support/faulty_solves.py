@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import time
 from dataclasses import replace
 from unittest.mock import patch
 
@@ -25,3 +26,18 @@ def _discharge_at_full_power(model, effort):
     values = solution.values.copy()
     values[model.variables["discharge_kw"].columns[:3]] = 5
     return replace(solution, values=values)
+
+
+def node_name(seconds):
+    time.sleep(seconds)
+    return os.environ.get("NODE_NAME", "local")
+
+
+def policy_until_killed(folder, *arguments):
+    """On the node that is to be killed, says that it has begun and never ends. Others wait."""
+    if node_name(0) == "second":
+        (folder / "begun").touch()
+        time.sleep(3600)
+    while not (folder / "begun").exists():
+        time.sleep(0.05)
+    return make_policy(*arguments)

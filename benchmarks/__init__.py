@@ -1,0 +1,1 @@
+"""Benchmarks. `make bench` runs those of speed, and `make bench-savings` the backtests."""

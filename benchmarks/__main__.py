@@ -1,0 +1,26 @@
+"""Prints the tables of docs/speed.md. Usage: python -m benchmarks [NAME ...]"""
+
+import os
+import platform
+import sys
+
+from benchmarks import live, replanning, scale, startup
+from benchmarks.reference import skip_if_absent
+
+BENCHMARKS = {
+    "help": startup.help_texts,
+    "replan": replanning.linear,
+    "on-off": replanning.on_off,
+    "scale": scale.many_sites,
+    "live": live.many_endpoints,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"no benchmark is named {unknown.pop()!r}; there are {', '.join(BENCHMARKS)}")
+    skip_if_absent()
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    for name in sys.argv[1:] or BENCHMARKS:
+        print(f"\n{name}\n")
+        for row in BENCHMARKS[name]():
+            print(row, flush=True)

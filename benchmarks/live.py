@@ -1,0 +1,112 @@
+"""`sorc run` in charge of many gRPC endpoints in real time, judged from the plants' side."""
+
+import asyncio
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import AsyncExitStack
+from datetime import UTC, datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from benchmarks.crowd import write_crowd
+from benchmarks.memory import family, peak_mb
+from controller.clock import Clock
+from controller.devices.readings import Device
+from controller.devices.setpoints import Outcome, Setpoint, Verdict
+from controller.endpoint.endpoint import Endpoint
+from controller.endpoint.service import endpoint_services
+from controller.rpc.server import serve
+from controller.scenario import load_scenario
+from controller.store.database import CONTROLLER_STORE, reading_database
+from controller.tasks import in_background
+from simulators.plant.site import SimulatedSite
+from simulators.plant.surroundings import Surroundings
+
+_EVERY_S, _SETTLING_S = 10, 1
+# Short steps, so that every site is planned, and the market cleared, again and again.
+_TABLES = f"""horizon = {{ steps = 48, step = "5min" }}
+controller.dispatch_every = "{_EVERY_S}s"
+controller.listen = "127.0.0.1:0"
+controller.metrics = "127.0.0.1:0"
+"""
+
+
+class _Watched(Endpoint):
+    """Counts each time that a device under a lease is found without one."""
+
+    def __init__(self, site: SimulatedSite, clock: Clock) -> None:
+        super().__init__(site.member.name, site, clock)
+        self.led: set[Device] = set()
+        self.lapses = self.refusals = 0
+        self.times_s: list[tuple[float, float]] = []
+        """When each setpoint was issued, and when it was applied."""
+
+    async def command(self, device: Device, setpoint: Setpoint) -> Outcome:
+        self.lapses += self.has_lapsed(device)
+        outcome = await super().command(device, setpoint)
+        self.refusals += outcome.verdict == Verdict.REFUSED
+        self.lapses += device in self.led and setpoint.power_kw is None
+        self.led = self.led - {device} if setpoint.power_kw is None else self.led | {device}
+        self.times_s.append((setpoint.issued_at.timestamp(), self.clock.now().timestamp()))
+        return outcome
+
+    def has_lapsed(self, device: Device) -> bool:
+        return device in self.led and not self.control(device).leased
+
+
+def many_endpoints() -> Iterator[str]:
+    sites, minutes = int(os.environ.get("SITES", 1000)), float(os.environ.get("MINUTES", 10))
+    with TemporaryDirectory() as folder:
+        figures = asyncio.run(_run(Path(folder), sites, minutes))
+    yield f"| {sites:,} endpoints for {minutes:g} minutes | |\n|---|---|"
+    yield from (f"| {name} | {value} |" for name, value in figures.items())
+
+
+async def _run(folder: Path, sites: int, minutes: float) -> dict[str, str]:
+    clock, now = Clock(), datetime.now(UTC)
+    scenario = load_scenario(write_crowd(folder, sites, now=now, tables=_TABLES))
+    endpoints = [
+        _Watched(SimulatedSite(member, Surroundings.live(member, clock, None), clock), clock)
+        for member in scenario.members
+    ]
+    async with AsyncExitStack() as stack:
+        addresses = {}
+        for number, endpoint in enumerate(endpoints):
+            listening = serve("127.0.0.1:0", endpoint_services(endpoint))
+            addresses[number] = (await stack.enter_async_context(listening)).address
+        supervising = (endpoint.keep_supervising() for endpoint in endpoints)
+        await stack.enter_async_context(in_background(*supervising))
+        path = write_crowd(folder, sites, now=now, tables=_TABLES, endpoints=addresses)
+        with (folder / "log").open("w") as log:
+            command = (Path(sys.executable).with_name("sorc"), "run", path)
+            controller = await asyncio.create_subprocess_exec(*command, stderr=log)
+        try:
+            await asyncio.sleep(60 * minutes)
+            lapsed = sum(each.has_lapsed(device) for each in endpoints for device in each.led)
+            memory_mb = peak_mb(family(controller.pid))
+        finally:
+            controller.terminate()
+            await controller.wait()
+    with reading_database(scenario.state_dir / CONTROLLER_STORE) as store:
+        (plans,) = store.execute("SELECT count(*) FROM plans").fetchone()
+    issued_s, applied_s = np.array([times for each in endpoints for times in each.times_s]).T
+    due_s = (issued_s - _SETTLING_S) // _EVERY_S * _EVERY_S + _SETTLING_S
+    led, refused = sum(len(e.led) for e in endpoints), sum(e.refusals for e in endpoints)
+    devices = sum(len(each.backend.ratings) for each in endpoints)
+    return {
+        "devices under a lease at the end": f"{led:,} of {devices:,}",
+        "leases that lapsed or were given up": f"{lapsed + sum(e.lapses for e in endpoints):,}",
+        "setpoints, and how many were refused": f"{len(issued_s):,}; {refused}",
+        "plans": f"{plans:,}",
+        "a tick begins late by": _spread(np.unique(issued_s - due_s)),
+        "a setpoint is applied after its tick was due by": _spread(applied_s - due_s),
+        "memory of the controller and its workers": f"{memory_mb:,.0f} MB",
+    }
+
+
+def _spread(seconds: np.ndarray) -> str:
+    middle, high, most = np.percentile(seconds, [50, 99, 100])
+    return f"{middle:.3f} s (median), {high:.2f} s (99th percentile), {most:.2f} s (most)"

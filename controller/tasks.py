@@ -22,13 +22,19 @@ async def in_background(*work: Coroutine[None, None, None]) -> AsyncIterator[Non
         raise failures.exceptions[0] from None
 
 
+def stop_signal() -> asyncio.Event:
+    """From now on, SIGINT and SIGTERM set this and do nothing else."""
+    stop = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    return stop
+
+
 def run_until_stopped(service: AbstractAsyncContextManager[object]) -> None:
     """Enters the service, and leaves it in good order on SIGINT or SIGTERM."""
 
     async def main() -> None:
-        stop = asyncio.Event()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        stop = stop_signal()
         async with service:
             await stop.wait()
 

@@ -1,13 +1,16 @@
 """The `sorc` command. Each command imports what it needs when it runs, so help is instant."""
 
 from controller.cli import (
+    backup,
     certs,
     check,
     conform,
     cycle,
     gateway,
+    init,
     operate,
     plan,
+    prices,
     probe,
     risk,
     series,
@@ -21,6 +24,7 @@ from controller.cli.app import make_app
 app = make_app(
     "Control an energy community with solar Organic Rankine Cycle plants.",
     [
+        init.init,
         plan.plan,
         check.check,
         series.series,
@@ -34,10 +38,13 @@ app = make_app(
         operate.pause,
         operate.resume,
         operate.override,
+        prices.prices,
         statement.statement,
         trace.trace,
         probe.probe,
         conform.conform,
         certs.certs,
+        backup.backup,
+        backup.restore,
     ],
 )

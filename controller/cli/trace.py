@@ -25,10 +25,10 @@ def trace(
 
     from controller.cli.output import print_json, print_table
     from controller.journal.tracing import recent_commands, trace_command
-    from controller.scenario import load_scenario
+    from controller.scenario.loading import state_dir_of
     from controller.store.database import CONTROLLER_STORE, reading_database
 
-    with reading_database(load_scenario(scenario).state_dir / CONTROLLER_STORE) as store:
+    with reading_database(state_dir_of(scenario) / CONTROLLER_STORE) as store:
         if command:
             print(json.dumps(trace_command(store, command), indent=None if as_json else 2))
         elif as_json:

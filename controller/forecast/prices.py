@@ -9,6 +9,7 @@ from controller.series.series import DAY_S, Series, Timeline
 from solver.inputs import Floats
 
 _DAYS_COMPARED = 7
+_FINEST_KEPT_S = 60.0
 _PRIOR_DAYS = 0.2
 """The weight of the overall mean, which fills hours not yet seen and tempers a single odd one."""
 
@@ -21,18 +22,24 @@ class Prices:
     def __init__(self, published: Series) -> None:
         self.published = published
         self.pushed: Timeline | None = None
+        self._earlier: Timeline | None = None
 
     def push(self, prices: Timeline, now: datetime) -> None:
         since_s = now.timestamp() - (_DAYS_COMPARED + 1) * DAY_S
         self.pushed = self.pushed.overlaid(prices, since_s) if self.pushed else prices
 
+    def republish(self, published: Series, horizon: Horizon) -> None:
+        """A file with only tomorrow's prices leaves today's, and the last week's, as they were."""
+        step_s, since_s = horizon.step.total_seconds(), (_DAYS_COMPARED + 1) * DAY_S
+        step_s = max(step_s, _FINEST_KEPT_S)
+        start_s = horizon.start.timestamp()
+        edges_s = np.arange(start_s - since_s, horizon.end.timestamp() + 2 * DAY_S, step_s)
+        self._earlier = Timeline(edges_s, _first_known(edges_s, self.published, self._earlier))
+        self.published = published
+
     def known(self, edges_s: Floats) -> Floats:
         """NaN where nothing was published."""
-        prices = self.published.means(edges_s)
-        if self.pushed is None:
-            return prices
-        pushed = self.pushed.means(edges_s)
-        return np.where(np.isnan(pushed), prices, pushed)
+        return _first_known(edges_s, self.pushed, self.published, self._earlier)
 
     def over(self, horizon: Horizon) -> tuple[Floats, int]:
         """A price for each step, and how many of them are estimates."""
@@ -61,3 +68,10 @@ class Prices:
             raise NoPricesError("no price is known for the last week; push or publish prices")
         daily = (np.nansum(week, 0) + _PRIOR_DAYS * anything.mean()) / (seen.sum(0) + _PRIOR_DAYS)
         return np.resize(daily, horizon.steps)
+
+
+def _first_known(edges_s: Floats, *layers: Series | None) -> Floats:
+    prices, *below = (layer.means(edges_s) for layer in layers if layer)
+    for others in below:
+        prices = np.where(np.isnan(prices), others, prices)
+    return prices

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Awaitable
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from controller.clock import Clock
 from controller.devices.readings import READING_OF, Device, Reading
@@ -12,10 +12,12 @@ from controller.gateway.links.link import Link, LinkError
 from controller.gateway.map.plant_map import MappedDevice, PlantMap, Plc
 from controller.gateway.map.points import Samples
 from controller.gateway.session import Session
+from controller.watchdog import Pulse
 
 _log = logging.getLogger(__name__)
 _OVERDUE_S = 2.0
 _RECONNECT_S = 0.5
+_STUCK_AFTER = timedelta(seconds=30)
 _FLAGS = ("running", "tripped")
 
 
@@ -28,6 +30,7 @@ class Poller:
             d: Driver(each, self.session, clock, grace_s) for d, each in plc.drives.items()
         }
         self._clock, self._every_s = clock, plant_map.tables.poll_every.total_seconds()
+        self.rounds = Pulse(plant_map.tables.poll_every + _STUCK_AFTER)
         self._checked = False
         self._failure: str | None = "not yet tried"
         self._pulse: tuple[float | None, datetime] | None = None
@@ -38,6 +41,7 @@ class Poller:
             wait_s = self._every_s - self._clock.monotonic() % self._every_s
             await self._clock.sleep(min(wait_s, _RECONNECT_S) if self._failure else wait_s)
             await self.poll()
+            self.rounds.beat()
 
     async def poll(self) -> None:
         """Raises `InputError` if the PLC, when it first answers, is not as the map says."""

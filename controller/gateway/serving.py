@@ -15,6 +15,7 @@ from controller.gateway.poller import Poller
 from controller.rpc.server import serve
 from controller.security.transport import Transport
 from controller.tasks import in_background
+from controller.watchdog import feed_watchdog
 
 _log = logging.getLogger(__name__)
 
@@ -70,5 +71,6 @@ async def run_gateway(plant_map: PlantMap, transport: Transport) -> AsyncIterato
                 "the %s would keep its setpoint if the gateway died; map a heartbeat", device
             )
         polling = (poller.keep_polling() for poller in gateway.pollers)
-        async with in_background(*polling, endpoint.keep_supervising()):
+        feeding = feed_watchdog(*(poller.rounds for poller in gateway.pollers))
+        async with in_background(*polling, endpoint.keep_supervising(), feeding):
             yield endpoint

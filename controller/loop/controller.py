@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from datetime import datetime
 
@@ -42,10 +42,11 @@ class Controller:
         self.scenario, self.journal = scenario, journal or Journal()
         self.sites = {each.name: SiteLoop(each, scenario, identity) for each in scenario.members}
         self.trader = Trader(market, identity, workers, self.journal)
-        self.metrics = Metrics(self.status)
+        self.metrics = Metrics()
+        self.after_dispatch: list[Callable[[datetime], None]] = []
         self._identity, self._workers = identity, workers
         self._shadow = shadow
-        self._alarms = Alarms()
+        self.alarms = Alarms()
         self._planning = asyncio.Lock()
         self._planned_at: datetime | None = None
         self._dispatched_at: datetime | None = None
@@ -64,11 +65,14 @@ class Controller:
     async def dispatch(self, now: datetime) -> None:
         """Answer the latest readings with setpoints. Never waits for a solve."""
         with self.metrics.dispatch_seconds.time():
-            commands = [each for site in self.sites.values() for each in self._decide(site, now)]
+            horizon = self.scenario.horizon(now)
+            commands = [c for site in self.sites.values() for c in self._decide(site, horizon)]
             await self._commit(now)  # A command is on record before it is sent.
             await asyncio.gather(*map(self._send, commands))
         await self._commit(now)
         self._dispatched_at = now
+        for observer in self.after_dispatch:
+            observer(now)
 
     def take(self, site: str, reading: Reading, control: Control | None, now: datetime) -> bool:
         """Take in a reading. False if it is passed over."""
@@ -96,7 +100,7 @@ class Controller:
             self._planned_at,
             self._dispatched_at,
             tuple(site.status for site in self.sites.values()),
-            (*self._alarms.raised, *([Alarm(AlarmKind.RAY, problem)] if problem else [])),
+            (*self.alarms.raised, *([Alarm(AlarmKind.RAY, problem)] if problem else [])),
         )
 
     def _named(self, name: str) -> Sequence[SiteLoop]:
@@ -121,10 +125,10 @@ class Controller:
                 self._note_agreement(planners)
             await self.trader.report()
         except (ServiceError, InputError) as error:
-            self._alarms.ring(AlarmKind.MARKET, f"the sites run alone, without trading: {error}")
+            self.alarms.ring(AlarmKind.MARKET, f"the sites run alone, without trading: {error}")
             self.metrics.clearings.labels("failed").inc()
         else:
-            self._alarms.clear(AlarmKind.MARKET)
+            self.alarms.clear(AlarmKind.MARKET)
 
     def _note_agreement(self, planners: Mapping[str, Planner]) -> None:
         assert self.trader.clearing
@@ -133,8 +137,8 @@ class Controller:
             if plan := planners[name].latest:
                 self.journal.note_plan(plan)
 
-    def _decide(self, site: SiteLoop, now: datetime) -> list[Command]:
-        snapshot = site.snapshot(now)
+    def _decide(self, site: SiteLoop, horizon: Horizon) -> list[Command]:
+        snapshot = site.snapshot(horizon.now)
         for quantity, slot_s, mean in site.learn(snapshot):
             self.journal.note_history(site.name, quantity, slot_s, mean)
         self.journal.note_usage(site.name, site.telemetry.usage_meter.usage)
@@ -146,10 +150,10 @@ class Controller:
         except Exception as error:  # Whatever is wrong with one site must not stop the others.
             _log.exception("%s: dispatch failed", site.name)
             decision = Decision.safe(f"dispatch failed: {error!r}", site.controllable)
-        commands = site.commander.due(decision.wanted_kw, site.telemetry.controls, now)
+        commands = site.commander.due(decision.wanted_kw, site.telemetry.controls, horizon.now)
         for command in commands:
             self.journal.note_command(command, decision, snapshot)
-        site.report(snapshot, decision)
+        site.report(snapshot, decision, self.trader.firm(site.name, horizon))
         return commands
 
     async def _send(self, command: Command) -> None:
@@ -163,6 +167,6 @@ class Controller:
         try:
             await self.journal.commit(now)
         except ServiceError as error:
-            self._alarms.ring(AlarmKind.STORE, str(error))
+            self.alarms.ring(AlarmKind.STORE, str(error))
         else:
-            self._alarms.clear(AlarmKind.STORE)
+            self.alarms.clear(AlarmKind.STORE)

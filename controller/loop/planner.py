@@ -42,7 +42,13 @@ class SitePlan:
     """As it could be read when the plan was made."""
     ensemble: Ensemble
     policy: Policy
-    flags: tuple[str, ...]
+    estimated_prices: int
+    """How many steps have a price that was not published."""
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        estimates = (f"the prices of {self.estimated_prices} steps are estimates",)
+        return self.policy.plan.flags + estimates * bool(self.estimated_prices)
 
     @property
     def columns(self) -> dict[str, Floats]:
@@ -104,11 +110,8 @@ class Planner:
         except (WorkerError, NoPricesError) as error:
             self.tried, self.failure = horizon, str(error)
             return None, error.kind if isinstance(error, WorkerError) else "failed"
-        flags = policy.plan.flags
-        if forecast.estimated_prices:
-            flags += (f"the prices of {forecast.estimated_prices} steps are estimates",)
         self.tried, self.failure = horizon, None
-        self.latest = SitePlan(plan_id, horizon, site, ensemble, policy, flags)
+        self.latest = SitePlan(plan_id, horizon, site, ensemble, policy, forecast.estimated_prices)
         return self.latest, policy.plan.status
 
     def bidder(self, horizon: Horizon, workers: Workers) -> Bidder | None:

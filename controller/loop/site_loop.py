@@ -1,6 +1,5 @@
 """One site's part of the loop, and its fallback ladder."""
 
-import logging
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
@@ -14,17 +13,17 @@ from controller.loop.following import Following
 from controller.loop.identity import Identity
 from controller.loop.orders import Action, Order, Orders
 from controller.loop.planner import Planner, SitePlan
-from controller.loop.status import Alarm, AlarmKind, DeviceStatus, Mode, SiteStatus
+from controller.loop.reporting import device_status, log_changes
+from controller.loop.status import Alarm, AlarmKind, Mode, SiteStatus
+from controller.loop.takings import takings_of
 from controller.scenario import Member, Scenario
 from controller.telemetry.telemetry import Snapshot, Telemetry
 from solver.dispatch.by_rule import dispatch_by_rule
 from solver.dispatch.by_value import dispatch_by_value
 from solver.dispatch.conditions import Conditions, Overrides, Setpoints
-from solver.inputs import Commodity
+from solver.inputs import Commodity, Peers
 from solver.market.settlement import Metered
 from solver.parameters import LARGEST, in_hours
-
-_log = logging.getLogger(__name__)
 
 _MEASURED_BY = {
     "demand_kw": tuple(d for d in Device if d not in (*THERMAL, Device.WEATHER)),
@@ -141,25 +140,33 @@ class SiteLoop:
             self.telemetry.usage_meter.note_orc_setpoint(setpoint.power_kw or 0, setpoint.issued_at)
         return await self.commander.send(command)
 
-    def report(self, snapshot: Snapshot, decision: Decision) -> None:
+    def report(
+        self, snapshot: Snapshot, decision: Decision, firm: Mapping[Commodity, Peers]
+    ) -> None:
         """Publish the site's status, and log what has changed in it."""
         self._following.check(snapshot, self._held())
         clamps = [f"{device}: {why}" for device, why in self.commander.clamps.items() if why]
+        wanted_kw, overrides = decision.wanted_kw, self._orders.overrides(snapshot.time)
+        devices = (
+            device_status(each, snapshot, feed.newest, wanted_kw.get(each), overrides.get(each))
+            for each, feed in self.telemetry.feeds.items()
+        )
         status = SiteStatus(
             site=self.name,
             mode=decision.mode,
             reason="; ".join([decision.reason, *clamps]),
             degraded=bool(snapshot.problems),
             demand_kw=snapshot.conditions.demand_kw if snapshot.conditions else None,
-            devices=tuple(self._device(each, snapshot, decision) for each in self.telemetry.feeds),
+            devices=tuple(devices),
             alarms=tuple(self._alarms(snapshot)),
             plan_id=decision.plan_id,
             usage=self.telemetry.usage_meter.usage,
             imported_kwh=self.telemetry.meters[Commodity.POWER].totals_kwh[0],
             exported_kwh=self.telemetry.meters[Commodity.POWER].totals_kwh[1],
             forecast_errors={n: f.error for n, f in self.planner.outlook.forecasters.items()},
+            takings=takings_of(self.planner.latest, snapshot, firm),
         )
-        _log_changes(self.status, status)
+        log_changes(self.status, status)
         self.status = status
 
     @property
@@ -188,18 +195,6 @@ class SiteLoop:
         readable = {d: powers_kw[f"{d}_kw"] for d in self.controllable if getattr(snapshot.site, d)}
         return self._released(snapshot) | readable
 
-    def _device(self, device: Device, snapshot: Snapshot, decision: Decision) -> DeviceStatus:
-        reading, newest = snapshot.readings.get(device), self.telemetry.feeds[device].newest
-        override = self._orders.overrides(snapshot.time).get(device)
-        return DeviceStatus(
-            device,
-            read_at=newest.time if newest else None,
-            power_kw=getattr(reading, "power_kw", None),
-            setpoint_kw=decision.wanted_kw.get(device),
-            level_kwh=_level_kwh(device, snapshot),
-            override_until=override.until if override else None,
-        )
-
     def _alarms(self, snapshot: Snapshot) -> list[Alarm]:
         alarms = [
             Alarm(AlarmKind.READING, f"{device}: {problem}")
@@ -214,24 +209,3 @@ class SiteLoop:
         if self.planner.failure:
             alarms.append(Alarm(AlarmKind.PLANNING, f"no new plan: {self.planner.failure}"))
         return [*alarms, *self.commander.alarms, *self._following.alarms]
-
-
-def _level_kwh(device: Device, snapshot: Snapshot) -> float | None:
-    reading = snapshot.readings.get(device)
-    if reading and device == Device.WATER_HEATER and snapshot.conditions:
-        return snapshot.conditions.state.water_heater_kwh
-    levels = (getattr(reading, name, None) for name in ("level_kwh", "low_tank_kwh", "tank_kwh"))
-    return next((level for level in levels if level is not None), None)
-
-
-def _log_changes(before: SiteStatus, after: SiteStatus) -> None:
-    site, extra = after.site, {"site": after.site}
-    if after.mode != before.mode:
-        _log.info("%s: mode %s (%s)", site, after.mode, after.reason, extra=extra)
-    # Details such as a bad value change with each reading, so only a new kind is worth a line.
-    was, now = ({alarm.kind for alarm in status.alarms} for status in (before, after))
-    for alarm in after.alarms:
-        if alarm.kind not in was:
-            _log.warning("%s: %s", site, alarm.detail, extra=extra)
-    for kind in was - now:
-        _log.info("%s: the %s alarm has cleared", site, kind, extra=extra)

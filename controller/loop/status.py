@@ -6,6 +6,7 @@ from datetime import datetime
 from enum import StrEnum, auto
 
 from controller.devices.readings import Device
+from controller.loop.takings import Takings
 from controller.telemetry.usage import Usage
 
 
@@ -29,6 +30,7 @@ class AlarmKind(StrEnum):
     TRIPPED = auto()
     MARKET = auto()
     STORE = auto()
+    PRICES = auto()
     RAY = auto()
 
 
@@ -62,6 +64,7 @@ class SiteStatus:
     imported_kwh: float = 0.0
     exported_kwh: float = 0.0
     forecast_errors: Mapping[str, float | None] = field(default_factory=dict)
+    takings: Takings | None = None
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from controller.loop.planner import Planner
 from controller.market.messages import Clearing, Market, Round
 from controller.workers import Workers
 from solver.dispatch.agreed import firm_peers
+from solver.inputs import Commodity, Peers
 
 _TOTALS_A_CALL = 5000
 
@@ -24,6 +25,7 @@ class Trader:
         self, market: Market, identity: Identity, workers: Workers, journal: Journal
     ) -> None:
         self.clearing: Clearing | None = None
+        self._firm: Mapping[str, Mapping[Commodity, Peers]] = {}
         self.unsent: dict[tuple[str, datetime, str], MeterTotal] = {}
         self._market, self._identity, self._workers, self._journal = (
             market,
@@ -34,6 +36,10 @@ class Trader:
 
     def is_due(self, horizon: Horizon) -> bool:
         return self.clearing is None or self.clearing.start != horizon.start
+
+    def firm(self, site: str, horizon: Horizon) -> Mapping[Commodity, Peers]:
+        """What the site has agreed to trade in the present step."""
+        return {} if self.is_due(horizon) else self._firm.get(site, {})
 
     async def trade(self, planners: Mapping[str, Planner], horizon: Horizon) -> bool:
         """False if no site has a plan to bid yet."""
@@ -56,10 +62,10 @@ class Trader:
             )
             bids = [bid for bid in answers if bid]
         self.clearing, agreement = answer, answer.agreement
-        firm = firm_peers(agreement.trades, answer.first_hours)
+        self._firm = firm_peers(agreement.trades, answer.first_hours)
         for name, planner in planners.items():
             room = agreement.room.get(name)
-            planner.agree(horizon, room.peers if room else firm.get(name, {}))
+            planner.agree(horizon, room.peers if room else self._firm.get(name, {}))
         await asyncio.gather(
             *(
                 planners[name].adopt(

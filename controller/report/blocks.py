@@ -10,7 +10,10 @@ import numpy as np
 from solver.inputs import Floats
 
 Block: TypeAlias = dict[str, Any]
-Style: TypeAlias = Literal["area", "area_below", "steps", "dashed", "line", "bars", "points"]
+Cell: TypeAlias = str | dict[str, str]
+Style: TypeAlias = Literal[
+    "area", "area_below", "steps", "dashed", "line", "dashed_line", "bars", "points"
+]
 
 
 def cards(*figures: tuple[str, str, str]) -> Block:
@@ -25,13 +28,18 @@ def text(words: str) -> Block:
 def table(
     title: str,
     headings: Sequence[str],
-    rows: Iterable[Sequence[str]],
+    rows: Iterable[Sequence[Cell]],
     *,
     total: Sequence[str] = (),
     text_columns: Sequence[int] = (0,),
 ) -> Block:
     content = {"headings": headings, "rows": list(rows), "total": total}
     return {"kind": "table", "title": title, "text_columns": list(text_columns), **content}
+
+
+def site_link(name: str) -> Cell:
+    """To the site's own view of the live page."""
+    return {"site": name}
 
 
 def trace(name: str, values: Floats | Sequence[float], style: Style, colour: str = "") -> Block:

@@ -23,25 +23,27 @@ function plotlyTrace(trace, index, chart, time) {
   made.hovertemplate = "%{y:,.3~f}";
   if (trace.style === "bars") return { ...made, type: "bar", marker: { color: colour } };
   made.mode = trace.style === "points" ? "lines+markers" : "lines";
-  made.line = { color: colour, width: 1.7, dash: trace.style === "dashed" ? "dot" : "solid" };
+  made.line = { color: colour, width: 1.7, dash: trace.style.startsWith("dashed") ? "dot" : "solid" };
   if (chart.x) return made;
   // A level belongs to the end of its step, and a flow lasts through the whole step.
-  if (trace.style === "line") return { ...made, x: time.slice(1) };
+  if (trace.style.endsWith("line")) return { ...made, x: time.slice(1) };
   made.y.push(made.y.at(-1));
   made.line.shape = "hv";
-  if (!trace.style.startsWith("area")) return made;
+  if (!trace.style.startsWith("area")) {
+    const points = made.y.flatMap((y, i) => (y === null && i ? [made.y[i - 1], y] : [y]).map((each) => [time[i], each]));
+    return { ...made, x: points.map(([x]) => x), y: points.map(([, y]) => y) };
+  }
   return { ...made, stackgroup: trace.style, fillcolor: colour, line: { ...made.line, width: 0 } };
 }
 
-function drawChart(chart, page, charts) {
-  const plot = element("div", "plot");
+// Plotly's traces and layout. A long period opens on its first week; `leads` gets a slider for the rest.
+function figure(chart, page, leads) {
   const xaxis = { gridcolor: "#eef0f4", automargin: true, title: { text: plain(chart.x_title) } };
   if (!chart.x) {
     const [first, last] = [page.time[0], page.time.at(-1)].map((t) => new Date(t.replace(" ", "T") + "Z"));
     const end = last - first > 2 * FIRST_VIEW_MS ? new Date(+first + FIRST_VIEW_MS) : last;
     xaxis.range = [first, end].map((t) => t.toISOString().slice(0, 16));
-    if (end < last && !charts.length) xaxis.rangeslider = { thickness: 0.1 };
-    charts.push(plot);
+    if (end < last && leads) xaxis.rangeslider = { thickness: 0.1 };
   }
   const layout = {
     height: chart.traces.length > 3 || chart.x ? 340 : 220,
@@ -50,10 +52,18 @@ function drawChart(chart, page, charts) {
     hovermode: "x unified",
     showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    uirevision: "kept",
+    shapes: page.now ? [{ type: "line", x0: page.now, x1: page.now, yref: "paper", y0: 0, y1: 1, line: { width: 1 } }] : [],
     xaxis,
     yaxis: { title: { text: plain(chart.unit) }, gridcolor: "#eef0f4", rangemode: "tozero", fixedrange: true },
   };
-  const traces = chart.traces.map((trace, index) => plotlyTrace(trace, index, chart, page.time));
+  return [chart.traces.map((trace, index) => plotlyTrace(trace, index, chart, page.time)), layout];
+}
+
+function drawChart(chart, page, charts) {
+  const plot = element("div", "plot");
+  const [traces, layout] = figure(chart, page, !charts.length);
+  if (!chart.x) charts.push(plot);
   queueMicrotask(async () => {
     await Plotly.newPlot(plot, traces, layout, { responsive: true, displayModeBar: false });
     if (!chart.x) plot.on("plotly_relayout", () => zoomTogether(plot, charts));
@@ -68,14 +78,20 @@ function zoomTogether(moved, charts) {
   }
 }
 
+function drawCell(cell) {
+  if (typeof cell === "string") return cell;
+  return Object.assign(element("a", "", cell.site), { href: `?${new URLSearchParams(cell)}` });
+}
+
 function drawTable(table) {
   const row = (tag, cells) =>
-    element("tr", "", ...cells.map((cell, i) => element(tag, table.text_columns.includes(i) ? "text" : "", cell)));
+    element("tr", "", ...cells.map((cell, i) => element(tag, table.text_columns.includes(i) ? "text" : "", drawCell(cell))));
   const parts = [element("thead", "", row("th", table.headings)), element("tbody", "")];
   for (const cells of table.rows) parts[1].append(row("td", cells));
   if (table.total.length) parts.push(element("tfoot", "", row("td", table.total)));
   const rows = element("div", "rows", element("table", "", ...parts));
-  return element("section", "", element("h2", "", table.title), rows);
+  const note = table.note ? [element("small", "", table.note)] : [];
+  return element("section", table.alert ? "alert" : "", element("h2", "", table.title), rows, ...note);
 }
 
 function drawCards({ cards }) {
@@ -92,13 +108,15 @@ function drawChoice({ label, views }, page) {
   return element("div", "", element("label", "", label, select), view);
 }
 
-function fill(holder, blocks, page) {
+function drawBlock(block, page, charts) {
   const draw = { cards: drawCards, table: drawTable, chart: drawChart, choice: drawChoice };
+  return block.kind === "text" ? element("p", "", block.text) : draw[block.kind](block, page, charts);
+}
+
+function fill(holder, blocks, page) {
   const charts = [];
   holder.querySelectorAll(".plot").forEach((plot) => Plotly.purge(plot));
-  holder.replaceChildren(
-    ...blocks.map((block) => (block.kind === "text" ? element("p", "", block.text) : draw[block.kind](block, page, charts))),
-  );
+  holder.replaceChildren(...blocks.map((block) => drawBlock(block, page, charts)));
 }
 
 function drawPage(page) {

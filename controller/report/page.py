@@ -22,6 +22,8 @@ class Page:
     blocks: Sequence[Block]
     time: Sequence[str] = field(default_factory=list)
     """The edges of the steps, in local time."""
+    now: str = ""
+    """A time to mark on the charts."""
 
     def to_json(self) -> str:
         return json.dumps(vars(self), separators=(",", ":"), allow_nan=False)

@@ -16,6 +16,11 @@ def load_scenario(path: Path) -> Scenario:
     return scenario_of(path, read_tables(path, ScenarioTables))
 
 
+def state_dir_of(path: Path) -> Path:
+    """Without reading the data files, which may have been lost along with the store."""
+    return path.parent / read_tables(path, ScenarioTables).controller.state_dir
+
+
 def scenario_of(path: Path, tables: ScenarioTables) -> Scenario:
     _check_sites(path, tables)
     _check_pairs(path, tables)

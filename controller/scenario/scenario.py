@@ -14,6 +14,8 @@ from controller.config.tables import suggestion
 from controller.errors import InputError
 from controller.horizon import Horizon, local_midnight, parse_time, step_start
 from controller.scenario.tables import ControllerTable, MarketTable, SimulatorTable, SiteTable
+from controller.series.keys import FileSeries
+from controller.series.quantities import Quantity
 from controller.series.series import Repeating, Series
 from solver.assets import Site
 from solver.inputs import Floats, Inputs, SiteState
@@ -23,12 +25,24 @@ MOST_SITE_STEPS = 5_000_000
 
 
 @dataclass(frozen=True)
+class Origin:
+    """How to read a series from its file again."""
+
+    path: Path
+    version: object
+    """Differs once the file has changed."""
+    keys: FileSeries
+    quantity: Quantity
+
+
+@dataclass(frozen=True)
 class Source:
     """A series with the place that it came from, for messages."""
 
     key: str
     series: Series | None
     """None if the scenario leaves it out, as it may where only the live loop runs."""
+    origin: Origin | None = None
 
     @property
     def required(self) -> Series:

@@ -1,13 +1,15 @@
 """Turns the series keys of a scenario into series, reading each file once."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from controller.errors import InputError
-from controller.scenario.scenario import Source
+from controller.scenario.scenario import Origin, Source
 from controller.scenario.series_key import SeriesKey
 from controller.scenario.tables import ScenarioTables
 from controller.series.files import DataFile
@@ -21,6 +23,7 @@ class SourceReader:
         self.path = path
         self._tables = tables
         self._files: dict[str, DataFile] = {}
+        self._versions: dict[str, object] = {}
         self._series: dict[tuple[SeriesKey, Quantity, bool], Series] = {}
 
     def source(
@@ -36,13 +39,16 @@ class SourceReader:
                 self._series[request] = self._read(*request)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
-        place = f" ({given.file})" if isinstance(given, FileSeries) else ""
-        return Source(key + place, self._series[request])
+        if not isinstance(given, FileSeries):
+            return Source(key, self._series[request])
+        origin = Origin(self.path.parent / given.file, self._versions[given.file], given, quantity)
+        return Source(f"{key} ({given.file})", self._series[request], origin)
 
     def _read(self, given: SeriesKey, quantity: Quantity, beam_only: bool) -> Series:
         if isinstance(given, FileSeries):
             if given.file not in self._files:
                 path = self.path.parent / given.file
+                self._versions[given.file] = version_of(path)
                 self._files[given.file] = DataFile(path, self._tables.timezone)
             return _from_file(self._files[given.file], given, quantity, beam_only)
         if isinstance(given, float):
@@ -55,6 +61,22 @@ class SourceReader:
             )
         values = quantity.checked(np.array(given), lambda index: f"value {index + 1}")
         return Repeating(values, horizon.step.total_seconds(), self._tables.timezone)
+
+
+def version_of(path: Path) -> object:
+    try:
+        found = path.stat()
+    except (OSError, ValueError):
+        return None
+    return found.st_ino, found.st_size, found.st_mtime_ns
+
+
+def read_again(sources: Sequence[Source], zone: ZoneInfo) -> list[Series]:
+    """Each of these must have come from a file."""
+    origins = [source.origin for source in sources if source.origin]
+    files = {origin.path: DataFile(origin.path, zone) for origin in origins}
+    series = {o: _from_file(files[o.path], o.keys, o.quantity, False) for o in set(origins)}
+    return [series[origin] for origin in origins]
 
 
 def _from_file(file: DataFile, given: FileSeries, quantity: Quantity, beam_only: bool) -> Series:

@@ -2,11 +2,10 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
-
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from datetime import timedelta
 
 from controller.clock import Clock
 from controller.errors import ServiceError
@@ -24,16 +23,22 @@ from controller.security.transport import LOOPBACK_ONLY, Transport
 from controller.service.ingest import IngestService
 from controller.service.links import linked
 from controller.service.operate import OperateService
+from controller.service.price_files import follow_price_files
 from controller.service.schedule import scheduled
-from controller.service.web import Page, Routes, serve_web
 from controller.store.database import CONTROLLER_STORE, MARKET_STORE, Database, open_database
 from controller.tasks import in_background
+from controller.watch.gauges import Gauges
+from controller.watch.live_page import LivePage
+from controller.watch.routes import routes_of
+from controller.watch.web import serve_web
+from controller.watchdog import Pulse, feed_watchdog
 from controller.workers import Workers
 
 _log = logging.getLogger(__name__)
 
 _MARKET_OVERRUN_S = 60.0
 _SETTLE_EVERY_S = 5.0
+_SETTLING_STUCK_AFTER = timedelta(minutes=5)
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,11 @@ async def serve_controller(
         await resume(controller, database)
         services.append(IngestService(controller, clock).service)
         services.append(OperateService(controller, clock).service)
-        web_url = stack.enter_context(serve_web(settings.metrics, _routes(controller), transport))
+        registry, live = controller.metrics.registry, LivePage(controller, clock)
+        registry.register(Gauges(controller.status, scenario))
+        controller.after_dispatch.append(live.note)
+        routes = routes_of(registry, live)
+        web_url = stack.enter_context(serve_web(settings.metrics, routes, transport))
         listener = await stack.enter_async_context(serve(settings.listen, services, transport))
         await stack.enter_async_context(linked(controller, clock, transport))
         yield Running(controller, listener.address, web_url)
@@ -79,12 +88,18 @@ async def run_controller(
     scenario: Scenario, transport: Transport = LOOPBACK_ONLY, *, shadow: bool = False
 ) -> AsyncIterator[Running]:
     """The live controller."""
-    async with (
-        serve_controller(scenario, Clock(), transport, shadow=shadow) as running,
-        scheduled(running.controller),
-    ):
+    clock = Clock()
+    async with AsyncExitStack() as stack:
+        serving = serve_controller(scenario, clock, transport, shadow=shadow)
+        running = await stack.enter_async_context(serving)
+        controller, dispatching = running.controller, Pulse(scenario.controller.lease)
+        controller.after_dispatch.append(dispatching.beat)
+        await stack.enter_async_context(scheduled(controller))
+        await stack.enter_async_context(
+            in_background(follow_price_files(controller, clock), feed_watchdog(dispatching))
+        )
         _log.info(
-            "%s %d sites; gRPC on %s, metrics on %s/metrics",
+            "%s %d sites; gRPC on %s, the live page and /metrics on %s",
             "shadowing" if shadow else "controlling",
             len(scenario.members),
             running.address,
@@ -101,11 +116,13 @@ async def run_market(
     transport: Transport = LOOPBACK_ONLY,
     clock: Clock | None = None,
 ) -> AsyncIterator[Listener]:
+    settling = Pulse(_SETTLING_STUCK_AFTER)
     with open_database(scenario.state_dir / MARKET_STORE) as database:
         async with (
             Workers(1) as workers,
-            _exchange(scenario, workers, clock or Clock(), database) as exchange,
+            _exchange(scenario, workers, clock or Clock(), database, settling.beat) as exchange,
             serve(address, [MarketService(exchange).service], transport) as listener,
+            in_background(feed_watchdog(settling)),
         ):
             _log.info("a market of %d members is on %s", len(scenario.members), listener.address)
             yield listener
@@ -113,7 +130,11 @@ async def run_market(
 
 @asynccontextmanager
 async def _exchange(
-    scenario: Scenario, workers: Workers, clock: Clock, database: Database | None
+    scenario: Scenario,
+    workers: Workers,
+    clock: Clock,
+    database: Database | None,
+    on_settled: Callable[[], None] = lambda: None,
 ) -> AsyncIterator[Exchange]:
     ledger = Ledger(database, scenario, workers) if database else None
     exchange = Exchange(scenario, workers, clock, ledger)
@@ -124,6 +145,7 @@ async def _exchange(
                 await ledger.settle_due(clock.now())
             except ServiceError as error:
                 _log.warning("settlement waits: %s", error)
+            on_settled()
             await asyncio.sleep(_SETTLE_EVERY_S)
 
     try:
@@ -131,8 +153,3 @@ async def _exchange(
             yield exchange
     finally:
         await exchange.close()
-
-
-def _routes(controller: Controller) -> Routes:
-    registry = controller.metrics.registry
-    return {"/metrics": lambda _: Page(CONTENT_TYPE_PLAIN_0_0_4, generate_latest(registry))}

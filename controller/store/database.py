@@ -35,11 +35,11 @@ class Database:
         return await self.look(lambda store: store.execute(query, values).fetchall())
 
     async def look(self, reading: Callable[[sqlite3.Connection], Found]) -> Found:
-        with _explained(self.path):
+        with explained(self.path):
             return await asyncio.wrap_future(self._thread.submit(reading, self._connection))
 
     def _write(self, statements: Sequence[Statement]) -> None:
-        with _explained(self.path), self._connection:
+        with explained(self.path), self._connection:
             self._connection.execute("BEGIN IMMEDIATE")
             for statement, values in statements:
                 self._connection.execute(statement, values)
@@ -49,7 +49,7 @@ class Database:
 def open_database(path: Path) -> Iterator[Database]:
     """Creates or migrates the store, and keeps any other process from opening it this way."""
     with ExitStack() as stack:
-        with _explained(path):
+        with explained(path):
             stack.enter_context(locked(path))
             connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
             stack.enter_context(closing(connection))
@@ -71,7 +71,7 @@ def reading_database(path: Path) -> Iterator[sqlite3.Connection]:
     if not path.is_file():
         raise InputError(f"{path}: there is no store yet; check controller.state_dir")
     with (
-        _explained(path),
+        explained(path),
         closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as connection,
     ):
         checked_version(connection, path)
@@ -115,7 +115,7 @@ def check_integrity(connection: sqlite3.Connection) -> None:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def explained(path: Path) -> Iterator[None]:
     try:
         yield
     except (sqlite3.OperationalError, OSError) as error:

@@ -40,15 +40,16 @@ def backtest(
     from controller.logs import start_logging
     from controller.report.writing import check_writable, write_report
     from controller.scenario import load_scenario
+    from controller.scenario.period import period_of
     from controller.workers import Workers
     from simulators.backtest.comparison import closed_loops, compare
+    from simulators.backtest.plants import with_plant
     from simulators.cli.backtest_output import backtest_blocks, backtest_document, print_backtest
-    from simulators.runs.period import simulated_period, with_plant
 
     start_logging(level=logging.WARNING)
     check_writable(report)
     community = with_plant(load_scenario(scenario).with_mode(market), plant)
-    community, period = simulated_period(community, start, days)
+    community, period = period_of(community, start, days)
 
     async def run() -> "Comparison":
         with progress("Backtesting", len(closed_loops(community)) * period.steps) as advance:

@@ -17,6 +17,9 @@ def demo(
     start: StartOption = None,
     days: DaysOption = 7,
     market: MarketOption = None,
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Serve the live page and /metrics until Ctrl-C.")
+    ] = False,
     report: ReportOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -26,6 +29,7 @@ def demo(
     """
     import asyncio
     import logging
+    import sys
     from zoneinfo import ZoneInfo
 
     from controller.cli.output import print_json, progress
@@ -34,9 +38,10 @@ def demo(
     from controller.report.blocks import text
     from controller.report.writing import check_writable, write_report
     from controller.scenario import load_scenario
+    from controller.scenario.period import period_of
+    from controller.tasks import stop_signal
     from simulators.cli.demo_output import demo_document, print_demo
-    from simulators.runs.over_grpc import run_over_grpc
-    from simulators.runs.period import simulated_period
+    from simulators.runs.over_grpc import over_grpc
 
     start_logging(level=logging.WARNING)
     check_writable(report)
@@ -47,12 +52,24 @@ def demo(
 
         start, origin = start or DEFAULT_START, ORIGIN
         community = built_in_community(parse_time(start, ZoneInfo("UTC"), "--start"), days)
-    community, period = simulated_period(community.with_mode(market), start, days)
-    with progress("Simulating", period.steps) as advance:
-        run = asyncio.run(run_over_grpc(community, period, advance))
-    if as_json:
-        print_json(demo_document(run, origin))
-    else:
-        print_demo(run, origin)
-    if report:
-        write_report(report, "Demo", run.flows, [text(origin)] if origin else [])
+    community, period = period_of(community.with_mode(market), start, days)
+
+    async def run() -> None:
+        async with over_grpc(community, period, at_its_addresses=serve) as system:
+            if serve:
+                typer.echo(f"The live page and /metrics are on {system.web_url}", err=True)
+            with progress("Simulating", period.steps) as advance:
+                result = await system.run(advance)
+            if as_json:
+                print_json(demo_document(result, origin))
+            else:
+                print_demo(result, origin)
+            if report:
+                write_report(report, "Demo", result.flows, [text(origin)] if origin else [])
+            if serve:
+                sys.stdout.flush()
+                stopped = stop_signal()
+                typer.echo("The clock has stopped. Serving until Ctrl-C.", err=True)
+                await stopped.wait()
+
+    asyncio.run(run())

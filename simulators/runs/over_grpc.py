@@ -1,8 +1,8 @@
 """The whole system on loopback: endpoints, market and controller, each behind real gRPC."""
 
 import asyncio
-from collections.abc import Callable
-from contextlib import AsyncExitStack
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from tempfile import TemporaryDirectory
@@ -33,9 +33,41 @@ class Run:
     plans: int
 
 
-async def run_over_grpc(scenario: Scenario, period: Horizon, on_step: Callable[[], None]) -> Run:
-    scenario = on_a_fast_clock(scenario, _TICK)
-    community, agreements = SimulatedCommunity(scenario, period), Agreements(period)
+@dataclass(frozen=True)
+class System:
+    scenario: Scenario
+    period: Horizon
+    community: SimulatedCommunity
+    controller: Controller
+    web_url: str
+
+    async def run(self, on_step: Callable[[], None]) -> Run:
+        controller, agreements = self.controller, Agreements(self.period)
+
+        async def control(now: datetime) -> None:
+            await readings_arrive(controller, self.community.clock)
+            await controller.plan(now)
+            await controller.dispatch(now)
+            agreements.note(controller)
+
+        records, metrics = await self.community.live(control, on_step), controller.metrics
+        return Run(
+            agreements.settled(records, self.scenario),
+            metrics.total(metrics.setpoints, "accepted", "clamped"),
+            metrics.total(metrics.plans, "optimal", "feasible"),
+        )
+
+
+@asynccontextmanager
+async def over_grpc(
+    scenario: Scenario, period: Horizon, *, at_its_addresses: bool = False
+) -> AsyncIterator[System]:
+    """The controller listens on any free ports, or else where the scenario says."""
+    addresses = {key: getattr(scenario.controller, key) for key in ("listen", "metrics")}
+    scenario = on_a_fast_clock(scenario, _TICK).with_controller(
+        **addresses if at_its_addresses else {}
+    )
+    community = SimulatedCommunity(scenario, period)
     async with AsyncExitStack() as stack:
         scenario = scenario.with_controller(state_dir=stack.enter_context(TemporaryDirectory()))
         members = []
@@ -50,23 +82,8 @@ async def run_over_grpc(scenario: Scenario, period: Horizon, on_step: Callable[[
         scenario = replace(scenario, members=tuple(members)).with_market(address=market.address)
         known = as_published(scenario, community.clock)
         running = await stack.enter_async_context(serve_controller(known, community.clock))
-        controller = running.controller
-        recall_the_past(controller, scenario, period.start)
-
-        async def control(now: datetime) -> None:
-            await readings_arrive(controller, community.clock)
-            await controller.plan(now)
-            await controller.dispatch(now)
-            agreements.note(controller)
-
-        records = await community.live(control, on_step)
-    metrics = controller.metrics
-    applied = metrics.total(metrics.setpoints, "accepted", "clamped")
-    return Run(
-        agreements.settled(records, scenario),
-        applied,
-        metrics.total(metrics.plans, "optimal", "feasible"),
-    )
+        recall_the_past(running.controller, scenario, period.start)
+        yield System(scenario, period, community, running.controller, running.web_url)
 
 
 def on_a_fast_clock(scenario: Scenario, tick: timedelta) -> Scenario:

@@ -167,7 +167,7 @@ def solve_relaxed(matrix: Matrix) -> Solution:
         loaded = Loaded(matrix, costs)
         while _kept and sum(columns for _, columns in _kept.values()) + size > _COLUMNS_KEPT:
             _kept.popitem(last=False)
-    values = loaded.solve_relaxed()
+    values = loaded.solve_relaxed().clip(matrix.lower, matrix.upper)
     _kept[matrix.shape] = loaded, size
     objective = float(matrix.costs @ values)
     return Solution(values, objective, objective)

@@ -15,6 +15,8 @@ from solver.milp.search import solve
 from solver.planning.plan import Plan, check_schedule
 from solver.schedule import COLUMNS, Schedule
 
+_EXACT = Effort()
+
 
 def build_model(site: Site, inputs: Inputs, *, cyclic: bool = False) -> SiteModel:
     model = SiteModel(inputs, cyclic=cyclic)
@@ -27,7 +29,7 @@ def build_model(site: Site, inputs: Inputs, *, cyclic: bool = False) -> SiteMode
 
 
 def plan_site(
-    site: Site, inputs: Inputs, effort: Effort, fixed: Mapping[str, Floats] | None = None
+    site: Site, inputs: Inputs, effort: Effort = _EXACT, fixed: Mapping[str, Floats] | None = None
 ) -> Plan:
     """Solve and replay. Raises `NoSolutionError` or `RejectedPlanError`."""
     model = build_model(site, inputs)

@@ -102,8 +102,8 @@ class Processes:
             print(process.args, self.log(process)[-3000:], sep="\n")
 
     def start(self, program, *arguments):
-        command = [Path(sys.executable).with_name(program), *map(str, arguments)]
-        path = self._folder / f"{program}-{len(self._logs)}.log"
+        command = [Path(sys.executable).parent / program, *map(str, arguments)]
+        path = self._folder / f"{Path(program).name}-{len(self._logs)}.log"
         with path.open("w") as log:
             process = subprocess.Popen(command, stdout=log, stderr=log, cwd=self._folder)
         self._logs[process] = path

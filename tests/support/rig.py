@@ -7,6 +7,7 @@ from prometheus_client import generate_latest
 from controller.loop.controller import Controller
 from controller.loop.identity import Identity
 from controller.market.exchange import Exchange
+from controller.watch.gauges import Gauges
 from simulators.runs.community import SimulatedCommunity
 from simulators.runs.in_process import DirectLinks
 
@@ -27,6 +28,7 @@ class Rig:
     def restart(self, identity=None, **options):
         identity = identity or Identity("ours")
         self.controller = Controller(self.scenario, identity, self.workers, self.market, **options)
+        self.controller.metrics.registry.register(Gauges(self.controller.status, self.scenario))
         self.links = DirectLinks(self.controller, self.community)
         self.site = next(iter(self.controller.sites.values()))
 

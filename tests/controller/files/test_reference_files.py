@@ -98,6 +98,10 @@ def test_hot_water_is_200_litres_a_day():
 
 def test_a_tidy_file_comes_out_digit_for_digit():
     dairy = load_scenario(reference("cases/community.toml")).members[0]
-    assert (dairy.demand_kw.series.values == year_2024("plant_a") * 5).all()
-    assert (dairy.irradiance_w_m2.series.values == year_2024("bologna_irradiance_w_m2")).all()
-    assert (dairy.buy_per_kwh.series.values == year_2024("italy_north_spot_per_kwh") + 0.12).all()
+    assert (dairy.sources["demand_kw"].series.values == year_2024("plant_a") * 5).all()
+    assert (
+        dairy.sources["irradiance_w_m2"].series.values == year_2024("bologna_irradiance_w_m2")
+    ).all()
+    assert (
+        dairy.sources["buy_per_kwh"].series.values == year_2024("italy_north_spot_per_kwh") + 0.12
+    ).all()

@@ -73,8 +73,8 @@ def test_a_scenario_takes_the_only_column_of_the_wanted_quantity(tmp_path):
     site = {"name": "a", "demand_kw": {"file": "data.csv"}}
     grid = {"buy_per_kwh": {"file": "data.csv", "scale": 2, "offset": 0.1}}
     (member,) = scenario(tmp_path, site, grid=grid).members
-    assert member.demand_kw.over(HOURS_S) == approx([0.5, 0.7])
-    assert member.buy_per_kwh.over(HOURS_S) == approx([0.26, 0.28])
+    assert member.sources["demand_kw"].over(HOURS_S) == approx([0.5, 0.7])
+    assert member.sources["buy_per_kwh"].over(HOURS_S) == approx([0.26, 0.28])
 
 
 def test_a_scale_may_convert_prices_that_have_no_unit(tmp_path):
@@ -82,7 +82,7 @@ def test_a_scale_may_convert_prices_that_have_no_unit(tmp_path):
     (member,) = scenario(
         tmp_path, grid={"buy_per_kwh": {"file": "data.csv", "scale": 1e-3}}
     ).members
-    assert member.buy_per_kwh.over(HOURS_S) == approx([0.08, 0.09])
+    assert member.sources["buy_per_kwh"].over(HOURS_S) == approx([0.08, 0.09])
 
 
 @pytest.mark.parametrize("header", ["Price (EUR/MWh)", "Reactive (kvarh)", "sun_w_m2"])

@@ -1,19 +1,13 @@
-"""The stretch of time that a simulation covers."""
+"""Which plant a backtest runs against."""
 
 from dataclasses import replace
 from datetime import timedelta
 
-from controller.horizon import Horizon
 from controller.scenario import Scenario
-from controller.scenario.period import period_of
 from controller.scenario.tables import SimulatorTable
 
 _AT_ONCE = {"orc_ramp_kw_per_s": None, "battery_ramp_kw_per_s": None, "sensor_delay": timedelta()}
 """Ramps and delays are far shorter than a tick of a fast clock, but would each take a whole one."""
-
-
-def simulated_period(scenario: Scenario, start: str | None, days: int) -> tuple[Scenario, Horizon]:
-    return period_of(scenario, start, days)
 
 
 def with_plant(scenario: Scenario, plant: str) -> Scenario:

@@ -22,12 +22,12 @@ _MOST_CONNECTIONS = 32
 _PATIENCE_S = 10
 
 
-class Page(NamedTuple):
+class Response(NamedTuple):
     content_type: str
     body: bytes
 
 
-Routes: TypeAlias = Mapping[str, Callable[[Mapping[str, str]], Page]]
+Routes: TypeAlias = Mapping[str, Callable[[Mapping[str, str]], Response]]
 """By path. Each takes the query, and is called in a thread of its own."""
 
 
@@ -104,14 +104,14 @@ class _Handler(BaseHTTPRequestHandler):
             # Another site's page could otherwise read this one by pointing its name here.
             raise DeniedError("ask for this page by a loopback address")
 
-    def _send(self, status: HTTPStatus, page: Page) -> None:
+    def _send(self, status: HTTPStatus, response: Response) -> None:
         self.send_response(status)
-        self.send_header("Content-Type", page.content_type)
-        self.send_header("Content-Length", str(len(page.body)))
+        self.send_header("Content-Type", response.content_type)
+        self.send_header("Content-Length", str(len(response.body)))
         self.send_header("Cache-Control", "no-store")
         self.send_header("X-Content-Type-Options", "nosniff")
         self.end_headers()
-        self.wfile.write(page.body)
+        self.wfile.write(response.body)
 
 
 def _names_loopback(host: str) -> bool:
@@ -121,5 +121,5 @@ def _names_loopback(host: str) -> bool:
         return not host
 
 
-def _text(message: str) -> Page:
-    return Page("text/plain; charset=utf-8", f"{message}\n".encode())
+def _text(message: str) -> Response:
+    return Response("text/plain; charset=utf-8", f"{message}\n".encode())

@@ -1,0 +1,45 @@
+"""`sorc backup` and `sorc restore`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.app import JsonOption, ScenarioArgument
+
+
+def backup(
+    scenario: ScenarioArgument,
+    folder: Annotated[Path, typer.Argument(help="A new folder for the copies.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Copy the stores. The controller and the market may keep running.
+
+    Example: sorc backup examples/village.toml backups/monday
+    """
+    from controller.cli.output import print_result
+    from controller.scenario.loading import state_dir_of
+    from controller.store.backup import back_up
+
+    copies = list(map(str, back_up(state_dir_of(scenario), folder)))
+    print_result({"stores": copies}, f"Wrote {' and '.join(copies)}.", as_json=as_json)
+
+
+def restore(
+    scenario: ScenarioArgument,
+    folder: Annotated[Path, typer.Argument(help="A folder that `sorc backup` wrote.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Put a backup in the place of the stores, which are kept aside. Stop their services first.
+
+    Example: sorc restore examples/village.toml backups/monday
+    """
+    from controller.cli.output import print_result
+    from controller.clock import Clock
+    from controller.scenario.loading import state_dir_of
+    from controller.store.backup import restore as put_back
+
+    restored, aside = put_back(folder, state_dir_of(scenario), Clock().now())
+    stores, replaced = list(map(str, restored)), aside and str(aside)
+    text = f"Restored {' and '.join(stores)}." + f" What was there is in {aside}." * bool(aside)
+    print_result({"stores": stores, "replaced": replaced}, text, as_json=as_json)

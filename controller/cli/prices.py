@@ -1,0 +1,55 @@
+"""`sorc prices`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from controller.cli.app import JsonOption, TlsOption, option_value
+from controller.cli.operate import DEFAULT_ADDRESS, AddressArgument
+from controller.errors import InputError
+
+
+def _file(text: str) -> Any:
+    return typer.Option(metavar="FILE[:COLUMN]", help=text)
+
+
+def prices(
+    address: AddressArgument = DEFAULT_ADDRESS,
+    buy: Annotated[str | None, _file("What a kWh from the grid costs, with all fees.")] = None,
+    sell: Annotated[str | None, _file("What the grid pays for a kWh.")] = None,
+    site: Annotated[
+        str, typer.Option(metavar="NAME", help="Default: each site without a price of its own.")
+    ] = "",
+    timezone: Annotated[
+        str, typer.Option(metavar="ZONE", help="Of times without an offset.")
+    ] = "UTC",
+    tls: TlsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Push prices to a running controller, which stores them and plans again.
+
+    A file may also be given with the keys of a scenario: '{ file = "spot.csv", offset = 0.12 }'.
+
+    Example: sorc prices --buy tomorrow.csv:buy --sell tomorrow.csv:sell
+    """
+    from controller.cli.output import print_result
+    from controller.cli.prices_input import pushed_prices
+    from controller.cli.remote import call
+    from controller.clock import Clock, iso
+    from controller.config.values import parse_zone
+    from sorc.v1.ingest_pb2 import PushPricesRequest
+
+    zone, now = option_value("--timezone", parse_zone, timezone), Clock().now()
+    given = {side: text for side, text in (("buy", buy), ("sell", sell)) if text}
+    if not given:
+        raise InputError("name a file of prices with --buy, --sell or both")
+    request, document, lines = PushPricesRequest(site=site), {}, []
+    for side, text in given.items():
+        series, timeline = pushed_prices(f"--{side}", text, zone, now)
+        getattr(request, f"{side}_per_kwh").CopyFrom(series)
+        (start, end), values = map(iso, timeline.span_s), timeline.values
+        least, most = float(values.min()), float(values.max())
+        document[f"{side}_per_kwh"] = {"start": start, "end": end, "least": least, "most": most}
+        lines.append(f"Pushed prices to {side} at, {start} to {end}: {least:g} to {most:g} a kWh.")
+    call(address, tls, request)
+    print_result(document, "\n".join(lines), as_json=as_json)

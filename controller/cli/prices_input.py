@@ -1,0 +1,38 @@
+"""From a file of prices to the message that pushes them."""
+
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.clock import iso
+from controller.errors import InputError
+from controller.rpc.fields import duration, timestamp
+from controller.series.named import read_named
+from controller.series.quantities import PRICE
+from controller.series.series import DAY_S, Timeline
+from sorc.v1.ingest_pb2 import Series
+
+_BEFORE_S, _AHEAD_S = DAY_S, 35 * DAY_S
+
+
+def pushed_prices(option: str, text: str, zone: ZoneInfo, now: datetime) -> tuple[Series, Timeline]:
+    """What the file has from a day ago to five weeks ahead, at its finest step."""
+    whole = read_named(option, text, zone, lambda file, keys: file.read(keys, PRICE).checked())
+    if not isinstance(whole, Timeline):
+        raise InputError(f"{option}: {text} has no dates; prices need them")
+    now_s, (starts_s, ends_s) = now.timestamp(), (whole.edges_s[:-1], whole.edges_s[1:])
+    near = (ends_s > now_s - _BEFORE_S) & (starts_s < now_s + _AHEAD_S) & ~np.isnan(whole.values)
+    if not (near & (ends_s > now_s)).any():
+        first, last = map(iso, whole.span_s)
+        raise InputError(
+            f"{option}: the prices run from {first} to {last}; none is for the weeks ahead"
+        )
+    first_s, last_s = starts_s[near][0], ends_s[near][-1]
+    step_s = float(np.gcd.reduce(np.append((ends_s - starts_s)[near].round().astype(int), DAY_S)))
+    edges_s = np.arange(first_s, last_s + step_s / 2, max(step_s, 60.0))
+    timeline = Timeline(edges_s, whole.means(edges_s))
+    for gap_s in edges_s[:-1][np.isnan(timeline.values)]:
+        raise InputError(f"{option}: there is no price for {iso(gap_s)}; fill the gap")
+    start, step = datetime.fromtimestamp(first_s, UTC), timedelta(seconds=edges_s[1] - first_s)
+    return Series(start=timestamp(start), step=duration(step), values=timeline.values), timeline

@@ -1,0 +1,48 @@
+"""From a snapshot and a decision to what operators are told."""
+
+import logging
+
+from controller.devices.readings import Device, Reading
+from controller.loop.orders import Order
+from controller.loop.status import DeviceStatus, SiteStatus
+from controller.telemetry.telemetry import Snapshot
+
+_log = logging.getLogger(__name__)
+
+
+def device_status(
+    device: Device,
+    snapshot: Snapshot,
+    newest: Reading | None,
+    setpoint_kw: float | None,
+    override: Order | None,
+) -> DeviceStatus:
+    return DeviceStatus(
+        device,
+        read_at=newest.time if newest else None,
+        power_kw=getattr(snapshot.readings.get(device), "power_kw", None),
+        setpoint_kw=setpoint_kw,
+        level_kwh=_level_kwh(device, snapshot),
+        override_until=override.until if override else None,
+    )
+
+
+def _level_kwh(device: Device, snapshot: Snapshot) -> float | None:
+    reading = snapshot.readings.get(device)
+    if reading and device == Device.WATER_HEATER and snapshot.conditions:
+        return snapshot.conditions.state.water_heater_kwh
+    levels = (getattr(reading, name, None) for name in ("level_kwh", "low_tank_kwh", "tank_kwh"))
+    return next((level for level in levels if level is not None), None)
+
+
+def log_changes(before: SiteStatus, after: SiteStatus) -> None:
+    site, extra = after.site, {"site": after.site}
+    if after.mode != before.mode:
+        _log.info("%s: mode %s (%s)", site, after.mode, after.reason, extra=extra)
+    # Details such as a bad value change with each reading, so only a new kind is worth a line.
+    was, now = ({alarm.kind for alarm in status.alarms} for status in (before, after))
+    for alarm in after.alarms:
+        if alarm.kind not in was:
+            _log.warning("%s: %s", site, alarm.detail, extra=extra)
+    for kind in was - now:
+        _log.info("%s: the %s alarm has cleared", site, kind, extra=extra)

@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 STUBS ?= protos
+SURFACE := tests/promises/surface.txt
 
-.PHONY: install demo test test-long bench bench-savings lint stubs check-stubs
+.PHONY: install demo test test-long bench bench-savings lint promise stubs check-stubs
 
 install: $(INSTALLED)
 
@@ -38,6 +39,12 @@ lint: install check-stubs
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/buf lint protos
+	$(BIN)/buf breaking protos --against tests/promises/protos.binpb
+
+# Makes the names and protos of today the ones that later versions must keep.
+promise: lint
+	$(BIN)/buf build protos --exclude-source-info -o tests/promises/protos.binpb
+	$(BIN)/python -m tests.support.surface | LC_ALL=C sort -u -o $(SURFACE) - $(SURFACE)
 
 stubs: install
 	PATH="$(CURDIR)/$(BIN):$$PATH" python -m grpc_tools.protoc -I protos \

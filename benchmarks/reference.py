@@ -4,7 +4,7 @@ import os
 import sys
 from pathlib import Path
 
-_FOLDER = Path(os.environ.get("SORC_REFERENCE", Path(__file__).parents[2] / "shared"))
+_FOLDER = Path(os.environ.get("SORC_REFERENCE", Path(__file__).parents[2] / "shared")).resolve()
 COMMUNITY, YEAR = _FOLDER / "cases/community.toml", _FOLDER / "data/year-2024.csv"
 
 

@@ -103,7 +103,7 @@ def _keys_at(shape: Any, location: tuple[int | str, ...]) -> list[str]:
     for part in location:
         if part in shape.model_fields:
             shape = _table_in(shape.model_fields[part].annotation)
-    return list(shape.model_fields)
+    return [name for name, field in shape.model_fields.items() if not field.exclude]
 
 
 def _table_in(annotation: Any) -> Any:

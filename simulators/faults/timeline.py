@@ -20,14 +20,14 @@ class _TimedFault(Fault):
     site: str | None = None
 
 
-class _TimelineTables(Parameters):
+class TimelineTables(Parameters):
     faults: list[_TimedFault] = Field(max_length=10_000)
 
 
 class FaultTimeline:
     def __init__(self, path: Path | None, sites: Mapping[str, Faults]) -> None:
         self._sites, self._timed = sites, list[tuple[str, _TimedFault]]()
-        for index, fault in enumerate(read_tables(path, _TimelineTables).faults if path else ()):
+        for index, fault in enumerate(read_tables(path, TimelineTables).faults if path else ()):
             key, site = f"{path}: faults[{index}]", fault.site or next(iter(sites))
             if site not in sites or (fault.site is None and len(sites) > 1):
                 cure = suggestion(fault.site or "", sites)

@@ -1,6 +1,7 @@
 """A field of solar thermal collectors."""
 
 import numpy as np
+from pydantic import Field
 
 from solver.assets.asset import Asset, Replay, SiteModel
 from solver.inputs import USUAL_AIR_C
@@ -18,7 +19,7 @@ class Collector(Asset):
     a2: NonNegative = 0.0
     inlet_c: Temperature = 60.0
     exchanger_efficiency: Efficiency = 1.0
-    full_tank: tuple[float, float] | None = None
+    full_tank: tuple[float, float] | None = Field(default=None, exclude=True)
     """The level and temperature of a full tank whose water is the inlet; `inlet_c` is then that
     of a half-full one. The field's heat is taken to fall in a straight line through the two."""
 

@@ -1,0 +1,80 @@
+"""Lists the public names as they are now: `python -m tests.support.surface`."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import get_args
+
+from pydantic import BaseModel
+from typer.main import get_command
+
+import controller.cli
+import simulators.cli
+import solver
+from controller.gateway.map.tables import MapTables
+from controller.loop.metrics import Metrics
+from controller.loop.status import AlarmKind, Mode, Status
+from controller.scenario.tables import ScenarioTables
+from controller.watch.gauges import Gauges
+from simulators.faults.timeline import TimelineTables
+from tests.support.scenarios import scenario
+
+
+def public_names():
+    names = [
+        *_commands("sorc", controller.cli.app),
+        *_commands("sorc-sim", simulators.cli.app),
+        *_metrics(),
+        *(f"alarm {kind}" for kind in AlarmKind),
+        *(f"mode {mode}" for mode in Mode),
+        *(f"python solver.{name}" for name in solver.__all__),
+    ]
+    for file, tables in (
+        ("scenario", ScenarioTables),
+        ("map", MapTables),
+        ("faults", TimelineTables),
+    ):
+        names += _keys(file, tables, "", seen={})
+    return sorted(names)
+
+
+def _commands(program, app):
+    for name, command in get_command(app).commands.items():
+        arguments = [each for each in command.params if each.param_type_name == "argument"]
+        yield f"command {program} {name}"
+        for index, argument in enumerate(arguments, 1):
+            yield f"command {program} {name} {index}:{argument.name}"
+        for option in (each for each in command.params if each not in arguments):
+            yield from (
+                f"command {program} {name} {f}" for f in option.opts + option.secondary_opts
+            )
+
+
+def _metrics():
+    with TemporaryDirectory() as folder:
+        gauges = Gauges(lambda: Status("", False, None, None, (), ()), scenario(Path(folder)))
+    for family in (*Metrics().registry.collect(), *gauges.collect()):
+        if family.name.startswith("sorc_"):
+            yield f"metric {family.name}{'_total' * (family.type == 'counter')} {family.type}"
+
+
+def _keys(file, table, prefix, seen):
+    """A kind of table is spelt out once. Where it comes again, that place is named."""
+    seen[table] = prefix
+    for name, field in table.model_fields.items():
+        if field.exclude:
+            continue
+        key, inner = prefix + (field.alias or name), next(_tables_in(field.annotation), None)
+        yield f"{file} {key}" + (f" as {seen[inner].rstrip('.')}" if inner in seen else "")
+        if inner and inner not in seen:
+            yield from _keys(file, inner, f"{key}.", seen)
+
+
+def _tables_in(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for part in get_args(annotation):
+        yield from _tables_in(part)
+
+
+if __name__ == "__main__":
+    print("\n".join(public_names()))

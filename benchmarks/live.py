@@ -58,7 +58,8 @@ class _Watched(Endpoint):
 
 
 def many_endpoints() -> Iterator[str]:
-    sites, minutes = int(os.environ.get("SITES", 1000)), float(os.environ.get("MINUTES", 10))
+    sites = int(os.environ.get("SITES", 1000))
+    minutes = float(os.environ.get("MINUTES", 10))
     with TemporaryDirectory() as folder:
         figures = asyncio.run(_run(Path(folder), sites, minutes))
     yield f"| {sites:,} endpoints for {minutes:g} minutes | |\n|---|---|"
@@ -94,7 +95,8 @@ async def _run(folder: Path, sites: int, minutes: float) -> dict[str, str]:
         (plans,) = store.execute("SELECT count(*) FROM plans").fetchone()
     issued_s, applied_s = np.array([times for each in endpoints for times in each.times_s]).T
     due_s = (issued_s - _SETTLING_S) // _EVERY_S * _EVERY_S + _SETTLING_S
-    led, refused = sum(len(e.led) for e in endpoints), sum(e.refusals for e in endpoints)
+    led = sum(len(e.led) for e in endpoints)
+    refused = sum(e.refusals for e in endpoints)
     devices = sum(len(each.backend.ratings) for each in endpoints)
     return {
         "devices under a lease at the end": f"{led:,} of {devices:,}",

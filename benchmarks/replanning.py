@@ -70,7 +70,8 @@ def linear() -> Iterator[str]:
     ):
         for steps in (48, 168):
             replans = _rolled(_HOME, _hourly(market, start, days, steps), Effort())
-            case, seconds = f"| {steps} | {prices} |", [each.seconds for each in replans]
+            case = f"| {steps} | {prices} |"
+            seconds = [each.seconds for each in replans]
             yield f"{case} sorc | {_spread(seconds)} | |"
             for peer in _STRIDES:
                 yield f"{case} {peer} | {_against(peer, _HOME, replans, replans)} |"

@@ -47,13 +47,12 @@ async def _tick(sites: int, mode: str) -> str:
         alone = _Alone(exchange)
         began = perf_counter()
         await controller.plan(SUNNY_MORNING)
-        seconds, memory_mb = perf_counter() - began, peak_mb([os.getpid(), *workers.process_ids])
+        seconds = perf_counter() - began
+        memory_mb = peak_mb([os.getpid(), *workers.process_ids])
     planners = [site.planner for site in controller.sites.values()]
     assert controller.trader.clearing and all(planner.latest for planner in planners)
-    agreement, bids = (
-        controller.trader.clearing.agreement,
-        [planner.bidder(scenario.horizon(SUNNY_MORNING), workers).alone for planner in planners],
-    )
+    agreement = controller.trader.clearing.agreement
+    bids = [planner.bidder(scenario.horizon(SUNNY_MORNING), workers).alone for planner in planners]
     saved = savings((position for bid in bids for position in bid.positions), agreement.trades)
     gain = alone.objective - sum(bid.objective - saved[bid.site] for bid in bids)
     left = agreement.gain_left

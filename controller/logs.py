@@ -4,10 +4,13 @@ import json
 import logging
 import time
 
+JOINERS = "\u200c\u200d"
+"""Invisible, but part of Persian words and of emoji."""
+
 
 def printable(text: str) -> str:
     """Text from outside must not be able to start a line, or move a terminal's cursor."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+    return "".join(c if c.isprintable() or c in JOINERS else repr(c)[1:-1] for c in text)
 
 
 class _Plain(logging.Formatter):

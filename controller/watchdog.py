@@ -12,7 +12,8 @@ class Pulse:
     """A loop beats this each time that it comes round."""
 
     def __init__(self, patience: timedelta) -> None:
-        self._patience_s, self._beaten_s = patience.total_seconds(), monotonic()
+        self._patience_s = patience.total_seconds()
+        self._beaten_s = monotonic()
 
     def beat(self, *_: object) -> None:
         self._beaten_s = monotonic()

@@ -1,6 +1,8 @@
-"""Pushes three hours of prices to a running controller, and reads a site's new plan.
+"""Pushes three hours of made-up prices to a running controller, and reads a site's new plan.
 
-Usage: python examples/client.py 127.0.0.1:50051 dairy
+Try it on simulated plants only. `sorc prices --withdraw` drops the prices again.
+
+Usage: python examples/client.py 127.0.0.1:50051 farm
 """
 
 import sys
@@ -27,4 +29,9 @@ def main(address: str, site: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    if len(sys.argv) != 3:
+        sys.exit(__doc__)
+    try:
+        main(*sys.argv[1:])
+    except grpc.RpcError as error:
+        sys.exit(f"{error.code().name}: {error.details()}")

@@ -1,7 +1,7 @@
 """What a plan starts from: the measured state of a site and a forecast for each step."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from enum import StrEnum
 from typing import Any, TypeAlias
@@ -127,7 +127,8 @@ class Inputs:
         """
         if commodity == Commodity.HEAT and self.heat_demand_kw is None:
             return 0.0
-        first, (buy, sell) = -max(round(24 / self.hours.item(-1)), 1), self.tariff(commodity)
+        first = -max(round(24 / self.hours.item(-1)), 1)
+        (buy, sell) = self.tariff(commodity)
         cheapest = float(buy[first:].min())
         return min(cheapest, (cheapest + float(sell[first:].mean())) / 2)
 
@@ -145,11 +146,3 @@ class Ensemble:
     irradiance_w_m2: Floats
     pv_available_kw: Floats
     heat_demand_kw: Floats | None = None
-
-    @classmethod
-    def certain(cls, inputs: Inputs) -> "Ensemble":
-        """The single course that the inputs describe."""
-        given = inputs.series
-        return cls(
-            **{each.name: given[each.name][None] for each in fields(cls) if each.name in given}
-        )

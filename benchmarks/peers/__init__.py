@@ -41,7 +41,8 @@ def solved_by(peer: str, site: Site, cases: Sequence[tuple[Inputs, Plan]]) -> li
         for inputs, plan in cases
     ]
     with TemporaryDirectory() as folder:
-        asked, answered = Path(folder, "problems.json"), Path(folder, "answers.json")
+        asked = Path(folder, "problems.json")
+        answered = Path(folder, "answers.json")
         asked.write_text(json.dumps({"site": document | hours, "problems": problems}))
         script = Path(__file__).with_name(f"with_{peer}.py")
         command = [_ENVIRONMENTS / peer / "bin/python", "-P", script, asked, answered]

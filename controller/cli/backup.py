@@ -36,10 +36,15 @@ def restore(
     """
     from controller.cli.output import print_result
     from controller.clock import Clock
+    from controller.config.tables import read_tables
     from controller.scenario.loading import state_dir_of
+    from controller.scenario.tables import ScenarioTables
     from controller.store.backup import restore as put_back
 
-    restored, aside = put_back(folder, state_dir_of(scenario), Clock().now())
+    sites = [site.name for site in read_tables(scenario, ScenarioTables).sites]
+    restored, aside, warnings = put_back(folder, state_dir_of(scenario), sites, Clock().now())
     stores, replaced = list(map(str, restored)), aside and str(aside)
-    text = f"Restored {' and '.join(stores)}." + f" What was there is in {aside}." * bool(aside)
-    print_result({"stores": stores, "replaced": replaced}, text, as_json=as_json)
+    lines = [f"Restored {' and '.join(stores)}." + f" What was there is in {aside}." * bool(aside)]
+    lines += (f"Note: {warning}." for warning in warnings)
+    document = {"stores": stores, "replaced": replaced, "warnings": warnings}
+    print_result(document, "\n".join(lines), as_json=as_json)

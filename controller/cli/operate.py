@@ -91,6 +91,9 @@ def override(
 
     length = duration(option_value("--for", parse_duration, lasting))
     request = OverrideRequest(site=site, device=device, power_kw=kw, duration=length)
-    until = iso(call(address, tls, request).until.seconds)
+    response = call(address, tls, request)
+    until = iso(response.until.seconds)
     text = f"The {device} of {site} is held at {kw:g} kW until {until}, as far as limits allow."
-    print_result({"until": until}, text, as_json=as_json)
+    if response.shadow:
+        text = f"Recorded until {until}. The controller is in shadow mode, so nothing moves."
+    print_result({"until": until, "shadow": response.shadow}, text, as_json=as_json)

@@ -18,11 +18,14 @@ def prices(
     buy: Annotated[str | None, _file("What a kWh from the grid costs, with all fees.")] = None,
     sell: Annotated[str | None, _file("What the grid pays for a kWh.")] = None,
     site: Annotated[
-        str, typer.Option(metavar="NAME", help="Default: each site without a price of its own.")
+        str, typer.Option(metavar="NAME", help="Default: all that use the common [grid] price.")
     ] = "",
     timezone: Annotated[
-        str, typer.Option(metavar="ZONE", help="Of times without an offset.")
-    ] = "UTC",
+        str | None, typer.Option(metavar="ZONE", help="Of times without an offset; the scenario's.")
+    ] = None,
+    withdraw: Annotated[
+        bool, typer.Option("--withdraw", help="Drop all pushed prices, for every site.")
+    ] = False,
     tls: TlsOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -37,12 +40,18 @@ def prices(
     from controller.cli.remote import call
     from controller.clock import Clock, iso
     from controller.config.values import parse_zone
-    from sorc.v1.ingest_pb2 import PushPricesRequest
+    from sorc.v1.ingest_pb2 import PushPricesRequest, WithdrawPricesRequest
+    from sorc.v1.operate_pb2 import GetStatusRequest
 
-    zone, now = option_value("--timezone", parse_zone, timezone), Clock().now()
     given = {side: text for side, text in (("buy", buy), ("sell", sell)) if text}
-    if not given:
-        raise InputError("name a file of prices with --buy, --sell or both")
+    if bool(given) == withdraw or (withdraw and site):
+        raise InputError("name a file with --buy, --sell or both, or give --withdraw on its own")
+    if withdraw:
+        call(address, tls, WithdrawPricesRequest())
+        print_result({"withdrawn": True}, "The scenario's prices hold again.", as_json=as_json)
+        return
+    timezone = timezone or call(address, tls, GetStatusRequest(site=site)).timezone
+    zone, now = option_value("--timezone", parse_zone, timezone), Clock().now()
     request, document, lines = PushPricesRequest(site=site), {}, []
     for side, text in given.items():
         series, timeline = pushed_prices(f"--{side}", text, zone, now)

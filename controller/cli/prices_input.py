@@ -21,7 +21,8 @@ def pushed_prices(option: str, text: str, zone: ZoneInfo, now: datetime) -> tupl
     whole = read_named(option, text, zone, lambda file, keys: file.read(keys, PRICE).checked())
     if not isinstance(whole, Timeline):
         raise InputError(f"{option}: {text} has no dates; prices need them")
-    now_s, (starts_s, ends_s) = now.timestamp(), (whole.edges_s[:-1], whole.edges_s[1:])
+    now_s = now.timestamp()
+    (starts_s, ends_s) = (whole.edges_s[:-1], whole.edges_s[1:])
     near = (ends_s > now_s - _BEFORE_S) & (starts_s < now_s + _AHEAD_S) & ~np.isnan(whole.values)
     if not (near & (ends_s > now_s)).any():
         first, last = map(iso, whole.span_s)
@@ -34,5 +35,6 @@ def pushed_prices(option: str, text: str, zone: ZoneInfo, now: datetime) -> tupl
     timeline = Timeline(edges_s, whole.means(edges_s))
     for gap_s in edges_s[:-1][np.isnan(timeline.values)]:
         raise InputError(f"{option}: there is no price for {iso(gap_s)}; fill the gap")
-    start, step = datetime.fromtimestamp(first_s, UTC), timedelta(seconds=edges_s[1] - first_s)
+    start = datetime.fromtimestamp(first_s, UTC)
+    step = timedelta(seconds=edges_s[1] - first_s)
     return Series(start=timestamp(start), step=duration(step), values=timeline.values), timeline

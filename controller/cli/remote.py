@@ -18,7 +18,8 @@ def call(address: str, tls: Path | None, request: Any) -> Any:
     """Each method has a request type of its own, so the request says which to call."""
     (service,) = request.DESCRIPTOR.file.services_by_name.values()
     method = next(each for each in service.methods if each.input_type is request.DESCRIPTOR)
-    address, transport = option_value("ADDRESS", check_address, address), Transport.of(tls)
+    address = option_value("ADDRESS", check_address, address)
+    transport = Transport.of(tls)
 
     async def ask() -> Any:
         async with open_channel(address, transport) as channel:

@@ -61,10 +61,8 @@ def risk(
                 )
             if not draws:
                 return found, {}
-            feared, errors = (
-                found.robustness.compromise or Point(0, 0),
-                Errors(demand_error, solar_error),
-            )
+            feared = found.robustness.compromise or Point(0, 0)
+            errors = Errors(demand_error, solar_error)
             with progress("Drawing", len(PLANS) * len(community.members)) as advance:
                 return found, await monte_carlo(
                     community, horizon, feared, budget, errors, draws, seed, workers, advance

@@ -18,7 +18,9 @@ _MOST_GAPS_SHOWN = 5
 
 
 def print_reading(reading: Reading, year: int, *, as_json: bool) -> None:
-    series, notes, unit = reading.series, list(reading.notes), reading.quantity.unit
+    series = reading.series
+    notes = list(reading.notes)
+    unit = reading.quantity.unit
     if np.nanmax(np.abs(series.values)) > 1e100:
         raise InputError(f"{reading.column!r} has values beyond any {unit}; check the file")
     try:
@@ -28,7 +30,8 @@ def print_reading(reading: Reading, year: int, *, as_json: bool) -> None:
     timeline = series if isinstance(series, Timeline) else series.during(range(year, year + 1))
     first_s, last_s = timeline.span_s
     hours, values = np.diff(timeline.edges_s) / HOUR_S, timeline.values
-    integral, known_hours = float(np.nansum(values * hours)), float(hours[~np.isnan(values)].sum())
+    integral = float(np.nansum(values * hours))
+    known_hours = float(hours[~np.isnan(values)].sum())
     factor, total_unit = _TOTALS.get(reading.quantity, (0.0, ""))
     gaps = _gaps(timeline)
     if as_json:

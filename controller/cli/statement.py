@@ -68,7 +68,8 @@ def statement(
         with reading_database(
             store if store.exists() else store.with_name(CONTROLLER_STORE)
         ) as ledger:
-            lines, currency = statement_lines(ledger, site, start, end), community.currency
+            lines = statement_lines(ledger, site, start, end)
+            currency = community.currency
     result = Statement(site, start, end, zone, currency, lines)
     if as_json:
         print_json(result.document())

@@ -30,7 +30,7 @@ def print_status(response: GetStatusResponse) -> None:
         f"Last plan {planned or 'not yet'}, last dispatch {dispatched or 'not yet'} (UTC)."
     )
     print_table(
-        ["Site", "Mode", "Demand kW", "Grid kW", "ORC kW", "Battery kW", "Stored kWh", "Doing"],
+        ["Site", "Mode", "Demand kW", "Import kW", "ORC kW", "Battery kW", "Stored kWh", "Doing"],
         [_row(name, site) for name, site in status["sites"].items()],
         text_columns=(0, 1, 7),
     )

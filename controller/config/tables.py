@@ -1,6 +1,7 @@
 """From a TOML file to checked tables."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -16,6 +17,11 @@ Table = TypeVar("Table", bound=BaseModel)
 
 _MOST_BYTES = 32 << 20
 _MOST_ERRORS = 10
+_KINDS = dict.fromkeys(("sites", "horizon"), "a scenario") | {
+    **dict.fromkeys(("modbus", "opcua", "meter"), "a gateway's map"),
+    "faults": "a timeline of faults",
+}
+"""Keys by which one kind of file is told from another."""
 _EXPECTED = {
     "float_type": "a number, without quotes",
     "int_type": "a whole number, without quotes",
@@ -43,15 +49,16 @@ def read_tables(path: Path, shape: type[Table]) -> Table:
     content = read_bytes(path, _MOST_BYTES)
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        document = tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
+        document = tomllib.loads(text := content.decode("utf-16" if wide else "utf-8-sig"))
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
+        raise InputError(f"{path}: is not valid TOML: {error}{_line_of(error, text)}") from None
     try:
         return shape.model_validate(document)
     except ValidationError as failure:
+        _check_kind(path, document, shape)
         # A misspelt key also shows as a missing one, and the misspelling is the cause.
         errors = sorted(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
         lines = [f"{path}: {_explain(error, document, shape)}" for error in errors[:_MOST_ERRORS]]
@@ -66,6 +73,22 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if nearest := get_close_matches(name.lower(), [each.lower() for each in known], 1, 0.5):
         return f"did you mean {next(each for each in known if each.lower() == nearest[0])!r}?"
     return f"choose from {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}"
+
+
+def _check_kind(path: Path, document: dict[str, Any], shape: type[BaseModel]) -> None:
+    def kinds(keys: Iterable[str]) -> set[str]:
+        return {_KINDS[key] for key in keys if key in _KINDS}
+
+    found, wanted = kinds(document), kinds(shape.model_fields)
+    if found and wanted and found.isdisjoint(wanted):
+        raise InputError(f"{path}: looks like {min(found)}, but {min(wanted)} is needed here")
+
+
+def _line_of(error: Exception, text: str) -> str:
+    """In quotes, where a character that only looks like a space shows as what it is."""
+    found = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(found[1]) - 1] if found else None
+    return f", in {line!r:.100}" if line else ""
 
 
 def _explain(error: ErrorDetails, document: dict[str, Any], shape: type[BaseModel]) -> str:

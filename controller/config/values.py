@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, PlainValidator
 
 from controller.config.tables import suggestion
+from controller.logs import JOINERS
 
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9][A-Za-z0-9._-]*):(\d{1,5})")
 
@@ -33,7 +34,8 @@ def is_loopback(address: str) -> bool:
 
 
 def check_name(name: str) -> str:
-    if not 1 <= len(name) <= 64 or not name.isprintable() or name != name.strip():
+    visible = "".join(char for char in name if char not in JOINERS)
+    if not (visible and len(name) <= 64 and visible.isprintable() and visible == visible.strip()):
         raise ValueError("must be 1 to 64 printable characters, with no space at either end")
     return name
 

@@ -75,7 +75,8 @@ async def _rating(probed: Probed) -> str:
 async def _reading(probed: Probed) -> str:
     if probed.reading is None:
         raise CheckFailedError("none came")
-    measured, off = probed.reading.measurements(), datetime.now(UTC) - probed.reading.time
+    measured = probed.reading.measurements()
+    off = datetime.now(UTC) - probed.reading.time
     for name in NEEDED[probed.device]:
         require(name in measured, f"{name} is absent")
     for name, value in measured.items():

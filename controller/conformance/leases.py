@@ -25,7 +25,8 @@ class LeaseTrials:
 
     def __init__(self, client: EndpointClient, device: Device, rating: Rating) -> None:
         self._client, self._device, self._rating = client, device, rating
-        self._id, self._sequences = f"conformance-{uuid4().hex[:8]}", count(10)
+        self._id = f"conformance-{uuid4().hex[:8]}"
+        self._sequences = count(10)
         self._low_kw = max(rating.min_load_kw, rating.highest_kw / 10) or rating.lowest_kw / 10
 
     async def run(self) -> list[Check]:

@@ -163,7 +163,9 @@ class Endpoint:
         renew: bool = False,
     ) -> Outcome:
         """One move towards `asked_kw`, or towards the safe state if that is None."""
-        rating, reading, now_s = driven.rating, self.backend.read(device), self.clock.monotonic()
+        rating = driven.rating
+        reading = self.backend.read(device)
+        now_s = self.clock.monotonic()
         leased = asked_kw is not None
         if not (driven.written and self.backend.holds(device)):
             # What the device has been told is not known, so the ramp starts from what it does.

@@ -29,7 +29,8 @@ class ClearSky:
             standard = (local.utcoffset() or timedelta()) - (local.dst() or timedelta())
             angle = 2 * np.pi * (times_s + standard.total_seconds()) / DAY_S
             return np.asarray(np.maximum(-900 * np.cos(angle), 0))
-        first, last = int(times_s.min() // _BLOCK_S), int(times_s.max() // _BLOCK_S)
+        first = int(times_s.min() // _BLOCK_S)
+        last = int(times_s.max() // _BLOCK_S)
         samples = _samples(*self.place, first, last)
         return samples[((times_s - first * _BLOCK_S) // _SAMPLE_S).astype(np.intp)]
 

@@ -65,6 +65,7 @@ def _earlier_s(horizon: Horizon, zone: ZoneInfo) -> tuple[Floats, Floats, np.nda
         offsets_s = utc_offsets_s(about_s, zone)[which].reshape(days_back.shape)
         return np.asarray(local_s - days_back * DAY_S - offsets_s)
 
-    alike_back, eve = np.take_along_axis(back, rows, 0), local_s[:1] // DAY_S - 1
+    alike_back = np.take_along_axis(back, rows, 0)
+    eve = local_s[:1] // DAY_S - 1
     eves_alike = is_weekend(eve - alike_back[:, 0]) == is_weekend(eve)
     return in_utc(alike_back), in_utc(back[:COURSES]), eves_alike

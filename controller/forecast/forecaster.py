@@ -39,7 +39,8 @@ class Forecaster(ABC):
     def _from_history(self, horizon: Horizon, present: float) -> Floats: ...
 
     def _score(self, horizon: Horizon, courses: Floats) -> None:
-        start_s, step_s = horizon.start.timestamp(), horizon.step.total_seconds()
+        start_s = horizon.start.timestamp()
+        step_s = horizon.step.total_seconds()
         for middle_s in [
             each for each in self._foretold if not start_s < each < start_s + 2 * step_s
         ]:
@@ -56,7 +57,8 @@ def filled(courses: Floats, otherwise: Floats | float) -> Floats:
     seen = ~np.isnan(courses)
     if seen.all():
         return courses
-    counts, seen_first = seen.sum(axis=0), np.argsort(~seen, axis=0, kind="stable")
+    counts = seen.sum(axis=0)
+    seen_first = np.argsort(~seen, axis=0, kind="stable")
     turns = np.arange(len(courses))[:, None] % counts.clip(1)
     stand_ins = np.take_along_axis(courses, np.take_along_axis(seen_first, turns, 0), 0)
     return np.where(seen, courses, np.where(counts > 0, stand_ins, otherwise))

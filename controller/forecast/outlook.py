@@ -29,8 +29,8 @@ _USUAL_CLEARNESS = 0.6
 class Forecast:
     inputs: Inputs
     ensemble: Ensemble
-    estimated_prices: int
-    """How many steps have a price that was not published."""
+    price_bases: list[int]
+    """The `Basis` of each step's prices."""
 
 
 class Outlook:
@@ -56,6 +56,10 @@ class Outlook:
         """Take prices, or someone else's forecast."""
         if receiver := self.prices.get(name) or self.forecasters.get(name):
             receiver.push(timeline, now)
+
+    def withdraw_prices(self) -> None:
+        for prices in self.prices.values():
+            prices.pushed = None
 
     def tariff(
         self, commodity: Commodity, start_s: float, end_s: float
@@ -83,4 +87,5 @@ class Outlook:
         ensemble = Ensemble(
             **{f.name: courses[f.name] for f in fields(Ensemble) if f.name in courses}
         )
-        return Forecast(inputs, ensemble, max(estimated for _, estimated in prices.values()))
+        bases = np.max([bases for _, bases in prices.values()], axis=0)
+        return Forecast(inputs, ensemble, bases.tolist())

@@ -1,8 +1,10 @@
 """One price over time: what was published, and an estimate beyond that."""
 
 from datetime import datetime
+from enum import IntEnum
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.horizon import Horizon
 from controller.series.series import DAY_S, Series, Timeline
@@ -18,6 +20,14 @@ class NoPricesError(Exception):
     """Nothing is known from which to estimate."""
 
 
+class Basis(IntEnum):
+    """What a step's price rests on. Of two prices, the higher basis is the one worth telling."""
+
+    PUBLISHED = 0
+    PUSHED = 1
+    ESTIMATED = 2
+
+
 class Prices:
     def __init__(self, published: Series) -> None:
         self.published = published
@@ -30,7 +40,8 @@ class Prices:
 
     def republish(self, published: Series, horizon: Horizon) -> None:
         """A file with only tomorrow's prices leaves today's, and the last week's, as they were."""
-        step_s, since_s = horizon.step.total_seconds(), (_DAYS_COMPARED + 1) * DAY_S
+        step_s = horizon.step.total_seconds()
+        since_s = (_DAYS_COMPARED + 1) * DAY_S
         step_s = max(step_s, _FINEST_KEPT_S)
         start_s = horizon.start.timestamp()
         edges_s = np.arange(start_s - since_s, horizon.end.timestamp() + 2 * DAY_S, step_s)
@@ -41,13 +52,15 @@ class Prices:
         """NaN where nothing was published."""
         return _first_known(edges_s, self.pushed, self.published, self._earlier)
 
-    def over(self, horizon: Horizon) -> tuple[Floats, int]:
-        """A price for each step, and how many of them are estimates."""
-        prices = self.known(horizon.edges_s)
-        missing = np.isnan(prices)
-        if missing.any():
+    def over(self, horizon: Horizon) -> tuple[Floats, NDArray[np.intp]]:
+        """A price for each step, and its `Basis`."""
+        prices, bases = self.known(horizon.edges_s), np.full(horizon.steps, Basis.PUBLISHED)
+        if self.pushed:
+            bases[~np.isnan(self.pushed.means(horizon.edges_s))] = Basis.PUSHED
+        if (missing := np.isnan(prices)).any():
             prices = np.where(missing, self._estimate(horizon, prices), prices)
-        return prices, int(missing.sum())
+            bases[missing] = Basis.ESTIMATED
+        return prices, bases
 
     def _estimate(self, horizon: Horizon, ahead: Floats) -> Floats:
         """The mean at the same time of day over the last week of known prices."""

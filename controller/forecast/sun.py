@@ -27,7 +27,8 @@ class SunForecaster(Forecaster):
         """The recent days, each moved towards the clearness of the last hours."""
         slot_s, now_s = self.history.slot_s, horizon.middles_s[0]
         recent_s = now_s - slot_s * np.arange(_RECENT_H * 3600 // slot_s, 0, -1)
-        times_s, past = np.concatenate((recent_s, horizon.middles_s)), len(recent_s)
+        times_s = np.concatenate((recent_s, horizon.middles_s))
+        past = len(recent_s)
         days_ahead = np.maximum((times_s - horizon.start.timestamp()) // DAY_S, 0)
         then_s = times_s - (np.arange(1, COURSES + 1)[:, None] + days_ahead) * DAY_S
         days = self.history.at(then_s) * self._sky.change(then_s, times_s)
@@ -45,7 +46,8 @@ class SunForecaster(Forecaster):
         return np.asarray(np.clip(moved, 0, 1.05 * clear[past:]))
 
     def _cold(self, times_s: Floats, now_s: float, present: float) -> Floats | float:
-        sky, sky_now = self._sky.at(times_s), float(self._sky.at(np.array([now_s]))[0])
+        sky = self._sky.at(times_s)
+        sky_now = float(self._sky.at(np.array([now_s]))[0])
         if sky_now > _DIM * sky.max():
             return sky * min(present / sky_now, max(present / 500, 2 * self._usual))
         # Sun where none is expected: the clock or the place is not what it is thought to be.

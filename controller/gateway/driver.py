@@ -43,7 +43,8 @@ class Driver:
 
     async def keep(self, link: Link, samples: Samples) -> None:
         """After each poll: notice a setpoint that was lost, and stay ahead of a revert timer."""
-        now_s, reverts_after = self._clock.monotonic(), self.drive.reverts_after
+        now_s = self._clock.monotonic()
+        reverts_after = self.drive.reverts_after
         if self.held is None or _differing(self.held, samples):
             self.held = None
         elif reverts_after and now_s < self._expires_s < inf:

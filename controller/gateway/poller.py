@@ -29,7 +29,8 @@ class Poller:
         self.drivers = {
             d: Driver(each, self.session, clock, grace_s) for d, each in plc.drives.items()
         }
-        self._clock, self._every_s = clock, plant_map.tables.poll_every.total_seconds()
+        self._clock = clock
+        self._every_s = plant_map.tables.poll_every.total_seconds()
         self.rounds = Pulse(plant_map.tables.poll_every + _STUCK_AFTER)
         self._checked = False
         self._failure: str | None = "not yet tried"

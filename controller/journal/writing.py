@@ -139,6 +139,11 @@ class StoredJournal(Journal):
         ]
         await self._database.write([_insert("pushed_series", row) for row in rows])
 
+    async def forget_prices(self) -> None:
+        await self._database.write(
+            [("DELETE FROM pushed_series WHERE quantity GLOB '*_per_kwh'", ())]
+        )
+
     async def keep_order(self, order: Order) -> None:
         row = vars(order) | {"time": order.time.timestamp(), "until": _seconds(order.until)}
         await self._database.write([_insert("orders", tuple(row.values()))])

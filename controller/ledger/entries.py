@@ -41,7 +41,8 @@ def entries_of(payments: Iterable[Payment], shares: Mapping[str, int]) -> list[E
 
 def adjustments(due: Iterable[Entry], booked: Iterable[Entry]) -> list[Entry]:
     """What must be added to the booked entries to make them add up to the due ones."""
-    energy, amount = Counter[tuple[Kind, str, str]](), Counter[tuple[Kind, str, str]]()
+    energy = Counter[tuple[Kind, str, str]]()
+    amount = Counter[tuple[Kind, str, str]]()
     for sign, entries in ((1, due), (-1, booked)):
         for entry in entries:
             energy[entry[:3]] += sign * entry.micro_kwh

@@ -39,7 +39,8 @@ class Ledger:
     async def keep_agreement(
         self, start: datetime, first_hours: float, agreement: Agreement, steps: int
     ) -> None:
-        start_s, shares = start.timestamp(), shares_of(agreement.transfers, steps)
+        start_s = start.timestamp()
+        shares = shares_of(agreement.transfers, steps)
         firm = (trade for trade in agreement.trades if trade.step == 0)
         await self._database.write(
             [

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from datetime import datetime
 
 from controller.devices.readings import Reading
@@ -45,7 +46,7 @@ class Controller:
         self.metrics = Metrics()
         self.after_dispatch: list[Callable[[datetime], None]] = []
         self._identity, self._workers = identity, workers
-        self._shadow = shadow
+        self.shadow = shadow
         self.alarms = Alarms()
         self._planning = asyncio.Lock()
         self._planned_at: datetime | None = None
@@ -88,6 +89,11 @@ class Controller:
                 site.planner.outlook.push(pushed.quantity, pushed.timeline, pushed.time)
                 site.planner.outdate()
 
+    def withdraw_prices(self) -> None:
+        for site in self.sites.values():
+            site.planner.outlook.withdraw_prices()
+            site.planner.outdate()
+
     def take_order(self, order: Order) -> None:
         for site in self._named(order.site):
             site.take_order(order)
@@ -96,7 +102,7 @@ class Controller:
         problem = self._workers.cluster and self._workers.cluster.problem
         return Status(
             self._identity.controller_id,
-            self._shadow,
+            self.shadow,
             self._planned_at,
             self._dispatched_at,
             tuple(site.status for site in self.sites.values()),
@@ -153,11 +159,13 @@ class Controller:
         commands = site.commander.due(decision.wanted_kw, site.telemetry.controls, horizon.now)
         for command in commands:
             self.journal.note_command(command, decision, snapshot)
+        if self.shadow:
+            decision = replace(decision, reason=f"if it were live: {decision.reason}")
         site.report(snapshot, decision, self.trader.firm(site.name, horizon))
         return commands
 
     async def _send(self, command: Command) -> None:
-        outcome = "shadow" if self._shadow else await self.sites[command.site].send(command)
+        outcome = "shadow" if self.shadow else await self.sites[command.site].send(command)
         self.journal.note_outcome(command, outcome)
         result = outcome.verdict if isinstance(outcome, Outcome) else outcome
         self.metrics.setpoints.labels(command.device, result).inc()

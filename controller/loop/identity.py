@@ -8,7 +8,9 @@ class Identity:
         """`run` is higher at each start, so no number is used twice even if none was saved."""
         self.controller_id = controller_id
         self._run = run
-        self._commands, self._plans, self._revisions = count(1), count(1), count(1)
+        self._commands = count(1)
+        self._plans = count(1)
+        self._revisions = count(1)
 
     def next_command(self) -> tuple[str, int]:
         """An id and a sequence number."""

@@ -1,12 +1,12 @@
 """Keeps one site's policy current."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import partial
 
 from controller.forecast.outlook import Outlook
-from controller.forecast.prices import NoPricesError
+from controller.forecast.prices import Basis, NoPricesError
 from controller.horizon import Horizon
 from controller.market.bidder import Bidder
 from controller.scenario import Member, Scenario
@@ -42,13 +42,19 @@ class SitePlan:
     """As it could be read when the plan was made."""
     ensemble: Ensemble
     policy: Policy
-    estimated_prices: int
-    """How many steps have a price that was not published."""
+    price_bases: Sequence[int]
+    """The `Basis` of each step's prices."""
 
     @property
     def flags(self) -> tuple[str, ...]:
-        estimates = (f"the prices of {self.estimated_prices} steps are estimates",)
-        return self.policy.plan.flags + estimates * bool(self.estimated_prices)
+        words = {Basis.PUSHED: "were pushed", Basis.ESTIMATED: "are estimates"}
+        counts = {basis: self.price_bases.count(basis) for basis in words}
+        notes = (f"the prices of {count} steps {words[b]}" for b, count in counts.items() if count)
+        return (*self.policy.plan.flags, *notes)
+
+    def price_basis(self, moment: datetime) -> Basis | None:
+        step = self.horizon.step_at(moment)
+        return None if step is None else Basis(self.price_bases[step])
 
     @property
     def columns(self) -> dict[str, Floats]:
@@ -111,7 +117,7 @@ class Planner:
             self.tried, self.failure = horizon, str(error)
             return None, error.kind if isinstance(error, WorkerError) else "failed"
         self.tried, self.failure = horizon, None
-        self.latest = SitePlan(plan_id, horizon, site, ensemble, policy, forecast.estimated_prices)
+        self.latest = SitePlan(plan_id, horizon, site, ensemble, policy, forecast.price_bases)
         return self.latest, policy.plan.status
 
     def bidder(self, horizon: Horizon, workers: Workers) -> Bidder | None:

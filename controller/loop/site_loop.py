@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from controller.clock import iso
 from controller.devices.readings import CONTROLLABLE, THERMAL, Device
 from controller.devices.setpoints import Outcome
+from controller.forecast.prices import Basis
 from controller.ledger.records import MeterTotal
 from controller.loop.commander import Command, Commander
 from controller.loop.following import Following
@@ -58,7 +59,8 @@ class SiteLoop:
         self.status = SiteStatus(member.name, Mode.SAFE, "waiting for readings")
         self.controllable = [device for device in CONTROLLABLE if device in self.telemetry.feeds]
         self.most_pv_kw = LARGEST
-        self._step_s, self._zone = scenario.step.total_seconds(), scenario.zone
+        self._step_s = scenario.step.total_seconds()
+        self._zone = scenario.zone
         self._settings = settings = scenario.controller
         self._orders = Orders()
         self._following = Following(settings.readings_last, distrust_for=10 * settings.lease)
@@ -68,6 +70,10 @@ class SiteLoop:
     def snapshot(self, now: datetime) -> Snapshot:
         self._started_at = min(self._started_at or now, now)
         return self.telemetry.snapshot(now, self._following.distrusted(now))
+
+    @property
+    def is_paused(self) -> bool:
+        return self._orders.pause is not None
 
     def take_order(self, order: Order) -> None:
         self._orders.take(order)
@@ -100,10 +106,8 @@ class SiteLoop:
                 if tariff := self.planner.outlook.tariff(
                     commodity, start_s, start_s + self._step_s
                 ):
-                    start, metered = (
-                        datetime.fromtimestamp(start_s, UTC),
-                        Metered(bought, sold, *tariff),
-                    )
+                    start = datetime.fromtimestamp(start_s, UTC)
+                    metered = Metered(bought, sold, *tariff)
                     yield MeterTotal(self.name, start, commodity, metered, estimated)
 
     def decide(self, snapshot: Snapshot) -> Decision:
@@ -131,6 +135,8 @@ class SiteLoop:
             setpoints = self._follow(plan, step, snapshot, now)
         self._previous = setpoints
         notes = [f"an override asks {o.power_kw:g} kW of the {o.device}" for o in orders.values()]
+        if plan and plan.price_basis(snapshot.time) == Basis.PUSHED:
+            notes.append("the price was pushed")
         reason = "; ".join([setpoints.reason, *notes])
         return Decision(mode, reason, self._wanted(snapshot, setpoints), plan_id)
 
@@ -146,7 +152,8 @@ class SiteLoop:
         """Publish the site's status, and log what has changed in it."""
         self._following.check(snapshot, self._held())
         clamps = [f"{device}: {why}" for device, why in self.commander.clamps.items() if why]
-        wanted_kw, overrides = decision.wanted_kw, self._orders.overrides(snapshot.time)
+        wanted_kw = decision.wanted_kw
+        overrides = self._orders.overrides(snapshot.time)
         devices = (
             device_status(each, snapshot, feed.newest, wanted_kw.get(each), overrides.get(each))
             for each, feed in self.telemetry.feeds.items()
@@ -208,4 +215,7 @@ class SiteLoop:
             alarms.append(Alarm(AlarmKind.TRIPPED, "the ORC has tripped"))
         if self.planner.failure:
             alarms.append(Alarm(AlarmKind.PLANNING, f"no new plan: {self.planner.failure}"))
+        if (plan := self.planner.latest) and plan.price_basis(snapshot.time) == Basis.ESTIMATED:
+            detail = "no price is published for this step, so it is estimated and not billed"
+            alarms.append(Alarm(AlarmKind.PRICES, detail))
         return [*alarms, *self.commander.alarms, *self._following.alarms]

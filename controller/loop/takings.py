@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from controller.devices.readings import Device
+from controller.forecast.prices import Basis
 from controller.loop.planner import SitePlan
 from controller.telemetry.telemetry import Snapshot
 from solver.inputs import Commodity, Peers
@@ -51,7 +52,7 @@ def takings_of(
         by_assets -= site.orc.cost_per_net_kwh * power_kw(Device.ORC)
     if site.battery:
         by_assets -= site.battery.wear_per_kwh * abs(power_kw(Device.BATTERY))
-    estimated = step >= plan.horizon.steps - plan.estimated_prices
+    estimated = plan.price_bases[step] == Basis.ESTIMATED
     return Takings(buy, sell, estimated, bought_kw, by_trade, by_assets)
 
 

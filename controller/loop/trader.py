@@ -27,12 +27,10 @@ class Trader:
         self.clearing: Clearing | None = None
         self._firm: Mapping[str, Mapping[Commodity, Peers]] = {}
         self.unsent: dict[tuple[str, datetime, str], MeterTotal] = {}
-        self._market, self._identity, self._workers, self._journal = (
-            market,
-            identity,
-            workers,
-            journal,
-        )
+        self._market = market
+        self._identity = identity
+        self._workers = workers
+        self._journal = journal
 
     def is_due(self, horizon: Horizon) -> bool:
         return self.clearing is None or self.clearing.start != horizon.start

@@ -60,7 +60,8 @@ class Auction:
         return self._next
 
     async def run(self) -> Agreement:
-        market, alone = self._scenario.market, await self._gathered(self._gate_s)
+        market = self._scenario.market
+        alone = await self._gathered(self._gate_s)
         if market.mode == "off" or not alone:
             return Agreement([])
         longest = max(len(position.net_kwh) for bid in alone.values() for position in bid.positions)
@@ -72,12 +73,11 @@ class Auction:
 
     async def ask(self, quotes: Mapping[str, Quote]) -> Mapping[str, Bid]:
         began_s, waiting = monotonic(), self._next
-        self._round, self._awaited, self._bids = (
-            Round(self._round.number + 1, quotes),
-            set(quotes),
-            {},
-        )
-        self._all_in, self._next = asyncio.Event(), asyncio.get_running_loop().create_future()
+        self._round = Round(self._round.number + 1, quotes)
+        self._awaited = set(quotes)
+        self._bids = {}
+        self._all_in = asyncio.Event()
+        self._next = asyncio.get_running_loop().create_future()
         waiting.set_result(self._round)
         bids = await self._gathered(max(self._gate_s, (self._ends_s - began_s) / 3))
         self._longest_round_s = max(self._longest_round_s, monotonic() - began_s)

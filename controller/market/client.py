@@ -38,20 +38,16 @@ class MarketClient:
                 await self._stub.SubmitBids(request, timeout=self._timeout_s)
 
     async def clear(self, start: datetime, number: int, sites: Collection[str]) -> Round | Clearing:
-        request, whole = (
-            pb.ClearRequest(start=timestamp(start), round=number, sites=sites),
-            pb.ClearResponse(),
-        )
+        request = pb.ClearRequest(start=timestamp(start), round=number, sites=sites)
+        whole = pb.ClearResponse()
         with calling(self._address):
             async for part in self._stub.Clear(request, timeout=self._timeout_s):
                 whole.MergeFrom(part)
         quotes = {quote.site: wire.decode_quote(quote) for quote in whole.quotes}
         if whole.HasField("next_round"):
             return Round(whole.next_round, quotes)
-        trades, left = (
-            list(map(wire.decode_trade, whole.trades)),
-            whole.gain_left if whole.HasField("gain_left") else None,
-        )
+        trades = list(map(wire.decode_trade, whole.trades))
+        left = whole.gain_left if whole.HasField("gain_left") else None
         return Clearing(
             start, whole.first_hours, Agreement(trades, dict(whole.rounds), {}, quotes, left)
         )

@@ -112,7 +112,8 @@ class MarketService:
             site_field(site, self._members, f"{field}[{index}].")
 
     def _start(self, message: Any, within: str = "") -> datetime:
-        start, scenario = time_field(message, "start", within), self._exchange.scenario
+        start = time_field(message, "start", within)
+        scenario = self._exchange.scenario
         if step_start(start, scenario.step, scenario.zone) != start:
             raise InputError(f"{within}start: must be the start of one of the market's steps")
         return start

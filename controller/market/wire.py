@@ -16,7 +16,8 @@ from solver.market.settlement import Kind, Metered
 from solver.parameters import LARGEST
 from sorc.v1 import market_pb2 as pb
 
-_NET_ENERGY, _ENERGY = Quantity("kWh", -LARGEST, LARGEST), Quantity("kWh", 0.0, LARGEST)
+_NET_ENERGY = Quantity("kWh", -LARGEST, LARGEST)
+_ENERGY = Quantity("kWh", 0.0, LARGEST)
 _MONEY = Quantity("in money", -1e15, 1e15)
 _NUMBERS = {Commodity.POWER: pb.COMMODITY_ELECTRICITY, Commodity.HEAT: pb.COMMODITY_HEAT}
 _MESSAGE_BYTES = 2 << 20
@@ -148,7 +149,8 @@ def decode_line(message: pb.StatementLine) -> StatementLine:
 
 
 def _position(site: str, message: pb.Position, within: str) -> Position:
-    net_kwh, prices = values_field(message.net_kwh, f"{within}net_kwh", _NET_ENERGY), []
+    net_kwh = values_field(message.net_kwh, f"{within}net_kwh", _NET_ENERGY)
+    prices = []
     for name in ("buy_per_kwh", "sell_per_kwh"):
         if len(getattr(message, name)) != len(net_kwh):
             raise InputError(f"{within}{name}: needs as many values as net_kwh")

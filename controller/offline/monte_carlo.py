@@ -36,7 +36,8 @@ class Errors:
 
     def draw(self, rng: np.random.Generator, hours: Floats, sites: int) -> list[Deviation]:
         """Errors last some hours. All sites share the sun's, and half of the demand's."""
-        noise, left = rng.standard_normal((len(hours), sites + 2)), _ERROR_LEFT_PER_H**hours
+        noise = rng.standard_normal((len(hours), sites + 2))
+        left = _ERROR_LEFT_PER_H**hours
         for step in range(1, len(hours)):
             noise[step] = left[step] * noise[step - 1] + np.sqrt(1 - left[step] ** 2) * noise[step]
         sun, shared, *own = noise.T
@@ -107,7 +108,8 @@ async def monte_carlo(
 async def _cost(
     bids: Sequence[Bid], scenario: Scenario, horizon: Horizon, workers: Workers
 ) -> float:
-    cost, positions = sum(bid.objective for bid in bids), [p for bid in bids for p in bid.positions]
+    cost = sum(bid.objective for bid in bids)
+    positions = [p for bid in bids for p in bid.positions]
     if scenario.market.mode == "off":
         return cost
     trades = await workers.run(_WITHIN, clear, positions, scenario.terms, horizon.hours.tolist())

@@ -58,10 +58,8 @@ async def size_community(
         raise InputError(
             f"--typical-days: sites times steps must be at most {_MOST_SITE_STEPS:,}; use fewer"
         )
-    sites, terms = (
-        [m.site for m in members],
-        None if scenario.market.mode == "off" else scenario.terms,
-    )
+    sites = [m.site for m in members]
+    terms = None if scenario.market.mode == "off" else scenario.terms
 
     async def design(barred: frozenset[str]) -> Design:
         found = await workers.run(

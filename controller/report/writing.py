@@ -47,7 +47,8 @@ def write_report(folder: Path, title: str, flows: Flows, lead: Sequence[Block] =
     bought, sold = flows.traded_kw(Commodity.HEAT)
     for name in (name for name, columns in sites.items() if "heat_import_kw" in columns):
         sites[name] |= {"heat_bought_kw": bought[name], "heat_sold_kw": sold[name]}
-    times, bills = [iso(edge_s) for edge_s in flows.horizon.edges_s[:-1]], bills_of(flows)
+    times = [iso(edge_s) for edge_s in flows.horizon.edges_s[:-1]]
+    bills = bills_of(flows)
     trades = ((times[trade.step], *trade[1:]) for trade in flows.trades)
     write_file(
         folder / "bills.csv", to_csv(["site", *Bill._fields], ((n, *b) for n, b in bills.items()))
@@ -75,7 +76,8 @@ def _page(
     bills: Mapping[str, Bill],
     lead: Sequence[Block],
 ) -> Page:
-    money, times = flows.currency, blocks.local_times(flows.horizon.edges_s, flows.zone)
+    money = flows.currency
+    times = blocks.local_times(flows.horizon.edges_s, flows.zone)
     demand, made, traded, _, grid_only, bill = total_of(bills)
     *rows, total = bills_table(bills)
     prices = {"traded_per_kwh": _traded_per_kwh(flows)}

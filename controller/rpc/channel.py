@@ -39,9 +39,13 @@ def calling(address: str) -> Iterator[None]:
         if code == grpc.StatusCode.DEADLINE_EXCEEDED:
             raise ServiceError(f"{address} did not answer in time") from None
         if code == grpc.StatusCode.UNIMPLEMENTED:
-            raise ServiceError(f"{address} does not offer this service") from None
+            raise ServiceError(
+                f"{address} does not offer this service; check the address"
+            ) from None
         if code == grpc.StatusCode.UNAVAILABLE and "failed to connect" in details:
             cause = details.rpartition(": ")[2]
-            hint = "is it running?" if "refused" in cause else "do both ends have the same --tls?"
+            cause = "the connection was closed" if cause == "OK" else cause
+            wrong = "is that its gRPC port, and do both ends have the same --tls?"
+            hint = "is it running?" if "refused" in cause else wrong
             raise ServiceError(f"cannot reach {address} ({cause}); {hint}") from None
         raise ServiceError(f"{address}: {details} ({code.name})") from None

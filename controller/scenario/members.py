@@ -148,10 +148,8 @@ def _initial(table: SiteTable) -> SiteState:
 
 def _sun(table: SiteTable, key: str, reader: SourceReader) -> dict[str, Source]:
     field, pv = table.collector, table.pv
-    irradiance, beam_only = (
-        field.irradiance_w_m2 if field else 0.0,
-        bool(field and field.type in CONCENTRATING),
-    )
+    irradiance = field.irradiance_w_m2 if field else 0.0
+    beam_only = bool(field and field.type in CONCENTRATING)
     sources = {
         "irradiance_w_m2": reader.source(
             f"{key}.collector.irradiance_w_m2", irradiance, IRRADIANCE, beam_only=beam_only

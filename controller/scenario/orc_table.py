@@ -86,10 +86,8 @@ class OrcTable(Parameters):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        given, measured = (
-            self.model_fields_set,
-            isinstance(self.part_load, tuple) and self.part_load,
-        )
+        given = self.model_fields_set
+        measured = isinstance(self.part_load, tuple) and self.part_load
         if given & _CYCLE_KEYS and not {"fluid", "evaporating_c", "condensing_c"} <= given:
             raise ValueError("a cycle needs fluid, evaporating_c and condensing_c")
         if given & _CYCLE_KEYS and given & {"efficiency", "back_work_ratio"}:

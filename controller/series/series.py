@@ -97,7 +97,8 @@ class Repeating(Series):
         else:
             starts = starts - self.first_s
         starts = starts % (self.step_s * len(self.values))
-        first, last = starts // self.step_s, np.ceil((starts + lengths) / self.step_s) - 1
+        first = starts // self.step_s
+        last = np.ceil((starts + lengths) / self.step_s) - 1
         means = (self._integral(starts + lengths) - self._integral(starts)) / lengths
         return np.where(first >= last, self.values[first.astype(int)], means)
 

@@ -19,6 +19,7 @@ from sorc.v1 import ingest_pb2 as pb
 
 _MOST_READINGS = 1000
 _FEEDS = (Role.SITE, Role.OPERATOR, Role.CONTROLLER)
+_PRICE_SETTERS = (Role.OPERATOR, Role.CONTROLLER)
 _FORECAST = {"demand_kw": POWER, "irradiance_w_m2": IRRADIANCE, "pv_available_kw": POWER}
 _FORECAST |= {"heat_demand_kw": POWER, "hot_water_l_h": WATER, "air_c": TEMPERATURE}
 _PRICES = {"buy_per_kwh": PRICE, "sell_per_kwh": PRICE}
@@ -32,7 +33,8 @@ class IngestService:
             {
                 "PushReadings": Method(self.push_readings, _FEEDS),
                 "PushForecast": Method(self.push_forecast, _FEEDS),
-                "PushPrices": Method(self.push_prices, (Role.OPERATOR, Role.CONTROLLER)),
+                "PushPrices": Method(self.push_prices, _PRICE_SETTERS),
+                "WithdrawPrices": Method(self.withdraw_prices, _PRICE_SETTERS),
             },
         )
 
@@ -40,7 +42,8 @@ class IngestService:
         self, request: pb.PushReadingsRequest, caller: Caller
     ) -> pb.PushReadingsResponse:
         caller.require_site(request.site)
-        site, now = site_field(request.site, self._controller.sites), self._clock.now()
+        site = site_field(request.site, self._controller.sites)
+        now = self._clock.now()
         if not 1 <= len(request.meter) + len(request.weather) <= _MOST_READINGS:
             raise InputError(f"meter, weather: need 1 to {_MOST_READINGS:,} readings in all")
         readings = []
@@ -60,7 +63,8 @@ class IngestService:
     ) -> pb.PushForecastResponse:
         caller.require_site(request.site)
         site = site_field(request.site, self._controller.sites)
-        forecasts, forecasters = _timelines(request, _FORECAST), site.planner.outlook.forecasters
+        forecasts = _timelines(request, _FORECAST)
+        forecasters = site.planner.outlook.forecasters
         for name in forecasts.keys() - forecasters.keys():
             raise InputError(f"{name}: site {site.name!r} has no asset that needs it")
         await self._keep(site.name, forecasts)
@@ -74,6 +78,14 @@ class IngestService:
             site_field(request.site, self._controller.sites)
         await self._keep(request.site, _timelines(request, _PRICES))
         return pb.PushPricesResponse()
+
+    async def withdraw_prices(
+        self, _: pb.WithdrawPricesRequest, caller: Caller
+    ) -> pb.WithdrawPricesResponse:
+        caller.require_site("")
+        await self._controller.journal.forget_prices()
+        self._controller.withdraw_prices()
+        return pb.WithdrawPricesResponse()
 
     async def _keep(self, site: str, timelines: Mapping[str, Timeline]) -> None:
         now = self._clock.now()

@@ -53,6 +53,7 @@ class OperateService:
                 for site in self._sites(request.site or caller.site or "", caller)
             ],
             alarms=_alarms(status.alarms),
+            timezone=self._controller.scenario.zone.key,
         )
 
     async def get_plan(self, request: pb.GetPlanRequest, caller: Caller) -> pb.GetPlanResponse:
@@ -87,7 +88,8 @@ class OperateService:
         return pb.ResumeResponse()
 
     async def override(self, request: pb.OverrideRequest, caller: Caller) -> pb.OverrideResponse:
-        site, now = site_field(request.site, self._controller.sites), self._clock.now()
+        site = site_field(request.site, self._controller.sites)
+        now = self._clock.now()
         if request.device not in site.controllable:
             has = ", ".join(site.controllable) or "none that takes setpoints"
             raise InputError(
@@ -100,10 +102,14 @@ class OperateService:
             stopped or lowest_kw <= request.power_kw <= highest_kw
         ):
             raise InputError(f"power_kw: must be from {lowest_kw:g} to {highest_kw:g} kW")
+        if site.is_paused:
+            raise InputError(
+                f"site {site.name!r} is paused, so nothing would move; resume it first"
+            )
         until = now + duration_field(request, "duration", *_OVERRIDE_LASTS)
         what = (Action.OVERRIDE, device, request.power_kw, until)
         await self._give(Order(now, caller.name, site.name, *what), caller)
-        return pb.OverrideResponse(until=timestamp(until))
+        return pb.OverrideResponse(until=timestamp(until), shadow=self._controller.shadow)
 
     async def _give(self, order: Order, caller: Caller) -> None:
         self._sites(order.site, caller)

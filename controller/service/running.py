@@ -73,7 +73,8 @@ async def serve_controller(
         await resume(controller, database)
         services.append(IngestService(controller, clock).service)
         services.append(OperateService(controller, clock).service)
-        registry, live = controller.metrics.registry, LivePage(controller, clock)
+        registry = controller.metrics.registry
+        live = LivePage(controller, clock)
         registry.register(Gauges(controller.status, scenario))
         controller.after_dispatch.append(live.note)
         routes = routes_of(registry, live)
@@ -92,16 +93,18 @@ async def run_controller(
     async with AsyncExitStack() as stack:
         serving = serve_controller(scenario, clock, transport, shadow=shadow)
         running = await stack.enter_async_context(serving)
-        controller, dispatching = running.controller, Pulse(scenario.controller.lease)
+        controller = running.controller
+        dispatching = Pulse(scenario.controller.lease)
         controller.after_dispatch.append(dispatching.beat)
         await stack.enter_async_context(scheduled(controller))
         await stack.enter_async_context(
             in_background(follow_price_files(controller, clock), feed_watchdog(dispatching))
         )
         _log.info(
-            "%s %d sites; gRPC on %s, the live page and /metrics on %s",
+            "%s %d site%s; gRPC on %s, the live page and /metrics on %s",
             "shadowing" if shadow else "controlling",
             len(scenario.members),
+            "s" * (len(scenario.members) > 1),
             running.address,
             running.web_url,
         )

@@ -50,7 +50,8 @@ def open_database(path: Path) -> Iterator[Database]:
     """Creates or migrates the store, and keeps any other process from opening it this way."""
     with ExitStack() as stack:
         with explained(path):
-            stack.enter_context(locked(path))
+            cure = "stop that one, or give this one its own controller.state_dir"
+            stack.enter_context(locked(path, cure))
             connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
             stack.enter_context(closing(connection))
             version = checked_version(connection, path)
@@ -80,16 +81,13 @@ def reading_database(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 @contextmanager
-def locked(path: Path) -> Iterator[None]:
+def locked(path: Path, cure: str) -> Iterator[None]:
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.with_suffix(".lock").open("a") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise StoreError(
-                f"{path.parent} is in use by another {path.stem}; stop that one, or give this "
-                "one its own controller.state_dir"
-            ) from None
+            raise StoreError(f"{path.parent} is in use by another {path.stem}; {cure}") from None
         yield
 
 

@@ -53,7 +53,9 @@ class StepMeter:
         self._count(datetime.fromtimestamp(state.time_s, self._zone), state.counters_kwh)
 
     def take(self, reading: MeterReading) -> None:
-        before, time_s, power_kw = self.state, reading.time.timestamp(), reading.power_kw or 0.0
+        before = self.state
+        time_s = reading.time.timestamp()
+        power_kw = reading.power_kw or 0.0
         counters_kwh = None
         if reading.import_kwh is not None and reading.export_kwh is not None:
             counters_kwh = reading.import_kwh, reading.export_kwh
@@ -81,7 +83,9 @@ class StepMeter:
         return risen_kwh
 
     def _spread(self, before: MeterState, time_s: float, moved_kwh: list[float]) -> StepEnergy:
-        step, step_s, gap_s = before.step, self._step.total_seconds(), time_s - before.time_s
+        step = before.step
+        step_s = self._step.total_seconds()
+        gap_s = time_s - before.time_s
         guessed = gap_s > self._short_gap_s and time_s > step.start_s + step_s
         while True:
             end_s = step.start_s + step_s

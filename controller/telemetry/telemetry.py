@@ -112,8 +112,12 @@ class Telemetry:
             reading = readings.get(kind.device)
             return reading if isinstance(reading, kind) else kind(now)
 
-        orc, battery, usage = of(OrcReading), of(BatteryReading), self.usage_meter.usage
-        weather, taps, heater = of(WeatherReading), of(HotWaterReading), of(WaterHeaterReading)
+        orc = of(OrcReading)
+        battery = of(BatteryReading)
+        usage = self.usage_meter.usage
+        weather = of(WeatherReading)
+        taps = of(HotWaterReading)
+        heater = of(WaterHeaterReading)
         tank = readings.get(self._tank_reader) if self._tank_reader else None
         return Conditions(
             state=SiteState(
@@ -154,7 +158,8 @@ class Telemetry:
     def _pv_available_kw(self, reading: PvReading) -> float:
         if reading.available_kw is not None:
             return reading.available_kw
-        power_kw, control = max(reading.power_kw or 0.0, 0.0), self.controls.get(Device.PV)
+        power_kw = max(reading.power_kw or 0.0, 0.0)
+        control = self.controls.get(Device.PV)
         limited = (
             reading.power_kw is not None and control and power_kw >= 0.98 * control.commanded_kw
         )

@@ -18,11 +18,12 @@ def course_charts(tables: Iterable[tuple[Floats, Floats]], currency: str) -> lis
     happened = ~np.isnan(measured["import_kw"])
     ahead = np.arange(len(happened)) > np.flatnonzero(happened).max(initial=-1)
     course = {name: np.where(ahead, planned[name], measured[name]) for name in COLUMNS}
-    for name in ("bought_kw", "sold_kw"):
-        course[name] = np.where(np.isnan(course["import_kw"]), np.nan, np.nan_to_num(course[name]))
-    # A trade that was agreed may be more than went through the meter.
-    course["bought_kw"] = np.minimum(course["bought_kw"], course["import_kw"])
-    course["sold_kw"] = np.minimum(course["sold_kw"], course["export_kw"])
+    for of in ("", "heat_"):
+        # A trade that was agreed may be more than went through the meter.
+        for traded, metered in (("bought_kw", "import_kw"), ("sold_kw", "export_kw")):
+            course[of + traded] = np.minimum(
+                np.nan_to_num(course[of + traded]), course[of + metered]
+            )
     flows = [each for each in flow_charts(course, currency) if each["unit"] != "kWh"]
     return [*flows[:1], *_against_plan(planned, measured), *flows[1:]]
 
@@ -31,7 +32,9 @@ def _against_plan(planned: Mapping[str, Floats], measured: Mapping[str, Floats])
     def at_the_meter(columns: Mapping[str, Floats]) -> dict[str, Floats]:
         return {**columns, "net_kw": columns["import_kw"] - columns["export_kw"]}
 
-    planned, measured, charts = at_the_meter(planned), at_the_meter(measured), []
+    planned = at_the_meter(planned)
+    measured = at_the_meter(measured)
+    charts = []
     for title, name, colour in (
         ("Import at the meter", "net_kw", "#1d2433"),
         ("ORC", "orc_kw", "#e4572e"),

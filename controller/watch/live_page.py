@@ -52,7 +52,8 @@ class LivePage:
         """`site` names one site, and `search` narrows the community's tables."""
         status, zone = self._controller.status(), self._scenario.zone
         horizon = self._scenario.horizon(status.dispatched_at or self._clock.now(), self._steps)
-        name, search = query.get("site", ""), query.get("search", "").casefold()
+        name = query.get("site", "")
+        search = query.get("search", "").casefold()
         if name and name not in self._tracks:
             raise InputError(f"there is no site {name!r:.70}")
         with self._drawing:  # One at a time, so that viewers leave the loop its share of a core.
@@ -95,7 +96,7 @@ class LivePage:
         alarms = [*(("", alarm) for alarm in status.alarms), *((name, a) for a in own.alarms)]
         return [
             tables.headline([own], currency),
-            blocks.text(f"{own.reason[:1].upper()}{own.reason[1:]}."),
+            blocks.text(f"{own.reason[:1].upper()}{own.reason[1:]}"),
             *(blocks.text(f"In the plan, {flag}.") for flag in (plan.flags if plan else ())),
             *tables.alarms_table(alarms),
             tables.devices_table(own),

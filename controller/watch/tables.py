@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from controller.devices.readings import Device
 from controller.loop.status import Alarm, DeviceStatus, Mode, SiteStatus
+from controller.loop.takings import Takings
 from controller.report import blocks
 from controller.report.blocks import Block
 from controller.report.figures import number
@@ -11,32 +12,41 @@ from solver.inputs import Commodity
 from solver.market import Trade
 
 MOST_ROWS = 200
+_LISTED = (Device.METER, Device.ORC, Device.PV, Device.BATTERY)
 
 
 def headline(sites: Sequence[SiteStatus], currency: str) -> Block:
+    def power_kw(*devices: Device) -> float | None:
+        return _total(_device(site, device).power_kw for site in sites for device in devices)
+
     takings = [site.takings for site in sites if site.takings]
-    by_assets = sum(each.saved_by_assets_per_hour for each in takings)
-    by_trade = sum(each.saved_by_trade_per_hour for each in takings)
-    bought_kw = [each.bought_kw[Commodity.POWER] for each in takings]
-    traded_kw = max(sum(kw for kw in bought_kw if kw > 0), -sum(kw for kw in bought_kw if kw < 0))
-    orc, pv, battery, meter = (
-        sum(_device(site, device).power_kw or 0.0 for site in sites)
-        for device in (Device.ORC, Device.PV, Device.BATTERY, Device.METER)
-    )
-    demand_kw = sum(site.demand_kw or 0.0 for site in sites)
-    grid = f"{number(abs(meter), 1)} kW {'imported' if meter >= 0 else 'exported'}"
-    stored = f"batteries {'give' if battery >= 0 else 'take'} {number(abs(battery), 1)} kW"
-    planned, degraded = sum(s.mode == Mode.PLAN for s in sites), sum(s.degraded for s in sites)
+    by_trade = _total(each.saved_by_trade_per_hour for each in takings)
+    saved = _total(each.saved_by_trade_per_hour + each.saved_by_assets_per_hour for each in takings)
+    heat_kw = _traded_kw(takings, Commodity.HEAT)
+    planned = sum(site.mode == Mode.PLAN for site in sites)
+    degraded = sum(site.degraded for site in sites)
     control = ("On plan", f"{planned:,} of {len(sites):,}", f"{degraded:,} degraded")
     return blocks.cards(
         control if len(sites) > 1 else ("Mode", sites[0].mode, "degraded" * degraded),
-        ("Demand", f"{number(demand_kw, 1)} kW", grid),
-        ("ORC and PV", f"{number(orc + pv, 1)} kW", stored),
-        ("Traded", f"{number(traded_kw, 1)} kW", "agreed for this step"),
+        (
+            "Electric demand",
+            _kw(_total(site.demand_kw for site in sites)),
+            _either_way(power_kw(Device.METER), "{} imported", "{} exported"),
+        ),
+        (
+            "ORC and PV",
+            _kw(power_kw(Device.ORC, Device.PV)),
+            _either_way(power_kw(Device.BATTERY), "batteries give {}", "batteries take {}"),
+        ),
+        (
+            "Traded",
+            _kw(_traded_kw(takings, Commodity.POWER)),
+            "agreed for this step" if heat_kw is None else f"and {_kw(heat_kw)} of heat",
+        ),
         (
             "Saving an hour",
-            f"{number(by_assets + by_trade)} {currency}",
-            f"{number(by_trade)} by trade",
+            "-" if saved is None else f"{number(saved)} {currency}",
+            "" if by_trade is None else f"{number(by_trade)} by trade",
         ),
     )
 
@@ -56,16 +66,13 @@ def sites_table(sites: Iterable[SiteStatus]) -> Block:
             blocks.site_link(site.site),
             site.mode + ", degraded" * site.degraded,
             number(site.demand_kw),
-            *(
-                number(_device(site, d).power_kw)
-                for d in (Device.METER, Device.ORC, Device.BATTERY)
-            ),
+            *(number(_device(site, d).power_kw) for d in _LISTED),
             site.reason,
         )
         for site in sorted(sites, key=lambda site: (not site.alarms, site.mode == Mode.PLAN))
     ]
-    headings = ["Site", "Mode", "Demand kW", "Import kW", "ORC kW", "Battery kW", "Doing"]
-    return _first_rows("Sites", headings, rows, text_columns=(0, 1, 6))
+    headings = ["Site", "Mode", "Demand kW", "Import kW", "ORC kW", "PV kW", "Battery kW", "Doing"]
+    return _first_rows("Sites", headings, rows, text_columns=(0, 1, 7))
 
 
 def devices_table(site: SiteStatus) -> Block:
@@ -100,6 +107,28 @@ def _first_rows(
     cut = len(rows) > MOST_ROWS
     note = f"The first {MOST_ROWS} of {len(rows):,}. Search for a site to see others." * cut
     return table | {"note": note, "alert": alert}
+
+
+def _total(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return sum(known) if known else None
+
+
+def _traded_kw(takings: Sequence[Takings], commodity: Commodity) -> float | None:
+    """The other side of a trade may be with another controller."""
+    flows_kw = [each.bought_kw[commodity] for each in takings if commodity in each.bought_kw]
+    bought_kw = sum(kw for kw in flows_kw if kw > 0)
+    return max(bought_kw, bought_kw - sum(flows_kw)) if flows_kw else None
+
+
+def _kw(power_kw: float | None) -> str:
+    return "-" if power_kw is None else f"{number(power_kw, 1)} kW"
+
+
+def _either_way(power_kw: float | None, positive: str, negative: str) -> str:
+    if power_kw is None:
+        return ""
+    return (positive if power_kw >= 0 else negative).format(_kw(abs(power_kw)))
 
 
 def _device(site: SiteStatus, device: Device) -> DeviceStatus:

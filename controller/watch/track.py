@@ -31,9 +31,14 @@ _LEVELS = {
     Device.PHASE_CHANGE: "phase_change_kwh",
     Device.WATER_HEATER: "water_heater_kwh",
 }
+_TRADED = {
+    Commodity.POWER: ("bought_kw", "sold_kw"),
+    Commodity.HEAT: ("heat_bought_kw", "heat_sold_kw"),
+}
 COLUMNS = (
     *(name for names in _FLOWS.values() for name in names if name),
-    *("solar_heat_kw", "demand_kw", "bought_kw", "sold_kw", "buy_per_kwh", "sell_per_kwh"),
+    *("solar_heat_kw", "demand_kw", "buy_per_kwh", "sell_per_kwh"),
+    *(name for names in _TRADED.values() for name in names),
     *dict.fromkeys(_LEVELS.values()),
 )
 _IS_LEVEL = np.array([name in _LEVELS.values() for name in COLUMNS])
@@ -64,7 +69,8 @@ class Track:
         mean = np.nan_to_num(self._measured[row, seen])
         self._measured[row, seen] = mean + (sample[seen] - mean) / self._samples[seen]
         if self._awaits_plan and plan and (step := plan.horizon.step_at(horizon.now)) is not None:
-            self._planned[row], self._awaits_plan = _table(plan)[step], step > 0
+            self._planned[row] = _table(plan)[step]
+            self._awaits_plan = step > 0
 
     def tables(self, horizon: Horizon, plan: SitePlan | None) -> tuple[Floats, Floats]:
         """Planned and measured, from `past_steps` before the horizon to its end."""
@@ -88,17 +94,20 @@ def _measured(status: SiteStatus) -> dict[str, float | None]:
     values = {"demand_kw": status.demand_kw}
     for each in status.devices:
         if each.power_kw is not None:
-            flows_kw = max(each.power_kw, 0.0), max(-each.power_kw, 0.0)
-            values |= zip(_FLOWS.get(each.device, ()), flows_kw, strict=False)
+            values |= zip(_FLOWS.get(each.device, ()), _either_way(each.power_kw), strict=False)
         if each.device == Device.SOLAR_HEAT:
             values["solar_heat_kw"] = each.power_kw
         if each.level_kwh is not None and each.device in _LEVELS:
             values[_LEVELS[each.device]] = each.level_kwh
     if takings := status.takings:
-        net_kw = takings.bought_kw[Commodity.POWER]
-        values |= {"bought_kw": max(net_kw, 0.0), "sold_kw": max(-net_kw, 0.0)}
+        for commodity, net_kw in takings.bought_kw.items():
+            values |= zip(_TRADED[commodity], _either_way(net_kw), strict=True)
         values |= {"buy_per_kwh": takings.buy_per_kwh, "sell_per_kwh": takings.sell_per_kwh}
     return values
+
+
+def _either_way(power_kw: float) -> tuple[float, float]:
+    return max(power_kw, 0.0), max(-power_kw, 0.0)
 
 
 def _row(values: Mapping[str, float | None]) -> Floats:
@@ -106,7 +115,13 @@ def _row(values: Mapping[str, float | None]) -> Floats:
 
 
 def _table(plan: SitePlan) -> Floats:
-    table, columns = np.full((plan.horizon.steps, len(COLUMNS)), np.nan), plan.columns
+    table = np.full((plan.horizon.steps, len(COLUMNS)), np.nan)
+    columns = plan.columns
+    if plan.site.boiler and plan.site.boiler.is_backup:  # The plan has it as the price of import.
+        columns |= {
+            "boiler_kw": columns["heat_import_kw"],
+            "heat_import_kw": 0 * plan.horizon.hours,
+        }
     for index, name in enumerate(COLUMNS):
         if name in columns:
             table[:, index] = columns[name]

@@ -91,6 +91,8 @@ class _Handler(BaseHTTPRequestHandler):
         except InputError as error:
             self._send(HTTPStatus.BAD_REQUEST, _text(str(error)))
 
+    do_HEAD = do_GET
+
     def log_message(self, *_: object, **__: object) -> None:
         pass
 
@@ -111,7 +113,8 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_header("Cache-Control", "no-store")
         self.send_header("X-Content-Type-Options", "nosniff")
         self.end_headers()
-        self.wfile.write(response.body)
+        if self.command != "HEAD":
+            self.wfile.write(response.body)
 
 
 def _names_loopback(host: str) -> bool:

@@ -40,7 +40,8 @@ class WorkerProcess:
 
     async def _start(self) -> None:
         await self.stop()
-        self.process, self._calls = await start_child("controller.workers.worker"), 0
+        self.process = await start_child("controller.workers.worker")
+        self._calls = 0
         await read_frame(self._send([Job.of(_START_WITHIN, load_solver, ())]), _START_WITHIN)
 
     def _send(self, jobs: Sequence[Job]) -> asyncio.StreamReader:

@@ -33,7 +33,8 @@ async def _coordinated_by_weeks(
     """Members' bills are without transfers, which leaves their sum as it is."""
     kept, ahead = _KEPT // period.step, _AHEAD // period.step
     whole = [member.inputs(period) for member in scenario.members]
-    states, parts = [each.state for each in whole], [list[Schedule]() for _ in whole]
+    states = [each.state for each in whole]
+    parts = [list[Schedule]() for _ in whole]
     for first in range(0, period.steps, kept):
         steps = min(kept + ahead, period.steps - first)
         inputs = [

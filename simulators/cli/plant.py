@@ -76,7 +76,8 @@ def plc(
     from simulators.plc.stand_in import member_behind
 
     start_logging(as_json=log_json)
-    plant_map, community = load_map(map_file), load_scenario(scenario) if scenario else None
+    plant_map = load_map(map_file)
+    community = load_scenario(scenario) if scenario else None
     replay_from = community.start(start) if community and start else None
     surroundings = Surroundings.live(member_behind(plant_map, community), Clock(), replay_from)
     listen = listen and option_value("--listen", check_address, listen)

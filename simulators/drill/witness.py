@@ -26,11 +26,9 @@ class Witness(SimulatedSite):
         return abs(self.told_kw[device] - self.ratings[device].safe_kw) <= _ROUNDING_KW
 
     def set_power(self, device: Device, power_kw: float) -> None:
-        now_s, rating, before_kw = (
-            self._clock.monotonic(),
-            self.ratings[device],
-            self.told_kw[device],
-        )
+        now_s = self._clock.monotonic()
+        rating = self.ratings[device]
+        before_kw = self.told_kw[device]
         told = f"the {device} was told {power_kw:.2f} kW"
         if not rating.lowest_kw - _ROUNDING_KW <= power_kw <= rating.highest_kw + _ROUNDING_KW:
             self.breaches.append(f"{told}, past its rating")

@@ -28,7 +28,8 @@ class FaultTimeline:
     def __init__(self, path: Path | None, sites: Mapping[str, Faults]) -> None:
         self._sites, self._timed = sites, list[tuple[str, _TimedFault]]()
         for index, fault in enumerate(read_tables(path, TimelineTables).faults if path else ()):
-            key, site = f"{path}: faults[{index}]", fault.site or next(iter(sites))
+            key = f"{path}: faults[{index}]"
+            site = fault.site or next(iter(sites))
             if site not in sites or (fault.site is None and len(sites) > 1):
                 cure = suggestion(fault.site or "", sites)
                 raise InputError(f"{key}.site: must name a simulated site; {cure}")

@@ -30,12 +30,10 @@ class Assembly:
 
 
 def assemble(member: Member) -> Assembly:
-    site, initial, traits, on_a_heat_bus = (
-        member.site,
-        member.initial,
-        member.simulator,
-        bool(member.site.heat),
-    )
+    site = member.site
+    initial = member.initial
+    traits = member.simulator
+    on_a_heat_bus = bool(member.site.heat)
     machine = _machine(member) if traits.detailed else None
     loop = _detailed_loop(member, machine) if traits.detailed else SolarLoop(member)
     orc = SimulatedOrc(site.orc, loop, machine, traits) if site.orc else None

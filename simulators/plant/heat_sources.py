@@ -31,7 +31,8 @@ class SimulatedBoiler(Part):
 class SimulatedSolarHeat(Part):
     def __init__(self, exchanger: SolarHeat, loop: SolarLoop) -> None:
         super().__init__()
-        self.rating, self._loop = Rating(0.0 - exchanger.intake_kw, exchanger.max_kw), loop
+        self.rating = Rating(0.0 - exchanger.intake_kw, exchanger.max_kw)
+        self._loop = loop
 
     def flow(self, ambient: Ambient) -> Flow:
         return Flow(0.0, min(self._with_room_kw(INSTANT_H), self._loop.instant_kw(ambient)))

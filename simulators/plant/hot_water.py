@@ -54,11 +54,13 @@ class SimulatedWaterHeater(Part):
 
     def __init__(self, heater: WaterHeater, level_kwh: float, *, on_a_heat_bus: bool) -> None:
         super().__init__()
-        self.rating, self.level_kwh = Rating(-heater.heater_kw, 0.0), level_kwh
+        self.rating = Rating(-heater.heater_kw, 0.0)
+        self.level_kwh = level_kwh
         self._heater, self._exchanger_kw = heater, heater.exchanger_kw * on_a_heat_bus
 
     def flow(self, ambient: Ambient, hours: float = 1e-3) -> Flow:
-        heater, mixing = self._heater, self._heater.mixing(ambient.hot_water_l_h, hours)
+        heater = self._heater
+        mixing = self._heater.mixing(ambient.hot_water_l_h, hours)
         least_kw, most_kw = (
             max(float(mixing.heat_kw(self.level_kwh, kwh)), 0.0) for kwh in heater.band_kwh
         )
@@ -70,7 +72,8 @@ class SimulatedWaterHeater(Part):
         return Flow(0.0 - power_kw, 0.0 - exchanged_kw)
 
     def advance(self, hours: float, ambient: Ambient) -> Flow:
-        flow, mixing = self.flow(ambient, hours), self._heater.mixing(ambient.hot_water_l_h, hours)
+        flow = self.flow(ambient, hours)
+        mixing = self._heater.mixing(ambient.hot_water_l_h, hours)
         heat_kw = -flow.power_kw * self._heater.heater_efficiency - flow.heat_kw
         self.level_kwh = float(mixing.after(self.level_kwh, heat_kw))
         self._count(hours, water_heater_kw=-flow.power_kw, exchanger_kw=-flow.heat_kw)
@@ -80,10 +83,8 @@ class SimulatedWaterHeater(Part):
         return {"water_heater_kwh": self.level_kwh}
 
     def reading(self, now: datetime, ambient: Ambient) -> WaterHeaterReading:
-        flow, temperature_c = (
-            self.flow(ambient),
-            self._heater.cold_c + self.level_kwh / self._heater.kwh_per_k,
-        )
+        flow = self.flow(ambient)
+        temperature_c = self._heater.cold_c + self.level_kwh / self._heater.kwh_per_k
         return WaterHeaterReading(
             now, flow.power_kw, temperature_c, ambient.hot_water_l_h, flow.heat_kw
         )

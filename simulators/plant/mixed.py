@@ -3,11 +3,13 @@
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from datetime import datetime
+from uuid import uuid4
 
 from controller.clock import Clock
 from controller.devices.readings import Device, MeterReading, Reading, WeatherReading, devices_of
 from controller.endpoint.client import EndpointClient
 from controller.errors import InputError
+from controller.loop.identity import Identity
 from controller.scenario import Member
 from controller.security.transport import Transport
 from controller.tasks import in_background
@@ -74,7 +76,7 @@ async def mixed_site(
     member: Member, surroundings: Surroundings, clock: Clock, transport: Transport
 ) -> AsyncIterator[MixedSite]:
     async with AsyncExitStack() as stack:
-        real, identity = {}, RealDevice.new_identity()
+        real, identity = {}, Identity(f"simulator-{uuid4().hex[:8]}")
         for device, address in member.simulator.real.items():
             if device not in devices_of(member.site):
                 raise InputError(

@@ -36,10 +36,8 @@ class SimulatedOrc(Part):
 
     def note_tank(self) -> None:
         """Before time passes: the state of the tank that the unit starts from."""
-        self._hot_c, self._hot_enough = (
-            self._loop.hot_c,
-            self._loop.level_kwh >= self._orc.start_kwh - 1e-6,
-        )
+        self._hot_c = self._loop.hot_c
+        self._hot_enough = self._loop.level_kwh >= self._orc.start_kwh - 1e-6
 
     def flow(self, ambient: Ambient) -> Flow:
         self.note_tank()
@@ -80,7 +78,8 @@ class SimulatedOrc(Part):
         if on and not self.running:
             self.starts += 1
             self.running_cost += self._orc.start_cost
-            self._warming_h, self._output_kw = in_hours(self._traits.orc_warm_up), 0.0
+            self._warming_h = in_hours(self._traits.orc_warm_up)
+            self._output_kw = 0.0
         self.running = on
 
     def _follow(self, target_kw: float, hours: float) -> float:

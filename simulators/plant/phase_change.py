@@ -12,10 +12,8 @@ from solver.assets import PhaseChange
 class SimulatedPhaseChange(Part):
     def __init__(self, store: PhaseChange, level_kwh: float, *, on_a_heat_bus: bool) -> None:
         super().__init__()
-        self.rating, self.level_kwh = (
-            Rating(-store.heater_kw, store.max_kw, store.min_kw),
-            level_kwh,
-        )
+        self.rating = Rating(-store.heater_kw, store.max_kw, store.min_kw)
+        self.level_kwh = level_kwh
         self._store, self._on_a_heat_bus = store, on_a_heat_bus
 
     def flow(self, ambient: Ambient, hours: float = INSTANT_H) -> Flow:
@@ -30,7 +28,8 @@ class SimulatedPhaseChange(Part):
 
     def advance(self, hours: float, ambient: Ambient) -> Flow:
         store, flow = self._store, self.flow(ambient, hours)
-        heater_kw, engine_kw = max(-flow.power_kw, 0.0), max(flow.power_kw, 0.0)
+        heater_kw = max(-flow.power_kw, 0.0)
+        engine_kw = max(flow.power_kw, 0.0)
         stored_kw = heater_kw * store.heater_efficiency - engine_kw / store.engine_efficiency
         self.level_kwh = max(self.level_kwh + (stored_kw - store.idle_loss_kw) * hours, 0.0)
         self._count(hours, heater_kw=heater_kw, engine_kw=engine_kw, recovered_kw=flow.heat_kw)
@@ -40,5 +39,6 @@ class SimulatedPhaseChange(Part):
         return {"phase_change_kwh": self.level_kwh}
 
     def reading(self, now: datetime, ambient: Ambient) -> PhaseChangeReading:
-        flow, temperature_c = self.flow(ambient), float(self._store.temperature_c(self.level_kwh))
+        flow = self.flow(ambient)
+        temperature_c = float(self._store.temperature_c(self.level_kwh))
         return PhaseChangeReading(now, flow.power_kw, self.level_kwh, flow.heat_kw, temperature_c)

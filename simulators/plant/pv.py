@@ -14,7 +14,8 @@ class SimulatedPv(Part):
     def __init__(self, pv: Pv, peak_kw: float, traits: SimulatorTable) -> None:
         super().__init__()
         self.setpoint_kw = peak_kw if traits.pv_safe_kw is None else traits.pv_safe_kw
-        self.rating, self._pv = Rating(0.0, peak_kw, safe_kw=self.setpoint_kw), pv
+        self.rating = Rating(0.0, peak_kw, safe_kw=self.setpoint_kw)
+        self._pv = pv
 
     def flow(self, ambient: Ambient) -> Flow:
         return Flow(min(self.setpoint_kw, ambient.pv_available_kw))

@@ -4,7 +4,6 @@ import asyncio
 from contextlib import aclosing, suppress
 from dataclasses import replace
 from datetime import timedelta
-from uuid import uuid4
 
 from controller.clock import Clock
 from controller.devices.readings import Device, Reading
@@ -28,10 +27,6 @@ class RealDevice:
         self._control: Control | None = None
         self._leased = False
 
-    @staticmethod
-    def new_identity() -> Identity:
-        return Identity(f"simulator-{uuid4().hex[:8]}")
-
     @property
     def holds(self) -> bool:
         return self._control is None or self._control.leased or not self._leased
@@ -53,7 +48,8 @@ class RealDevice:
             await asyncio.sleep(_RECONNECT_S)
 
     async def write(self, power_kw: float, lease_s: float | None) -> None:
-        (name, sequence), lease = self._identity.next_command(), timedelta(seconds=lease_s or 10)
+        (name, sequence) = self._identity.next_command()
+        lease = timedelta(seconds=lease_s or 10)
         told_kw = None if lease_s is None else power_kw
         sender = self._identity.controller_id
         try:

@@ -46,11 +46,9 @@ class SimulatedSite:
     ) -> None:
         """`real` are the devices that are left to a subclass."""
         self.member, self._assembly = member, assemble(member)
-        self.loop, self.orc, self.battery = (
-            self._assembly.loop,
-            self._assembly.orc,
-            self._assembly.battery,
-        )
+        self.loop = self._assembly.loop
+        self.orc = self._assembly.orc
+        self.battery = self._assembly.battery
         self.parts = {
             device: part for device, part in self._assembly.parts.items() if device not in real
         }
@@ -122,11 +120,9 @@ class SimulatedSite:
 
     def _short(self, flows: list[Flow], ambient: Ambient) -> Flow:
         """What must come through the meters. Heat past the export limit goes to a cooler."""
-        power_kw, heat_kw, network = (
-            ambient.demand_kw,
-            ambient.heat_demand_kw,
-            self.member.site.heat,
-        )
+        power_kw = ambient.demand_kw
+        heat_kw = ambient.heat_demand_kw
+        network = self.member.site.heat
         for flow in flows:
             power_kw, heat_kw = power_kw - flow.power_kw, heat_kw - flow.heat_kw
         return Flow(power_kw, max(heat_kw, -network.most_export_kw) if network else 0.0)

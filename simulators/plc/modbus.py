@@ -47,7 +47,8 @@ class _Registers:
     async def async_getValues(
         self, unit_id: int, function: int, address: int, count: int = 1
     ) -> list[int] | ExcCodes:
-        registers, words = await self._reach(unit_id, function, address, count), []
+        registers = await self._reach(unit_id, function, address, count)
+        words = []
         for each, register in enumerate(registers, start=address):
             if register is None and not (self._gaps_readable and any(registers)):
                 return ExcCodes.ILLEGAL_ADDRESS
@@ -60,7 +61,8 @@ class _Registers:
     async def async_setValues(
         self, unit_id: int, function: int, address: int, values: Sequence[int]
     ) -> ExcCodes | None:
-        registers, raws = await self._reach(unit_id, function, address, len(values)), {}
+        registers = await self._reach(unit_id, function, address, len(values))
+        raws = {}
         for register in dict.fromkeys(registers):
             if register is None or register not in self._program.writable:
                 return ExcCodes.ILLEGAL_ADDRESS

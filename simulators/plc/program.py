@@ -103,7 +103,8 @@ class Program:
         kind = point.place.type
         raw: float | None = None
         if value is not None and point.bit is not None:
-            word, mask = int(self.memory[point.place].raw or 0), 1 << point.bit
+            word = int(self.memory[point.place].raw or 0)
+            mask = 1 << point.bit
             raw = word | mask if bool(value) != (point.factor < 0) else word & ~mask
         elif value is not None:
             try:

@@ -48,12 +48,10 @@ def _made_up(plant_map: PlantMap) -> Scenario:
 
 
 def _heat_side(tables: MapTables) -> dict[str, Any]:
-    store, heater, solar, boiler = (
-        tables.phase_change,
-        tables.water_heater,
-        tables.solar_heat,
-        tables.boiler,
-    )
+    store = tables.phase_change
+    heater = tables.water_heater
+    solar = tables.solar_heat
+    boiler = tables.boiler
     site: dict[str, Any] = {}
     if store:
         ratings = {"heater_kw": store.charge_kw, "max_kw": store.max_kw, "min_kw": store.min_kw}

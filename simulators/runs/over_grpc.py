@@ -50,7 +50,8 @@ class System:
             await controller.dispatch(now)
             agreements.note(controller)
 
-        records, metrics = await self.community.live(control, on_step), controller.metrics
+        records = await self.community.live(control, on_step)
+        metrics = controller.metrics
         return Run(
             agreements.settled(records, self.scenario),
             metrics.total(metrics.setpoints, "accepted", "clamped"),

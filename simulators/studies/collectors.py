@@ -30,7 +30,8 @@ _SUNS = (
 
 async def run(data: Data, bench: Bench) -> Findings:
     weeks, climate = data.calendar.weeks(), data.climates[0]
-    fixed, beam = data.hourly(climate.irradiance_w_m2), data.hourly(climate.tracked_beam_w_m2())
+    fixed = data.hourly(climate.irradiance_w_m2)
+    beam = data.hourly(climate.tracked_beam_w_m2())
 
     async def plan(kind: str, own_sun: bool, week: Period) -> Flows:
         sun = beam if own_sun and kind in CONCENTRATING else fixed

@@ -23,7 +23,8 @@ NEEDS = Needs(
 )
 
 _MODES: tuple[MarketMode, ...] = ("off", "residual")
-_PLACE, _PROSUMERS = Column("place", "Place"), Column("prosumers", "Prosumers")
+_PLACE = Column("place", "Place")
+_PROSUMERS = Column("prosumers", "Prosumers")
 _FIGURES = (
     Column("grid_only_cost", "Grid only", 2),
     Column("alone_percent", "Saving alone, %", 1),

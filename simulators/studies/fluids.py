@@ -26,7 +26,8 @@ _COLUMNS = (
 
 
 async def run(data: Data, bench: Bench) -> Findings:
-    weeks, sun = data.calendar.weeks(), data.hourly(data.climates[0].irradiance_w_m2)
+    weeks = data.calendar.weeks()
+    sun = data.hourly(data.climates[0].irradiance_w_m2)
     plants = {
         fluid: SolarPlant(cycle=_CYCLE.model_copy(update={"fluid": fluid}), field_for=_CYCLE)
         for fluid in MAIN_PAPER_FLUIDS
@@ -39,7 +40,8 @@ async def run(data: Data, bench: Bench) -> Findings:
     )
     rows: list[tuple[Cell, ...]] = []
     for fluid, plant in plants.items():
-        point, totals = design_point(plant.cycle), Totals([plans[fluid, week] for week in weeks])
+        point = design_point(plant.cycle)
+        totals = Totals([plans[fluid, week] for week in weeks])
         rows.append(
             (
                 fluid,

@@ -91,7 +91,8 @@ class _Member:
 
 async def run(data: Data, bench: Bench) -> Findings:
     # Coordination takes many rounds, so two days of every other month stand for the year.
-    periods, known = data.calendar.weeks(range(1, 13, 2), length_days=2), data.calendar.days().steps
+    periods = data.calendar.weeks(range(1, 13, 2), length_days=2)
+    known = data.calendar.days().steps
     sun = data.hourly(data.climates[0].irradiance_w_m2)
     members = [
         _Member(name, collectors, kw, float(kw[known].max()))

@@ -45,7 +45,9 @@ class Account:
 
 def operate(control: Control, sun_w_m2: Floats, air_c: Floats, draw_l_h: Floats) -> Account:
     """The tank is one mixed body, which starts cold. The series are hourly."""
-    convert, account, step_h = _converter(control.machine), Account(), 1 / _STEPS_AN_HOUR
+    convert = _converter(control.machine)
+    account = Account()
+    step_h = 1 / _STEPS_AN_HOUR
     kwh_per_k = control.tank_litres * WATER_KWH_PER_L_K
     tank_c, low_kwh, running = _TAPS.cold_c, 0.0, False
     steps = np.repeat(np.column_stack((sun_w_m2, air_c, draw_l_h)), _STEPS_AN_HOUR, axis=0)

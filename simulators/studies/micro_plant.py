@@ -53,7 +53,8 @@ def machine_curve(fluid: str, built_for: str) -> LoadCurve:
 
 def field_kw(data: Data, period: Period, area_m2: float) -> Floats:
     climate = data.climates[0]
-    sun, air_c = data.hourly(climate.irradiance_w_m2), data.hourly(climate.air_c)
+    sun = data.hourly(climate.irradiance_w_m2)
+    air_c = data.hourly(climate.air_c)
     return np.asarray(flat_plates(area_m2).heat_kw(sun[period.steps], air_c[period.steps]))
 
 
@@ -66,8 +67,12 @@ class Output:
 
 def operate(curve: LoadCurve, sun_kw: Floats, tank_litres: float) -> Output:
     """The hot tank is only the evaporator's glide warmer than the cold one, and loses nothing."""
-    capacity_kwh, full_kw = tank_litres * WATER_KWH_PER_L_K * _GLIDE_K, float(curve.heat_kw[-1])
-    net_kw, level_kwh, used_kwh, spilled_kwh = np.zeros(len(sun_kw)), 0.0, 0.0, 0.0
+    capacity_kwh = tank_litres * WATER_KWH_PER_L_K * _GLIDE_K
+    full_kw = float(curve.heat_kw[-1])
+    net_kw = np.zeros(len(sun_kw))
+    level_kwh = 0.0
+    used_kwh = 0.0
+    spilled_kwh = 0.0
     for hour, heat_kw in enumerate(sun_kw.tolist()):
         level_kwh += heat_kw
         if level_kwh >= full_kw or level_kwh > capacity_kwh:

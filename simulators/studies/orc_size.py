@@ -23,7 +23,8 @@ _COLUMNS = (
 
 
 async def run(data: Data, bench: Bench) -> Findings:
-    weeks, sun = data.calendar.weeks(), data.hourly(data.climates[0].irradiance_w_m2)
+    weeks = data.calendar.weeks()
+    sun = data.hourly(data.climates[0].irradiance_w_m2)
     mean_kw = float(f"{data.demand[data.calendar.days().steps].mean():.2g}")
     plants = [SolarPlant(max_kw=times * mean_kw) for times in _TIMES_MEAN_DEMAND]
 

@@ -66,7 +66,8 @@ async def run(data: Data, bench: Bench) -> Findings:
     plans = await bench.each(product(_SHARES_PERCENT, (False, True)), plan)
     rows: list[tuple[Cell, ...]] = []
     for share in _SHARES_PERCENT:
-        bare, stored = Totals([plans[share, False]]), Totals([plans[share, True]])
+        bare = Totals([plans[share, False]])
+        stored = Totals([plans[share, True]])
         pv_kwh = demand_kwh * share / 100
         curtailed = (max(pv_kwh - each.kwh("pv_kw"), 0.0) for each in (bare, stored))
         rows.append((share, pv_kwh, *curtailed, bare.cost, stored.cost, stored.kwh("engine_kw")))

@@ -26,7 +26,8 @@ _COLUMNS = (
 
 
 async def run(data: Data, bench: Bench) -> Findings:
-    year, curve = data.calendar.days(), await bench.call(machine_curve, FLUID, FLUID)
+    year = data.calendar.days()
+    curve = await bench.call(machine_curve, FLUID, FLUID)
     suns_kw = {area: field_kw(data, year, area) for area in _AREAS_M2}
     outputs = await bench.each(
         product(_AREAS_M2, _TANKS_LITRES),

@@ -18,7 +18,8 @@ class HeatNetwork(Connection):
 
     def constrain(self, model: SiteModel) -> None:
         """Call this after the other assets that make or take heat."""
-        inputs, demand_kw = model.inputs, model.inputs.required("heat_demand_kw")
+        inputs = model.inputs
+        demand_kw = model.inputs.required("heat_demand_kw")
         bought, sold = self.meter(model, model.heat_kw - demand_kw, self.columns)
         unserved = model.variable("heat_unserved_kw", upper=demand_kw.clip(0))
         model.equal(model.heat_kw + bought - sold + unserved, demand_kw)
@@ -32,7 +33,8 @@ class HeatNetwork(Connection):
             model.pay(rise.last() * self.peak_per_kw)
 
     def replay(self, replay: Replay) -> None:
-        inputs, demand_kw = replay.inputs, replay.inputs.required("heat_demand_kw")
+        inputs = replay.inputs
+        demand_kw = replay.inputs.required("heat_demand_kw")
         bought, sold, unserved = (getattr(replay.schedule, name) for name in self.columns)
         self.check_meter(replay, "heat ", bought, sold)
         replay.within("unserved heat", unserved, 0, demand_kw.clip(0))
@@ -50,5 +52,6 @@ class HeatNetwork(Connection):
 
 
 def _tariff(inputs: Inputs) -> Tariff:
-    buy, sell = inputs.required("heat_buy_per_kwh"), inputs.required("heat_sell_per_kwh")
+    buy = inputs.required("heat_buy_per_kwh")
+    sell = inputs.required("heat_sell_per_kwh")
     return Tariff("heat", buy, sell, inputs.peers.get(Commodity.HEAT))

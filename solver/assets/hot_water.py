@@ -41,11 +41,9 @@ class HotWater(Asset):
         return inputs.required("hot_water_l_h") * self.kwh_per_l
 
     def constrain(self, model: SiteModel) -> None:
-        hours, need_kw, held_kwh = (
-            model.inputs.hours,
-            self.need_kw(model.inputs),
-            model.inputs.state.low_tank_kwh,
-        )
+        hours = model.inputs.hours
+        need_kw = self.need_kw(model.inputs)
+        held_kwh = model.inputs.state.low_tank_kwh
         low, hot, backup = (model.variable(name, upper=need_kw) for name in self.columns[:3])
         level = model.variable("low_tank_kwh", upper=max(self.low_tank_kwh, held_kwh))
         kept = level.earlier(initial=held_kwh) * (1 - self.loss_per_hour) ** hours
@@ -57,11 +55,11 @@ class HotWater(Asset):
         model.may_go_short_kw = model.may_go_short_kw + need_kw
 
     def replay(self, replay: Replay) -> None:
-        schedule, hours, need_kw = replay.schedule, replay.inputs.hours, self.need_kw(replay.inputs)
-        flows, held_kwh = (
-            [getattr(schedule, name) for name in self.columns[:3]],
-            replay.inputs.state.low_tank_kwh,
-        )
+        schedule = replay.schedule
+        hours = replay.inputs.hours
+        need_kw = self.need_kw(replay.inputs)
+        flows = [getattr(schedule, name) for name in self.columns[:3]]
+        held_kwh = replay.inputs.state.low_tank_kwh
         for flow in flows:
             replay.within("a source of hot water", flow, 0, need_kw)
         replay.same("the hot water met", np.sum(flows, axis=0), need_kw)

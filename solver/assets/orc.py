@@ -124,10 +124,8 @@ class Orc(Asset):
     def _check_tank(self, replay: Replay, on: np.ndarray) -> None:
         level, state = replay.schedule.tank_kwh, replay.inputs.state
         if self.start_kwh or self.stop_kwh:
-            starts, before = (
-                on & ~np.append(state.orc_running, on[:-1]),
-                np.append(state.tank_kwh, level[:-1]),
-            )
+            starts = on & ~np.append(state.orc_running, on[:-1])
+            before = np.append(state.tank_kwh, level[:-1])
             replay.within("the tank at a start", before, starts * self.start_kwh, np.inf)
             replay.within("the tank while the ORC runs", level, on * self.stop_kwh, np.inf)
 

@@ -22,9 +22,12 @@ class PartLoad:
         Where heat is worth something and efficiency falls with load, the optimum does that by
         itself. Where heat is worth nothing, a nudge does. Otherwise integers are added.
         """
-        widths, slopes = np.diff(self.net_kw), np.diff(self.heat_kw) / np.diff(self.net_kw)
+        widths = np.diff(self.net_kw)
+        slopes = np.diff(self.heat_kw) / np.diff(self.net_kw)
         on = Expression() + on
-        total, heat, room = on * float(self.net_kw[0]), on * float(self.heat_kw[0]), None
+        total = on * float(self.net_kw[0])
+        heat = on * float(self.heat_kw[0])
+        room = None
         for index, (width, slope) in enumerate(zip(widths.tolist(), slopes.tolist(), strict=True)):
             stretch = model.variable(f"orc_stretch_{index}", upper=width)
             if room:

@@ -42,10 +42,8 @@ def dispatch_by_value(
         why += f", peers {'supply' if meter.peers_kw > 0 else 'take'} {abs(meter.peers_kw):.2f} kW"
     if before := now.previous:
         margin = _WORTH_A_MOVE * abs(meter.buy_per_kwh)
-        orc, battery = (
-            orc.leaning_to(before.orc_kw, margin),
-            battery.leaning_to(before.battery_kw, margin),
-        )
+        orc = orc.leaning_to(before.orc_kw, margin)
+        battery = battery.leaning_to(before.battery_kw, margin)
         store = store.leaning_to(before.phase_change_kw, margin)
     pv_per_kwh = -site.pv.curtailment_per_kwh if site.pv else 0.0
     power = choose_power(
@@ -113,10 +111,8 @@ class _Moment:
         return offer.leaning_to(self._planned("orc_kw"), _TIE_BREAK)
 
     def with_heat(self, network: HeatNetwork, power: Setpoints) -> Setpoints:
-        site, meter = (
-            self.site,
-            Meter.planned(network, Commodity.HEAT, self.policy.inputs, self.step),
-        )
+        site = self.site
+        meter = Meter.planned(network, Commodity.HEAT, self.policy.inputs, self.step)
         solar = self._solar_offer(site.solar_heat, power.orc_kw) if site.solar_heat else NOTHING
         if network.peak_per_kw:
             peak_kw = max(

@@ -51,7 +51,8 @@ def work_backwards(
     (floor, ceiling), (steps, courses, _) = band_kwh, stairs.stored_kwh.shape
     cells = np.clip(stairs.stored_kwh * (CELLS / max(ceiling - floor, 1e-9)), -CELLS, CELLS)
     whole = np.floor(cells)
-    shift, part = whole.astype(np.intp) + CELLS, (cells - whole).astype(np.float32)
+    shift = whole.astype(np.intp) + CELLS
+    part = (cells - whole).astype(np.float32)
     shares = np.stack((1 - part, part), axis=2)
     prices = stairs.per_kwh.astype(np.float32)
     least, most = prices[:, :, :-1, None], prices[:, :, 1:, None]
@@ -60,10 +61,13 @@ def work_backwards(
     # Below the floor a kWh is worth anything, and above the ceiling nothing.
     padded = np.empty((courses, 3 * CELLS + 1), dtype=np.float32)
     padded[:, :CELLS], padded[:, 2 * CELLS :] = np.inf, -np.inf
-    values, shifted = padded[:, CELLS : 2 * CELLS], sliding_window_view(padded, CELLS + 1, axis=1)
+    values = padded[:, CELLS : 2 * CELLS]
+    shifted = sliding_window_view(padded, CELLS + 1, axis=1)
     values[:] = end_value
-    per_kwh, course = np.full((steps, CELLS), end_value, np.float32), np.arange(courses)[:, None]
-    pull, evenly = 1 - (1 - _FORGETTING_PER_H) ** hours, np.full(courses, 1 / courses, np.float32)
+    per_kwh = np.full((steps, CELLS), end_value, np.float32)
+    course = np.arange(courses)[:, None]
+    pull = 1 - (1 - _FORGETTING_PER_H) ** hours
+    evenly = np.full(courses, 1 / courses, np.float32)
     for step in range(steps - 1, 0, -1):
         reached = shifted[course, shift[step]]
         np.minimum(np.maximum(reached, least[step], out=reached), most[step], out=reached)

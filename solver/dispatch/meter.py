@@ -24,10 +24,8 @@ class Meter:
     ) -> "Meter":
         """Only a plan's first step is ever agreed."""
         buy, sell = (prices.item(step) for prices in inputs.tariff(commodity))
-        limits, peers = (
-            (connection.most_import_kw, connection.most_export_kw),
-            inputs.peers.get(commodity),
-        )
+        limits = (connection.most_import_kw, connection.most_export_kw)
+        peers = inputs.peers.get(commodity)
         if step or peers is None or peers.net_kw is None:
             return cls(buy, sell, *limits)
         net_kw = peers.net_kw.item(0)

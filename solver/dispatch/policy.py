@@ -27,10 +27,8 @@ def make_policy(site: Site, inputs: Inputs, ensemble: Ensemble, effort: Effort) 
 
 def policy_of(site: Site, inputs: Inputs, ensemble: Ensemble, plan: Plan) -> Policy:
     site = site.with_end_values(inputs)
-    valuation, heat_has_a_use = (
-        Valuation(site, inputs, ensemble, plan.schedule),
-        site.orc or site.solar_heat,
-    )
+    valuation = Valuation(site, inputs, ensemble, plan.schedule)
+    heat_has_a_use = site.orc or site.solar_heat
     return Policy(
         inputs,
         plan,

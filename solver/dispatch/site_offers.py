@@ -25,7 +25,8 @@ class PowerOffers:
 def choose_power(
     site: Site, offers: PowerOffers, now: Conditions, hours: float, why: str
 ) -> Setpoints:
-    asked, demand_kw = now.overrides, now.demand_kw + backup_kw(site, now, hours)
+    asked = now.overrides
+    demand_kw = now.demand_kw + backup_kw(site, now, hours)
     assets = [
         _overridden(Offer(0.0, [Block(now.pv_available_kw, offers.pv_per_kwh)]), asked.pv_kw),
         _overridden(offers.orc, asked.orc_kw),

@@ -29,10 +29,8 @@ class Valuation:
     schedule: Schedule
 
     def of_battery(self, battery: Battery) -> ValueCurves:
-        own_kw, band = (
-            self.schedule.discharge_kw - self.schedule.charge_kw,
-            battery.band_kwh(self.inputs.state),
-        )
+        own_kw = self.schedule.discharge_kw - self.schedule.charge_kw
+        band = battery.band_kwh(self.inputs.state)
         return self._of_store(battery, own_kw, (-battery.discharge_kw, battery.charge_kw), band)
 
     def of_phase_change(self, store: PhaseChange) -> ValueCurves:
@@ -66,7 +64,8 @@ class Valuation:
         rises_kw = np.concatenate(
             (most_kw[..., None], np.take_along_axis(saved_kw, order, 2)), axis=2
         )
-        end_value, band = tank.end_value_per_kwh or 0.0, (0.0, tank.ceiling_kwh(inputs.state))
+        end_value = tank.end_value_per_kwh or 0.0
+        band = (0.0, tank.ceiling_kwh(inputs.state))
         # Heat is never worth less than nothing, since the collectors can be defocused.
         stairs = self._stairs(rises_kw.cumsum(axis=2), np.sort(prices), 0.0, end_value)
         kept = (tank.retention(inputs.hours) - self._by_level[1] * inputs.hours).clip(0.1).round(4)
@@ -89,10 +88,8 @@ class Valuation:
             and schedule.orc_on.any()
         ):
             sun_kw = np.minimum(site.orc.net_from(self._collected_kw), site.orc.max_kw)
-            given_kw, sources = (
-                given_kw - schedule.orc_kw,
-                [(site.orc.cost_per_net_kwh, sun_kw * (sun_kw >= site.orc.min_kw))],
-            )
+            given_kw = given_kw - schedule.orc_kw
+            sources = [(site.orc.cost_per_net_kwh, sun_kw * (sun_kw >= site.orc.min_kw))]
         spare_kw, prices = self._spare_power(given_kw, sources)
 
         # Standing still is a stair of its own, between discharging and charging.
@@ -137,11 +134,9 @@ class Valuation:
     @cached_property
     def _by_level(self) -> tuple[Floats, Floats]:
         """The collectors' heat by step and course, and by step its fall with the tank's level."""
-        irradiance, collector, air_c = (
-            self.ensemble.irradiance_w_m2.T,
-            self.site.collector,
-            self.inputs.air_c,
-        )
+        irradiance = self.ensemble.irradiance_w_m2.T
+        collector = self.site.collector
+        air_c = self.inputs.air_c
         heat_kw, less_per_h = (
             collector.by_level(irradiance, None if air_c is None else air_c[:, None])
             if collector
@@ -170,15 +165,11 @@ class Valuation:
     ) -> tuple[Floats, Floats]:
         """What the rest of a bus has to spare, rising as it gets dearer, and at what prices."""
         inputs, connection = self.inputs, self.site.connections[commodity]
-        export_kw, import_kw = (
-            min(connection.most_export_kw, LARGEST),
-            min(connection.most_import_kw, LARGEST),
-        )
+        export_kw = min(connection.most_export_kw, LARGEST)
+        import_kw = min(connection.most_import_kw, LARGEST)
         offers = [*sources, *_at_the_meter(inputs, commodity, export_kw, import_kw)]
-        prices, powers_kw = (
-            np.empty((inputs.steps, 1, len(offers))),
-            np.empty((*own_kw.shape, len(offers))),
-        )
+        prices = np.empty((inputs.steps, 1, len(offers)))
+        powers_kw = np.empty((*own_kw.shape, len(offers)))
         for index, (price, power_kw) in enumerate(offers):
             prices[:, 0, index], powers_kw[..., index] = price, power_kw
         order = prices.argsort(axis=2, kind="stable")

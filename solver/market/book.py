@@ -58,10 +58,8 @@ class Book:
         rows = np.array([name in bids for name in self.names])
         pinned = self.sheet({**self._alone, **bids}, None)
         for sheet in self.sheets:
-            sheet.net_kwh[rows], sheet.objective[rows] = (
-                pinned.net_kwh[rows],
-                pinned.objective[rows],
-            )
+            sheet.net_kwh[rows] = pinned.net_kwh[rows]
+            sheet.objective[rows] = pinned.objective[rows]
 
     def columns(self) -> Columns:
         count, network = int(self._groups.max()) + 1, self.network

@@ -9,7 +9,8 @@ from solver.market.terms import SMALLEST_KWH, Order, Position, Terms, Trade
 
 def clear(positions: Iterable[Position], terms: Terms, hours: Sequence[float]) -> list[Trade]:
     """The trades that save the most. The order of the positions makes no difference."""
-    ordered, trades = sorted(positions, key=lambda position: position.site), list[Trade]()
+    ordered = sorted(positions, key=lambda position: position.site)
+    trades = list[Trade]()
     for commodity in Commodity:
         if own := [position for position in ordered if position.commodity == commodity]:
             cleared = _clear_one(own, terms.of(commodity), hours)
@@ -22,7 +23,8 @@ def _clear_one(positions: Sequence[Position], terms: Terms, hours: Sequence[floa
     offers: list[list[Order]] = [[] for _ in hours]
     bids: list[list[Order]] = [[] for _ in hours]
     for position in positions:
-        buy, sell = position.buy_per_kwh.tolist(), position.sell_per_kwh.tolist()
+        buy = position.buy_per_kwh.tolist()
+        sell = position.sell_per_kwh.tolist()
         for step, kwh in enumerate(position.net_kwh.tolist()):
             if kwh > SMALLEST_KWH:
                 bids[step].append(Order(position.site, kwh, buy[step]))

@@ -11,7 +11,8 @@ Label = TypeVar("Label")
 
 def clear_pool(step: int, offers: list[Order], bids: list[Order], wheeling: float) -> list[Trade]:
     """Match the cheapest offers with the dearest bids. Lists fewer trades than there are orders."""
-    selling, buying = _by_price(offers, dearest_first=False), _by_price(bids, dearest_first=True)
+    selling = _by_price(offers, dearest_first=False)
+    buying = _by_price(bids, dearest_first=True)
     volume_kwh = price = 0.0
     for offer, bid, kwh in _side_by_side(_totals(selling), _totals(buying)):
         if bid - wheeling - offer < SMALLEST_SAVING_PER_KWH:

@@ -69,7 +69,8 @@ class Loaded:
         # CBC drops an empty row, which would renumber the rest, so it gets a column fixed at zero.
         cbclib.Cbc_addCol(self._cbc, b"", 0, 0, 0, b"\0", 0, ffi.NULL, ffi.NULL)
         starts, columns, weights, senses = matrix.rows()
-        indices, values = ffi.from_buffer("int[]", columns), ffi.from_buffer("double[]", weights)
+        indices = ffi.from_buffer("int[]", columns)
+        values = ffi.from_buffer("double[]", weights)
         for (start, end), sense, rhs in zip(
             pairwise(starts), senses, matrix.rhs.tolist(), strict=True
         ):
@@ -97,11 +98,9 @@ class Loaded:
 
     def exclude(self, first: int, second: int) -> None:
         """Let at most one of two columns be above zero."""
-        choice, one, other = (
-            cbclib.Cbc_getNumCols(self._cbc),
-            self._upper[first],
-            self._upper[second],
-        )
+        choice = cbclib.Cbc_getNumCols(self._cbc)
+        one = self._upper[first]
+        other = self._upper[second]
         cbclib.Cbc_addCol(self._cbc, b"", 0, 1, 0, b"\1", 0, ffi.NULL, ffi.NULL)
         cbclib.Cbc_addRow(self._cbc, b"", 2, [first, choice], [1, -one], b"L", 0)
         cbclib.Cbc_addRow(self._cbc, b"", 2, [second, choice], [1, other], b"L", other)

@@ -91,7 +91,8 @@ class Program:
         lower, upper = np.empty((2, len(self._bounds), self.steps))
         for index, bounds in enumerate(self._bounds):
             lower[index], upper[index] = bounds
-        costs, rhs = np.zeros(lower.size), np.empty((len(self.constraints), self.steps))
+        costs = np.zeros(lower.size)
+        rhs = np.empty((len(self.constraints), self.steps))
         for columns, weight in self._cost.terms:
             np.add.at(costs, columns, weight)
         for index, constraint in enumerate(self.constraints):

@@ -24,7 +24,8 @@ _LEAST_SECONDS = 0.05
 def solve(program: Program, effort: Effort) -> Solution:
     """The best solution found. Raises `NoSolutionError` if there is none."""
     deadline = perf_counter() + effort.time_limit.total_seconds()
-    matrix, rules = program.matrix(), Rules(program, with_binaries=effort.on_or_off)
+    matrix = program.matrix()
+    rules = Rules(program, with_binaries=effort.on_or_off)
     root = Node(matrix, solve_relaxed(matrix))
     if not len(rules.broken(root.solution.values)):
         return root.solution
@@ -55,7 +56,8 @@ def _by_cbc(root: Node, rules: Rules, effort: Effort, deadline: float) -> Soluti
     while True:
         seconds = max(deadline - perf_counter(), _LEAST_SECONDS)
         found = rules.enforced(root.matrix, enforced).solve(seconds, effort.relative_gap)
-        bound, newly = max(bound, found.bound), np.setdiff1d(rules.broken(found.values), enforced)
+        bound = max(bound, found.bound)
+        newly = np.setdiff1d(rules.broken(found.values), enforced)
         if not len(newly) or perf_counter() >= deadline:
             # Solving again with the choices fixed gives exact flows, and the same ones each time.
             return replace(solve_relaxed(rules.settled(root.matrix, found.values)), bound=bound)

@@ -25,7 +25,8 @@ def add_trades(
     for site, inputs, variables in members:
         buy, sell = inputs.tariff(commodity)
         bought, sold = (variables[name] for name in site.connections[commodity].columns[:2])
-        taken[site.name], given[site.name] = program.variable(), program.variable()
+        taken[site.name] = program.variable()
+        given[site.name] = program.variable()
         program.at_most(taken[site.name], bought)
         program.at_most(given[site.name], sold)
         wheeled = buy - terms.wheeling_per_kwh
@@ -45,7 +46,8 @@ def _route(
     hours: np.ndarray,
 ) -> None:
     pairs = {(pair.seller, pair.buyer): pair for pair in terms.pairs}
-    out, into = dict.fromkeys(given, Expression()), dict.fromkeys(taken, Expression())
+    out = dict.fromkeys(given, Expression())
+    into = dict.fromkeys(taken, Expression())
     for seller, buyer in ((a, b) for a in given for b in taken if a != b):
         pair = pairs.get((seller, buyer))
         flow = program.variable(

@@ -20,7 +20,8 @@ def make_cautious_policy(
 
     The first step is measured, so it is left as it is.
     """
-    ahead, quick = np.arange(inputs.steps) > 0, replace(effort, exact_steps=1, on_or_off=False)
+    ahead = np.arange(inputs.steps) > 0
+    quick = replace(effort, exact_steps=1, on_or_off=False)
 
     def deviation(point: Point) -> Deviation:
         return Deviation(point.demand_alpha * ahead, point.solar_alpha * ahead)

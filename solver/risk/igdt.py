@@ -83,7 +83,8 @@ class Gap:
         ]
 
     def _augmented(self, point: Point, solar: float) -> Search[Point]:
-        demand, least = point.demand_alpha, min(point.solar_alpha + solar / 100, solar)
+        demand = point.demand_alpha
+        least = min(point.solar_alpha + solar / 100, solar)
         if not self._is_within((yield Point(demand, least))):
             return point
         more = yield from self._crossing(lambda alpha: Point(demand, least + alpha), solar - least)

@@ -68,13 +68,12 @@ def best_design(
     barred: frozenset[str] = frozenset(),
 ) -> Design:
     """No terms: no trading. Of the `barred` kinds of asset, no candidate is built."""
-    program, named = (
-        Program(periods[0].inputs[0].steps),
-        {site.name: _linear(site, candidates) for site in sites},
-    )
+    program = Program(periods[0].inputs[0].steps)
+    named = {site.name: _linear(site, candidates) for site in sites}
     counts, sizes, shares = {}, {}, {}
     for (name, kind), investment in candidates.items():
-        most, unit = getattr(getattr(named[name], kind), SIZABLE[kind].key), investment.unit or 1.0
+        most = getattr(getattr(named[name], kind), SIZABLE[kind].key)
+        unit = investment.unit or 1.0
         upper = 0.0 if kind in barred else np.floor(most / unit + 1e-9) if investment.unit else most
         counts[name, kind] = program.constant_variable(upper=upper)
         sizes[name, kind] = counts[name, kind] * unit

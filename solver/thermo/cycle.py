@@ -75,7 +75,8 @@ def design_point(cycle: Cycle) -> DesignPoint:
     """Raises ValueError, with the reason, for a cycle that cannot exist."""
     fluid = working_fluid(cycle.fluid)
     _check_temperatures(cycle, fluid)
-    high, low = fluid.saturation(cycle.evaporating_c), fluid.saturation(cycle.condensing_c)
+    high = fluid.saturation(cycle.evaporating_c)
+    low = fluid.saturation(cycle.condensing_c)
     supply = fluid.at_temperature(high, high.temperature_c + cycle.superheat_k)
 
     ideal_drop = supply.enthalpy_j_kg - fluid.at_entropy(low, supply.entropy_j_kg_k).enthalpy_j_kg

@@ -161,7 +161,8 @@ def load_curve(machine: Machine, hot_c: float, air_c: float) -> list[tuple[float
         high_pa = fluid.saturation(point.evaporating_c).pressure_pa
         lift_pa = high_pa - fluid.saturation(point.condensing_c).pressure_pa
         step_pa = min(step_pa, lift_pa / (2 if step else 2 * _SOLVED_STEPS))
-        evaporating_c, before_w = fluid.saturation_at(high_pa - step_pa).temperature_c, point.net_w
+        evaporating_c = fluid.saturation_at(high_pa - step_pa).temperature_c
+        before_w = point.net_w
         try:
             point = machine.operate(hot_c, air_c, evaporating_c)
         except StalledError:

@@ -173,9 +173,12 @@ class Fluid:
         density, kelvin = start.density_kg_m3, start.temperature_c + ZERO_C_IN_K
         for _ in range(_MOST_STEPS):
             phase.update(names.DmassT_INPUTS, density, kelvin)
-            miss_pa, miss = start.pressure_pa - phase.p(), target - phase.keyed_output(key)
-            a, b = slope(names.iP, names.iDmass, names.iT), slope(names.iP, names.iT, names.iDmass)
-            c, d = slope(key, names.iDmass, names.iT), slope(key, names.iT, names.iDmass)
+            miss_pa = start.pressure_pa - phase.p()
+            miss = target - phase.keyed_output(key)
+            a = slope(names.iP, names.iDmass, names.iT)
+            b = slope(names.iP, names.iT, names.iDmass)
+            c = slope(key, names.iDmass, names.iT)
+            d = slope(key, names.iT, names.iDmass)
             denser = (miss_pa * d - miss * b) / (a * d - b * c) / density
             warmer = (miss * a - miss_pa * c) / (a * d - b * c) / kelvin
             size = max(abs(denser), abs(warmer))

@@ -5,6 +5,7 @@ import pytest
 
 from controller.store.database import CONTROLLER_STORE, MARKET_STORE, open_database
 from tests.support.processes import invoke, invoke_json
+from tests.support.reference import ROOT
 from tests.support.scenarios import write_scenario
 
 
@@ -48,7 +49,7 @@ async def test_a_backup_of_open_stores_is_restored_and_what_it_replaces_is_kept(
         (lambda good: good[: len(good) // 2], "damaged"),
         (lambda good: good[:4096] + b"\xff" * (len(good) - 4096), "damaged"),
         (lambda good: b"", "empty"),
-        (lambda good: good[:60] + b"\0\0\0\x63" + good[64:], "upgrade sorc"),
+        (lambda good: good[:60] + b"\0\0\0\x63" + good[64:], "schema version 99"),
     ],
 )
 async def test_a_bad_backup_changes_nothing(path, tmp_path, spoil, cause):
@@ -58,7 +59,7 @@ async def test_a_bad_backup_changes_nothing(path, tmp_path, spoil, cause):
     (copy,) = invoke_json("sorc", "backup", path, folder)["stores"]
     (folder / CONTROLLER_STORE).write_bytes(spoil((folder / CONTROLLER_STORE).read_bytes()))
     result = invoke("sorc", "restore", path, folder)
-    assert (result.exit_code, cause in result.stderr, copy in result.stderr) == (1, True, True)
+    assert (result.exit_code, cause in result.stderr, copy in result.stderr) == (2, True, True)
     assert runs(store) == [1]
     assert not [each for each in store.parent.iterdir() if each.is_dir()]
 
@@ -75,3 +76,23 @@ def test_wrong_folders_are_refused(path, tmp_path):
     assert "is there already" in refusal("backup", "copy")
     assert "holds no store" in refusal("restore", "other")
     assert "state_dir itself" in refusal("restore", "state")
+
+
+async def test_a_restore_lifts_no_pause_or_says_that_it_may_have(path, tmp_path):
+    store, pause = (
+        tmp_path / "state" / CONTROLLER_STORE,
+        (9.0, "", "home", "pause", None, None, None),
+    )
+    with open_database(store) as database:
+        invoke_json("sorc", "backup", path, tmp_path / "copy")
+        await database.write([("INSERT INTO orders VALUES (?, ?, ?, ?, ?, ?, ?)", pause)])
+    assert invoke_json("sorc", "restore", path, tmp_path / "copy")["warnings"] == []
+    with open_database(store) as database:
+        assert await database.read("SELECT * FROM orders") == [pause]
+    store.write_text("damaged" * 1000)
+    assert "pause" in invoke("sorc", "restore", path, tmp_path / "copy").stdout
+
+
+def test_the_backup_of_another_community_is_refused(path):
+    result = invoke("sorc", "restore", path, ROOT / "tests/promises/store-1")
+    assert (result.exit_code, "another community" in result.stderr) == (2, True)

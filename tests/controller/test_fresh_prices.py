@@ -1,12 +1,16 @@
 import asyncio
 from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 
 from controller.clock import Clock
+from controller.loop.journal import PushedSeries
+from controller.series.series import Timeline
 from controller.service.running import run_controller, serve_controller
 from tests.support.processes import eventually, free_address, invoke, invoke_json
+from tests.support.rig import NOON, Rig
 from tests.support.scenarios import scenario
 
 HOUR = timedelta(hours=1)
@@ -57,6 +61,31 @@ async def test_pushed_prices_take_effect_and_survive_a_restart(tmp_path):
         assert known(running.controller) == [0.3, 0.3, 0.5, 0.3]
         assert known(running.controller, name="sell_per_kwh") == [0.05, 0.2, 0.4, 0.05]
         assert known(running.controller, "shop") == [0.3] * 4
+        await asyncio.to_thread(invoke_json, "sorc", "prices", running.address, "--withdraw")
+        assert known(running.controller) == [0.3] * 4
+    async with serve_controller(given, Clock()) as running:
+        assert known(running.controller) == [0.3] * 4
+
+
+async def test_pushed_times_without_an_offset_are_in_the_scenarios_zone(tmp_path):
+    times = (START.astimezone(ZoneInfo("Asia/Tokyo")) + n * HOUR for n in (1, 2))
+    rows = (f"{time:%Y-%m-%d %H:%M},0.7\n" for time in times)
+    (file := tmp_path / "local.csv").write_text("".join(["time,buy_per_kwh\n", *rows]))
+    async with serve_controller(scenario(tmp_path, timezone="Asia/Tokyo"), Clock()) as running:
+        await asyncio.to_thread(invoke_json, "sorc", "prices", running.address, "--buy", file)
+        assert known(running.controller) == [0.3, 0.7, 0.7, 0.3]
+
+
+async def test_a_site_says_when_its_price_was_pushed_or_is_only_an_estimate(tmp_path, workers):
+    rig = Rig(scenario(tmp_path), workers)
+    yesterday = Timeline.regular((NOON - 24 * HOUR).timestamp(), 3600, np.full(24, 0.2))
+    rig.site.planner.outlook.prices["buy_per_kwh"].published = yesterday
+    await rig.tick()
+    assert "estimated" in rig.alarms()["prices"]
+    today = Timeline.regular(NOON.timestamp(), 3600, np.array([0.4]))
+    rig.controller.take_series(PushedSeries(NOON, "", "buy_per_kwh", today))
+    await rig.tick()
+    assert (rig.alarms(), "the price was pushed" in rig.status.reason) == ({}, True)
 
 
 @pytest.mark.parametrize(
@@ -65,5 +94,5 @@ async def test_pushed_prices_take_effect_and_survive_a_restart(tmp_path):
 )
 def test_prices_that_are_old_or_have_a_gap_are_not_pushed(tmp_path, prices, first, cause):
     file = write_prices(tmp_path / "spot.csv", prices, first)
-    result = invoke("sorc", "prices", free_address(), "--buy", file)
+    result = invoke("sorc", "prices", free_address(), "--buy", file, "--timezone", "UTC")
     assert (result.exit_code, cause in result.stderr) == (2, True)

@@ -115,3 +115,21 @@ def test_the_demo_keeps_serving_and_the_page_says_when_it_has_stopped(tmp_path, 
         demo.send_signal(signal.SIGINT)
         assert demo.wait(30) == 0
         until(lambda: "does not answer" in texts(browser, "p.alert")[0])
+
+
+async def test_what_is_not_known_is_not_shown_as_zero(tmp_path, workers):
+    rig, live = watched(scenario(tmp_path), workers)
+    await rig.controller.dispatch(rig.clock.now())
+    for query in ({}, {"site": "home"}):
+        assert [card[1:] for card in live.page(query).blocks[0]["cards"][1:]] == [("-", "")] * 2 + [
+            ("-", "agreed for this step"),
+            ("-", ""),
+        ]
+
+
+async def test_a_boiler_that_backs_up_a_heat_network_is_shown_as_a_boiler(tmp_path, workers):
+    site = {"name": "mill", "heat": {"demand_kw": 9}, "boiler": {"max_kw": 20, "gas_per_kwh": 0.1}}
+    rig, live = watched(scenario(tmp_path, site), workers)
+    await rig.tick(3)
+    heat = traces(live.page({}), "Heat")
+    assert {name: kw[-1] for name, kw in heat.items() if kw[-1]} == {"Boiler": approx(9)}

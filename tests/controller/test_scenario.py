@@ -1,7 +1,9 @@
 import pytest
 
+from controller.errors import InputError
 from controller.scenario import load_scenario
 from tests.support.processes import invoke, invoke_json
+from tests.support.reference import ROOT
 from tests.support.scenarios import BATTERY, ORC_PLANT, write_scenario
 
 DATA = "time,load\n" + "".join(f"2024-01-01T0{hour}:00Z,{hour}\n" for hour in range(6))
@@ -89,3 +91,23 @@ def test_pv_may_be_an_irradiance_times_a_scale(tmp_path):
     pv = {"available_kw": {"file": "sun.csv", "column": "sun_w_m2", "scale": 0.005}}
     (member,) = load_scenario(write_scenario(tmp_path, {"name": "a", "pv": pv})).members
     assert member.sources["pv_available_kw"].required.values.tolist() == [4, 0]
+
+
+def test_a_character_that_only_looks_like_a_space_is_shown(tmp_path):
+    (path := tmp_path / "pasted.toml").write_text("[horizon]\nsteps =\u00a04\n", encoding="utf-8")
+    with pytest.raises(InputError, match=r"line 2.*steps =\\xa04"):
+        load_scenario(path)
+
+
+def test_a_name_may_hold_the_joiners_that_its_script_needs(tmp_path):
+    name = "\u062e\u0627\u0646\u0647\u200c\u0647\u0627"
+    assert name in invoke("sorc", "check", write_scenario(tmp_path, {"name": name})).stdout
+
+
+@pytest.mark.parametrize(
+    ("command", "file", "kind"),
+    [("check", "modbus", "a gateway's map"), ("gateway", "village", "a scenario")],
+)
+def test_a_file_of_another_kind_is_named_as_that(command, file, kind):
+    result = invoke("sorc", command, ROOT / f"examples/{file}.toml")
+    assert (result.exit_code, f"looks like {kind}, but" in result.stderr) == (2, True)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.forecast.prices import NoPricesError, Prices
+from controller.forecast.prices import Basis, NoPricesError, Prices
 from controller.horizon import Horizon, local_midnight
 from controller.series.series import Timeline
 from tests.support.processes import invoke_json
@@ -43,10 +43,9 @@ async def test_prices_beyond_the_published_ones_are_a_flagged_estimate(tmp_path,
 def test_prices_that_ended_long_ago_still_give_their_daily_shape():
     days = np.tile(0.1 + np.arange(24) / 100, 9)
     prices = Prices(Timeline.regular((NOON - timedelta(days=400)).timestamp(), 3600, days))
-    assert prices.over(Horizon.at(NOON + HOUR, HOUR, 2, ROME)) == (
-        approx([0.11, 0.12], abs=0.004),
-        2,
-    )
+    values, bases = prices.over(Horizon.at(NOON + HOUR, HOUR, 2, ROME))
+    assert values == approx([0.11, 0.12], abs=0.004)
+    assert list(bases).count(Basis.ESTIMATED) == 2
     with pytest.raises(NoPricesError):
         Prices(Timeline.regular(0, 1, np.array([np.nan]))).over(Horizon.at(NOON, HOUR, 2, ROME))
 

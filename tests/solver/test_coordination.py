@@ -20,11 +20,9 @@ class Table:
     """A floor in this process. Silent sites stop answering after the first round."""
 
     def __init__(self, sites, silent=(), rounds=999):
-        self.sites, self.silent, self.rounds = (
-            {s.name: (s, given) for s, given in sites},
-            silent,
-            rounds,
-        )
+        self.sites = {s.name: (s, given) for s, given in sites}
+        self.silent = silent
+        self.rounds = rounds
         self.bids = [{s.name: bid_of(s, i, plan_site(s, i, Effort())) for s, i in sites}]
 
     async def ask(self, quotes):

@@ -18,7 +18,8 @@ from tests.support.sites import ONE_KW_OF_HEAT_PER_W_M2, battery, inputs
 
 
 def policy_for(site, given):
-    return make_policy(site, given, Ensemble.certain(given), Effort())
+    courses = (given.demand_kw, given.irradiance_w_m2, given.pv_available_kw)
+    return make_policy(site, given, Ensemble(*(course[None] for course in courses)), Effort())
 
 
 def dispatch(site, given, **measured):

@@ -85,10 +85,8 @@ def test_the_water_heater_mixes_as_its_differential_equation_says(draw_l_h):
 
 def test_the_water_heater_heats_ahead_when_power_is_cheap_and_flags_a_draw_too_large():
     heater = WaterHeater(litres=300, heater_kw=6, end_value_per_kwh=0)
-    site, given = (
-        Site("a", water_heater=heater),
-        inputs(buy=[0.1, 0.5], water_heater_kwh=heater.level_kwh(55)),
-    )
+    site = Site("a", water_heater=heater)
+    given = inputs(buy=[0.1, 0.5], water_heater_kwh=heater.level_kwh(55))
     planned = schedule(site, with_series(given, hot_water_l_h=np.array([0, 50])))
     assert planned.water_heater_kw[0] > 2 and planned.water_heater_kw[1] == approx(0, abs=1e-7)
     assert "min_c" in plan_site(site, with_series(given, hot_water_l_h=900), Effort()).flags[0]

@@ -1,5 +1,6 @@
 """The certificate by which an OPC UA application is known."""
 
+import os
 import socket
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,7 +27,8 @@ class Application:
         """Makes a self-signed pair if neither file is there. It never replaces one."""
         if not (certificate.exists() or key.exists()):
             _make(certificate, key, role)
-        der, pem = read_certificate(certificate, "opcua.certificate"), read_bytes(key, 1 << 20)
+        der = read_certificate(certificate, "opcua.certificate")
+        pem = read_bytes(key, 1 << 20)
         try:
             load_pem_private_key(pem, None)
             extensions = x509.load_der_x509_certificate(der).extensions
@@ -40,6 +42,11 @@ class Application:
 
 def read_certificate(path: Path, key: str) -> bytes:
     """As DER, from a file in DER or PEM."""
+    if not os.path.lexists(path):
+        raise InputError(
+            f"{key}: {path} is not there; export it from its owner, or for a simulated PLC start "
+            "that first"
+        )
     try:
         content = read_bytes(path, 1 << 20)
         is_pem = b"-----BEGIN" in content

@@ -56,7 +56,8 @@ class ModbusLink:
             words = [word for register in batch for word in register.pack(raws[register])]
             call: Any
             if first.table == "coil":
-                call, values = client.write_coils, [bool(word) for word in words]
+                call = client.write_coils
+                values = [bool(word) for word in words]
                 response = await _ask(call, first.address, values, device_id=first.unit_id)
             else:
                 single = len(words) == 1

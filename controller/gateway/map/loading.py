@@ -45,7 +45,8 @@ def _plc(owner: Linked, prefix: str, device: Device, tables: MapTables) -> Plc:
     link = owner.modbus or owner.opcua
     if link is None:
         raise ValueError(f"{device}: has no PLC; add a [modbus] or an [opcua] table")
-    key, reader = prefix + ("modbus" if owner.modbus else "opcua"), PointReader(link)
+    key = prefix + ("modbus" if owner.modbus else "opcua")
+    reader = PointReader(link)
     if link.watchdog < 4 * tables.poll_every:
         raise ValueError(f"{key}.watchdog: must be at least four times poll_every")
     return Plc(

@@ -34,7 +34,8 @@ class PointReader:
     rated: DrivenTable | None = None
 
     def point(self, key: str, table: PointTable, *, written: bool = False) -> Point:
-        place, per_unit = self._place(key, table), self._per_unit(key, table.unit)
+        place = self._place(key, table)
+        per_unit = self._per_unit(key, table.unit)
         if written and (table.table in ("input", "discrete") or table.bit is not None):
             raise ValueError(f"{key}: must be a whole holding register or a coil, to be written")
         if table.bit is not None and isinstance(place, Register):

@@ -128,7 +128,8 @@ def _listed(table: Table, keys: FileSeries, zone: tzinfo) -> Instants:
         places //= 2
     if places[-1] * step_s > 100 * 366 * DAY_S:
         raise InputError("its values would last over 100 years; check step")
-    times_s, lengths_s = first_s + step_s * places, np.full(len(lines), step_s)
+    times_s = first_s + step_s * places
+    lengths_s = np.full(len(lines), step_s)
     notes = f"a start without an offset is in {zone}", "a list of values, one a step"
     return Instants(times_s, times_s, lengths_s, lines, False, zone, *notes)
 

@@ -33,7 +33,9 @@ def on_plane(sky: Sky, keys: FileSeries, *, beam_only: bool) -> tuple[Floats, st
     tilt: Floats | float
     azimuth: Floats | float
     if keys.tracking == "two-axis":
-        tilt, azimuth, plane = np.minimum(zenith, 90), bearing, "a plane that faces the sun"
+        tilt = np.minimum(zenith, 90)
+        azimuth = bearing
+        plane = "a plane that faces the sun"
     elif keys.tracking == "one-axis":
         # In the hour of sunrise the sun may be down at the chosen instant, and still shine.
         turned = pvlib.tracking.singleaxis(
@@ -73,5 +75,6 @@ def _fitting_sun(sky: Sky) -> tuple[Floats, Floats]:
         beam = sky.dni * np.maximum(np.cos(np.radians(sun[0])), 0)
         return float(np.nansum(np.abs(beam + sky.dhi - sky.ghi)))
 
-    middle, end = _sun(sky, 1800), min(_sun(sky, 0), _sun(sky, 3600), key=misfit)
+    middle = _sun(sky, 1800)
+    end = min(_sun(sky, 0), _sun(sky, 3600), key=misfit)
     return end if misfit(end) < misfit(middle) / 2 else middle

@@ -191,7 +191,8 @@ def _counted(days: RowTimes, numbers: Floats, keys: FileSeries) -> RowTimes:
             f"starts at 01:00, or {option('stamps', 'end')} if it ends then"
         )
     from_one = keys.stamps == "end" if keys.stamps else bool(lowest)
-    clocks_s, lengths_s = (numbers - from_one) * step, np.full(len(numbers), float(step))
+    clocks_s = (numbers - from_one) * step
+    lengths_s = np.full(len(numbers), float(step))
     return replace(days, clocks_s=clocks_s, lengths_s=lengths_s, side="start", counted=from_one)
 
 

@@ -98,7 +98,8 @@ def parse_serial(cell: str) -> tuple[Stamp, None] | None:
         # Days with five decimals, as spreadsheets often show them, are good to a second.
         seconds, offset_s = round((number - 25_569) * DAY_S / 5) * 5, nan
     elif 6e8 <= number < 4e9 or 6e11 <= number < 4e12:
-        seconds, offset_s = round(number if number < 4e9 else number / 1000), 0.0
+        seconds = round(number if number < 4e9 else number / 1000)
+        offset_s = 0.0
     else:
         return None
     day_s = seconds - seconds % DAY_S
@@ -113,7 +114,8 @@ def _iso(cell: str) -> Stamp | None:
         moment = datetime.fromisoformat(cell)
     except ValueError:
         return None
-    day_s, offset = _midnight_s(moment.year, moment.month, moment.day), moment.utcoffset()
+    day_s = _midnight_s(moment.year, moment.month, moment.day)
+    offset = moment.utcoffset()
     clock_s = moment.hour * 3600 + moment.minute * 60 + moment.second
     offset_s = nan if offset is None else offset.total_seconds()
     return None if isnan(day_s) else Stamp(day_s, day_s, clock_s, offset_s)
@@ -172,7 +174,8 @@ def _undated(text: str) -> Stamp | None:
     if not (match := _CLOCK.fullmatch(text)):
         return None
     hour = int(match[1] or match[4] or match[7])
-    minute, second = int(match[2] or match[5] or 0), int(match[3] or match[6] or 0)
+    minute = int(match[2] or match[5] or 0)
+    second = int(match[3] or match[6] or 0)
     half, zone, sign, offset_hours, offset_minutes = match.groups()[7:]
     if half:
         hour = hour % 12 + 12 * (half == "p")

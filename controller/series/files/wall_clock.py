@@ -40,7 +40,8 @@ def to_utc(walls_s: Floats, zone: tzinfo) -> Floats:
     counts, seen = Counter(walls_s[near]), set()
     latest_s: dict[float, float] = {}
     for index, wall_s in zip(near, walls_s[near], strict=True):
-        first, second = _offset_s(wall_s, zone), _offset_s(wall_s, zone, fold=1)
+        first = _offset_s(wall_s, zone)
+        second = _offset_s(wall_s, zone, fold=1)
         times_s[index] = wall_s - first if first >= second else np.nan
         if first > second:
             day = wall_s // DAY_S

@@ -55,14 +55,16 @@ class Weather:
                 f"is a weather file and {name} is in {quantity.unit}, but "
                 f"{wanted and wanted.unit} is needed; name another column or file"
             )
-        values, what = self.columns[name], _COLUMNS[name].partition(": ")[2].partition(",")[0]
+        values = self.columns[name]
+        what = _COLUMNS[name].partition(": ")[2].partition(",")[0]
         if keys.has_plane and quantity is IRRADIANCE:
             if keys.column and name != ("dni" if beam_only else "ghi"):
                 raise InputError(
                     "a plane takes all the irradiance columns; leave out column, and for the beam "
                     f"alone set {option('beam_only', True)}"
                 )
-            name, (values, what) = "plane", on_plane(self._sky, keys, beam_only=beam_only)
+            name = "plane"
+            (values, what) = on_plane(self._sky, keys, beam_only=beam_only)
         elif keys.beam_only and name != "dni":
             raise InputError(f"{name} is not the beam; leave out column or beam_only")
         if np.isnan(values).all():

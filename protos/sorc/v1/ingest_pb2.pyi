@@ -199,7 +199,9 @@ class PushPricesRequest(_message.Message):
     BUY_PER_KWH_FIELD_NUMBER: _builtins.int
     SELL_PER_KWH_FIELD_NUMBER: _builtins.int
     site: _builtins.str
-    """The site whose tariff this is. Empty: each site that does not have this price of its own."""
+    """The site whose tariff this is. Empty: each site to which the scenario gives no such price of
+    its own. The later of two pushes holds.
+    """
     @_builtins.property
     def buy_per_kwh(self) -> Global___Series:
         """What a kWh from the grid costs, with all fees."""
@@ -239,3 +241,37 @@ class PushPricesResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___PushPricesResponse: _TypeAlias = PushPricesResponse  # noqa: Y015
+
+@_typing.final
+class WithdrawPricesRequest(_message.Message):
+    """Asks to drop the pushed prices."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WithdrawPricesRequest: _TypeAlias = WithdrawPricesRequest  # noqa: Y015
+
+@_typing.final
+class WithdrawPricesResponse(_message.Message):
+    """No pushed price is left."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WithdrawPricesResponse: _TypeAlias = WithdrawPricesResponse  # noqa: Y015

@@ -51,6 +51,11 @@ class IngestServiceStub:
                 request_serializer=sorc_dot_v1_dot_ingest__pb2.PushPricesRequest.SerializeToString,
                 response_deserializer=sorc_dot_v1_dot_ingest__pb2.PushPricesResponse.FromString,
                 _registered_method=True)
+        self.WithdrawPrices = channel.unary_unary(
+                '/sorc.v1.IngestService/WithdrawPrices',
+                request_serializer=sorc_dot_v1_dot_ingest__pb2.WithdrawPricesRequest.SerializeToString,
+                response_deserializer=sorc_dot_v1_dot_ingest__pb2.WithdrawPricesResponse.FromString,
+                _registered_method=True)
 
 
 class IngestServiceServicer:
@@ -79,6 +84,13 @@ class IngestServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def WithdrawPrices(self, request, context):
+        """Drops all prices that were pushed, for every site, so that the scenario's hold again.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_IngestServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -96,6 +108,11 @@ def add_IngestServiceServicer_to_server(servicer, server):
                     servicer.PushPrices,
                     request_deserializer=sorc_dot_v1_dot_ingest__pb2.PushPricesRequest.FromString,
                     response_serializer=sorc_dot_v1_dot_ingest__pb2.PushPricesResponse.SerializeToString,
+            ),
+            'WithdrawPrices': grpc.unary_unary_rpc_method_handler(
+                    servicer.WithdrawPrices,
+                    request_deserializer=sorc_dot_v1_dot_ingest__pb2.WithdrawPricesRequest.FromString,
+                    response_serializer=sorc_dot_v1_dot_ingest__pb2.WithdrawPricesResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -181,6 +198,33 @@ class IngestService:
             '/sorc.v1.IngestService/PushPrices',
             sorc_dot_v1_dot_ingest__pb2.PushPricesRequest.SerializeToString,
             sorc_dot_v1_dot_ingest__pb2.PushPricesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def WithdrawPrices(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/sorc.v1.IngestService/WithdrawPrices',
+            sorc_dot_v1_dot_ingest__pb2.WithdrawPricesRequest.SerializeToString,
+            sorc_dot_v1_dot_ingest__pb2.WithdrawPricesResponse.FromString,
             options,
             channel_credentials,
             insecure,

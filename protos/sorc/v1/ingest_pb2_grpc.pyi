@@ -41,6 +41,8 @@ class IngestServiceStub:
     """Takes a forecast, which overrules the controller's own for the steps that it covers."""
     PushPrices: _grpc.UnaryUnaryMultiCallable[_ingest_pb2.PushPricesRequest, _ingest_pb2.PushPricesResponse]
     """Takes prices, which overrule the scenario's for the time that they cover, and re-plans."""
+    WithdrawPrices: _grpc.UnaryUnaryMultiCallable[_ingest_pb2.WithdrawPricesRequest, _ingest_pb2.WithdrawPricesResponse]
+    """Drops all prices that were pushed, for every site, so that the scenario's hold again."""
 
 @_typing.type_check_only
 class IngestServiceAsyncStub(IngestServiceStub):
@@ -55,6 +57,8 @@ class IngestServiceAsyncStub(IngestServiceStub):
     """Takes a forecast, which overrules the controller's own for the steps that it covers."""
     PushPrices: _aio.UnaryUnaryMultiCallable[_ingest_pb2.PushPricesRequest, _ingest_pb2.PushPricesResponse]  # type: ignore[assignment]
     """Takes prices, which overrule the scenario's for the time that they cover, and re-plans."""
+    WithdrawPrices: _aio.UnaryUnaryMultiCallable[_ingest_pb2.WithdrawPricesRequest, _ingest_pb2.WithdrawPricesResponse]  # type: ignore[assignment]
+    """Drops all prices that were pushed, for every site, so that the scenario's hold again."""
 
 class IngestServiceServicer(metaclass=_abc_1.ABCMeta):
     """Served by the controller. Each request is taken whole or not at all, and is in the store when it
@@ -84,5 +88,13 @@ class IngestServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_ingest_pb2.PushPricesResponse, _abc.Awaitable[_ingest_pb2.PushPricesResponse]]:
         """Takes prices, which overrule the scenario's for the time that they cover, and re-plans."""
+
+    @_abc_1.abstractmethod
+    def WithdrawPrices(
+        self,
+        request: _ingest_pb2.WithdrawPricesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_ingest_pb2.WithdrawPricesResponse, _abc.Awaitable[_ingest_pb2.WithdrawPricesResponse]]:
+        """Drops all prices that were pushed, for every site, so that the scenario's hold again."""
 
 def add_IngestServiceServicer_to_server(servicer: IngestServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

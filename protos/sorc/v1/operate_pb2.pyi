@@ -224,10 +224,13 @@ class GetStatusResponse(_message.Message):
     DISPATCHED_AT_FIELD_NUMBER: _builtins.int
     SITES_FIELD_NUMBER: _builtins.int
     ALARMS_FIELD_NUMBER: _builtins.int
+    TIMEZONE_FIELD_NUMBER: _builtins.int
     controller_id: _builtins.str
     """The controller's identity, as in its setpoints."""
     shadow: _builtins.bool
     """True if it plans and records but commands nothing."""
+    timezone: _builtins.str
+    """The scenario's time zone, by its IANA name."""
     @_builtins.property
     def planned_at(self) -> _timestamp_pb2.Timestamp:
         """When it last planned. Absent: not yet."""
@@ -253,10 +256,11 @@ class GetStatusResponse(_message.Message):
         dispatched_at: _timestamp_pb2.Timestamp | None = ...,
         sites: _abc.Iterable[Global___SiteStatus] | None = ...,
         alarms: _abc.Iterable[Global___Alarm] | None = ...,
+        timezone: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["dispatched_at", b"dispatched_at", "planned_at", b"planned_at"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarms", b"alarms", "controller_id", b"controller_id", "dispatched_at", b"dispatched_at", "planned_at", b"planned_at", "shadow", b"shadow", "sites", b"sites"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarms", b"alarms", "controller_id", b"controller_id", "dispatched_at", b"dispatched_at", "planned_at", b"planned_at", "shadow", b"shadow", "sites", b"sites", "timezone", b"timezone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -529,6 +533,9 @@ class OverrideResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     UNTIL_FIELD_NUMBER: _builtins.int
+    SHADOW_FIELD_NUMBER: _builtins.int
+    shadow: _builtins.bool
+    """True if the controller is in shadow mode, where the override changes only what is recorded."""
     @_builtins.property
     def until(self) -> _timestamp_pb2.Timestamp:
         """When it ends."""
@@ -537,10 +544,11 @@ class OverrideResponse(_message.Message):
         self,
         *,
         until: _timestamp_pb2.Timestamp | None = ...,
+        shadow: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["until", b"until"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["until", b"until"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["shadow", b"shadow", "until", b"until"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

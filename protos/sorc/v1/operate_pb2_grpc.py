@@ -108,7 +108,7 @@ class OperateServiceServicer:
 
     def Override(self, request, context):
         """Fixes one device's power for a time, inside the same limits as any other setpoint. The
-        site's other devices work around it. Survives a restart.
+        site's other devices work around it. Survives a restart. Refused while the site is paused.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -45,7 +45,7 @@ class OperateServiceStub:
     """Ends a pause and all overrides."""
     Override: _grpc.UnaryUnaryMultiCallable[_operate_pb2.OverrideRequest, _operate_pb2.OverrideResponse]
     """Fixes one device's power for a time, inside the same limits as any other setpoint. The
-    site's other devices work around it. Survives a restart.
+    site's other devices work around it. Survives a restart. Refused while the site is paused.
     """
 
 @_typing.type_check_only
@@ -65,7 +65,7 @@ class OperateServiceAsyncStub(OperateServiceStub):
     """Ends a pause and all overrides."""
     Override: _aio.UnaryUnaryMultiCallable[_operate_pb2.OverrideRequest, _operate_pb2.OverrideResponse]  # type: ignore[assignment]
     """Fixes one device's power for a time, inside the same limits as any other setpoint. The
-    site's other devices work around it. Survives a restart.
+    site's other devices work around it. Survives a restart. Refused while the site is paused.
     """
 
 class OperateServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -118,7 +118,7 @@ class OperateServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_operate_pb2.OverrideResponse, _abc.Awaitable[_operate_pb2.OverrideResponse]]:
         """Fixes one device's power for a time, inside the same limits as any other setpoint. The
-        site's other devices work around it. Survives a restart.
+        site's other devices work around it. Survives a restart. Refused while the site is paused.
         """
 
 def add_OperateServiceServicer_to_server(servicer: OperateServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

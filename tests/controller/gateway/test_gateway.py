@@ -111,10 +111,8 @@ async def test_a_device_that_acknowledges_but_holds_another_value_is_reported(tm
 async def test_a_late_reply_is_never_taken_for_the_next_read(tmp_path):
     plant_map = loaded_map(tmp_path, example_map("modbus", timeout="0.3s"))
     async with simulated_plc(plant_map) as plc:
-        session, (orc, battery, *_) = (
-            Session(plant_map.plcs[0], tmp_path),
-            plant_map.plcs[0].devices,
-        )
+        session = Session(plant_map.plcs[0], tmp_path)
+        (orc, battery, *_) = plant_map.plcs[0].devices
         first, second = orc.read["tank_kwh"].place, battery.read["level_kwh"].place
         plc.site.faults.inject(Fault(kind="latency", device="orc", lasts="1h", delay="0.4s"))
         plc.site.faults.inject(Fault(kind="latency", device="battery", lasts="1h", delay="0.15s"))

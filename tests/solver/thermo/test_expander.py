@@ -73,10 +73,8 @@ def test_without_losses_it_is_isentropic_only_at_its_own_volume_ratio():
     )
     supply, low, _ = expand(ideal)
     end = ("P", low.pressure_pa, "S", supply.entropy_j_kg_k, "R245fa")
-    matched, drop = (
-        supply.density_kg_m3 / PropsSI("D", *end),
-        supply.enthalpy_j_kg - PropsSI("H", *end),
-    )
+    matched = supply.density_kg_m3 / PropsSI("D", *end)
+    drop = supply.enthalpy_j_kg - PropsSI("H", *end)
 
     def efficiency(volume_ratio):
         found = expand(replace(ideal, volume_ratio=volume_ratio))[2]

@@ -6,6 +6,7 @@ import sys
 
 from benchmarks import live, replanning, scale, startup
 from benchmarks.reference import skip_if_absent
+from controller.workers.child import silence
 
 BENCHMARKS = {
     "help": startup.help_texts,
@@ -19,6 +20,9 @@ if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
         sys.exit(f"no benchmark is named {unknown.pop()!r}; there are {', '.join(BENCHMARKS)}")
     skip_if_absent()
+    # CBC prints to descriptor 1, so the tables go out on a copy.
+    sys.stdout = os.fdopen(os.dup(1), "w")
+    silence(1)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     for name in sys.argv[1:] or BENCHMARKS:
         print(f"\n{name}\n")

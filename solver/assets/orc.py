@@ -106,14 +106,15 @@ class Orc(Asset):
     def replay(self, replay: Replay) -> None:
         inputs, power = replay.inputs, replay.schedule.orc_kw
         replay.within("the ORC's output", power, 0, 0 if inputs.state.orc_tripped else self.max_kw)
+        heat = self.heat_for(power)
         if self.min_kw:
             on = replay.schedule.orc_on > 0.5
+            heat = heat * on  # A trace of power is CBC's rounding, and takes no no-load heat.
             replay.within("the ORC's load", power, on * self.min_kw, on * self.max_kw)
             replay.running_cost += self.start_cost * self._count_starts(replay, on)
             self._check_tank(replay, on)
         if self.part_load:
             replay.discounts -= replay.energy(self._curve.nudges(power))
-        heat = self.heat_for(power)
         replay.power_kw += power
         replay.solar_kw -= heat
         replay.rejected_kw += heat - power

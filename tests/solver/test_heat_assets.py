@@ -21,6 +21,7 @@ from solver.assets import (
     WaterHeater,
 )
 from solver.assets.asset import RejectedPlanError
+from solver.inputs import Inputs
 from solver.milp.effort import Effort
 from solver.planning.plan import check_schedule
 from solver.planning.site_planner import build_model, plan_site
@@ -167,3 +168,10 @@ def test_a_site_without_heat_assets_has_none_of_their_variables():
         "import_kw",
         "export_kw",
     }
+
+
+def test_a_trace_of_power_from_a_standing_orc_takes_no_heat_in_the_replay():
+    orc = Orc(max_kw=4, min_kw=2, efficiency=0.1, part_load=((2.0, 30.0), (4.0, 40.0)))
+    site, given = Site("a", orc=orc), Inputs(np.ones(1), *np.zeros((5, 1)))
+    schedule = plan_site(site, given).schedule
+    assert check_schedule(site, given, replace(schedule, orc_kw=np.array([5e-8]))).cost == 0

@@ -37,6 +37,7 @@ async def test_a_clock_jump_neither_stalls_nor_floods_the_loop(tmp_path, jump):
                 lambda: abs(site.planner.latest.horizon.now - jumped) < timedelta(0, 99)
             )
             await eventually(lambda: site.status.mode == Mode.PLAN and not site.status.alarms)
+            del ticks[0]  # It may have begun before the jump.
             periods = (ticks[-1] - ticks[0]) / loaded.controller.dispatch_every
             assert len(ticks) <= periods + 3
 

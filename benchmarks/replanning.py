@@ -113,6 +113,7 @@ def _rolled(site: Site, hourly: Sequence[Inputs], effort: Effort) -> list[_Repla
     for inputs in hourly:
         replans.append(_timed(site, replace(inputs, state=state), effort))
         schedule = replans[-1].plan.schedule
+        effort = replace(effort, guess=schedule.on_off_from(1))
         running = bool(schedule.orc_on[0] > 0.5)
         state = SiteState(
             battery_kwh=schedule.battery_kwh[0],

@@ -52,6 +52,9 @@ class Schedule:
             return self.import_kw - self.export_kw
         return self.heat_import_kw - self.heat_export_kw
 
+    def on_off_from(self, step: int) -> dict[str, Floats]:
+        return {"orc_on": self.orc_on[step:], "engine_on": self.engine_on[step:]}
+
     def part(self, first: int, end: int) -> "Schedule":
         return Schedule(**{name: values[first:end] for name, values in vars(self).items()})
 

@@ -112,13 +112,20 @@ class Planner:
                 if self._risk_budget
                 else make_policy
             )
-            policy = await workers.run(self._within, making, site, inputs, ensemble, self._effort)
+            effort = self._effort_at(horizon)
+            policy = await workers.run(self._within, making, site, inputs, ensemble, effort)
         except (WorkerError, NoPricesError) as error:
             self.tried, self.failure = horizon, str(error)
             return None, error.kind if isinstance(error, WorkerError) else "failed"
         self.tried, self.failure = horizon, None
         self.latest = SitePlan(plan_id, horizon, site, ensemble, policy, forecast.price_bases)
         return self.latest, policy.plan.status
+
+    def _effort_at(self, horizon: Horizon) -> Effort:
+        """The search also starts from the last plan, so that a good find is not lost again."""
+        if self.latest is None or (step := self.latest.horizon.step_at(horizon.start)) is None:
+            return self._effort
+        return replace(self._effort, guess=self.latest.policy.plan.schedule.on_off_from(step))
 
     def bidder(self, horizon: Horizon, workers: Workers) -> Bidder | None:
         """None without a plan that was made in this step."""

@@ -7,11 +7,14 @@ searches are limited by nodes and not by time, so their results do not depend on
 import heapq
 from contextlib import suppress
 from itertools import count
+from math import inf
 from typing import NamedTuple
 
 from solver.milp.cbc import InfeasibleError, Solution, solve_relaxed
 from solver.milp.matrix import Matrix
 from solver.milp.rules import Rules
+
+_COMPLETING_NODES = 20
 
 
 class Node(NamedTuple):
@@ -45,6 +48,16 @@ def dive(open_nodes: list[Node], rules: Rules, nodes: int) -> Solution | None:
         children = _children(node, rules, int(broken[0]))
         stack += sorted(children, key=lambda child: -round(child.solution.objective, 9))
     return None
+
+
+def completed(matrix: Matrix, rules: Rules, below: float = inf) -> Solution | None:
+    """A short dive in a program with most choices fixed, for a solution that costs less."""
+    try:
+        node = Node(matrix, solve_relaxed(matrix))
+    except InfeasibleError:
+        return None
+    found = dive([node], rules, _COMPLETING_NODES) if node.solution.objective < below else None
+    return found if found and found.objective < below else None
 
 
 def _children(node: Node, rules: Rules, rule: int) -> list[Node]:

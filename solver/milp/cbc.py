@@ -166,7 +166,11 @@ def solve_relaxed(matrix: Matrix) -> Solution:
         loaded = Loaded(matrix, costs)
         while _kept and sum(columns for _, columns in _kept.values()) + size > _COLUMNS_KEPT:
             _kept.popitem(last=False)
-    values = loaded.solve_relaxed().clip(matrix.lower, matrix.upper)
+    try:
+        values = loaded.solve_relaxed().clip(matrix.lower, matrix.upper)
+    except InfeasibleError:  # A search meets this often. After any other failure, start afresh.
+        _kept[matrix.shape] = loaded, size
+        raise
     _kept[matrix.shape] = loaded, size
     objective = float(matrix.costs @ values)
     return Solution(values, objective, objective)

@@ -64,6 +64,9 @@ class Matrix:
         lower[columns] = upper[columns] = values
         return replace(self, lower=lower, upper=upper)
 
+    def fixed_within_bounds(self, columns: Columns, values: Floats) -> "Matrix":
+        return self.fixed(columns, values.clip(self.lower[columns], self.upper[columns]))
+
     def rows(self) -> tuple[list[int], NDArray[np.intc], Floats, list[bytes]]:
         """Where each row starts, the columns and weights of all, and each row's sense."""
         width, senses, places = len(self.costs), list[bytes](), []

@@ -19,6 +19,8 @@ class Rules:
         self._first = _joined([one.columns for one, _ in program.exclusions])
         self._second = _joined([other.columns for _, other in program.exclusions])
         self._steps = program.steps
+        self.units = self._binaries.reshape(-1, program.steps)
+        """The binaries' columns, by variable and step."""
 
     def broken(self, values: Floats) -> Columns:
         """Earliest step first."""

@@ -10,9 +10,11 @@ from time import perf_counter
 
 import numpy as np
 
-from solver.milp.branching import Node, best_first, dive
+from solver.milp.branching import Node, best_first, completed, dive
 from solver.milp.cbc import InfeasibleError, NoSolutionError, Solution, solve_relaxed
 from solver.milp.effort import Effort
+from solver.milp.matrix import Matrix
+from solver.milp.polish import polished
 from solver.milp.program import Program
 from solver.milp.rules import Rules
 
@@ -34,6 +36,8 @@ def solve(program: Program, effort: Effort) -> Solution:
         raise InfeasibleError("no schedule keeps to every limit")
     bound = open_nodes[0].solution.objective
     found = dive(open_nodes, rules, min(_DIVE_NODES_A_STEP * program.steps, _MOST_DIVE_NODES))
+    starts = (_from_guess(program, matrix, rules, effort), found)
+    found = polished(filter(None, starts), matrix, rules)
     if found and (
         effort.exact_steps or found.objective - bound <= effort.relative_gap * abs(bound) + 1e-9
     ):
@@ -49,6 +53,15 @@ def solve(program: Program, effort: Effort) -> Solution:
     return replace(
         best, bound=max(bound, searched.bound) if searched.bound <= best.objective + 1e-6 else bound
     )
+
+
+def _from_guess(program: Program, matrix: Matrix, rules: Rules, effort: Effort) -> Solution | None:
+    if not (names := effort.guess.keys() & program.variables.keys()):
+        return None
+    for name in names:
+        values = effort.guess[name][: program.steps].round()
+        matrix = matrix.fixed_within_bounds(program.variables[name].columns[: len(values)], values)
+    return completed(matrix, rules)
 
 
 def _by_cbc(root: Node, rules: Rules, effort: Effort, deadline: float) -> Solution:

@@ -26,18 +26,17 @@ class Case:
     scenario: Path = COMMUNITY
 
 
-def _hot_water(start: str, *, spot: bool) -> Case:
-    """The example house, with Bologna's sun and generated draws of 200 litres a day."""
+def _hot_water(start: str) -> Case:
+    """The example house, with Bologna's sun, Italy's prices and generated draws."""
     draws, column = YEAR.parent / "files/hot-water-200l.txt", f'file = "{YEAR}", column'
     changes = {
         r"irradiance_w_m2 = \[.*?\]": f'irradiance_w_m2 = {{ {column} = "bologna_irr" }}',
         r"demand_kw = 0.3": f'demand_kw = {{ {column} = "home_a", scale = 0.3 }}',
         r"demand_l_h = \[.*?\]": f'demand_l_h = {{ file = "{draws}", start = "2024-01-01", '
         'step = "15min", unit = "l/h" }',
+        "buy_per_kwh = 0.30": f'buy_per_kwh = {{ {column} = "italy", offset = 0.12 }}',
+        "sell_per_kwh = 0.08": f'sell_per_kwh = {{ {column} = "italy", scale = 0.9 }}',
     }
-    if spot:
-        changes["buy_per_kwh = 0.30"] = f'buy_per_kwh = {{ {column} = "italy", offset = 0.12 }}'
-        changes["sell_per_kwh = 0.08"] = f'sell_per_kwh = {{ {column} = "italy", scale = 0.9 }}'
     house = Path(__file__).parents[1] / "examples/hot-water.toml"
     return Case(start, 14, changes, ("--plant", "detailed"), house)
 
@@ -53,9 +52,8 @@ CASES = {
     "15min": Case("2024-04-01", 91, {'steps = 168\nstep = "1h"': 'steps = 144\nstep = "15min"'}),
     "residual": Case("2024-04-01", 91, options=("--market", "residual")),
     "coordinated": Case("2024-04-01", 91, options=("--market", "coordinated")),
-    "house-april": _hot_water("2024-04-08", spot=True),
-    "house-july": _hot_water("2024-07-08", spot=True),
-    "house-july-flat": _hot_water("2024-07-08", spot=False),
+    "house-april": _hot_water("2024-04-08"),
+    "house-july": _hot_water("2024-07-08"),
 }
 
 

@@ -93,7 +93,8 @@ class Auction:
 
     async def _gathered(self, within_s: float) -> dict[str, Bid]:
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._all_in.wait(), within_s)
+            async with asyncio.timeout(within_s):
+                await self._all_in.wait()
         self._all_in.set()
         return {site: bid for site, (_, bid) in self._bids.items()}
 

@@ -98,7 +98,8 @@ async def test_the_gate_waits_for_each_member_but_for_a_silent_one_only_once(mar
     market.clock.advance(HOUR)
     vars(market.scenario.market)["gate"] = timedelta(minutes=10)
     await market.submit(bid("seller", -1), bid("b", 4), start=NOON + HOUR)
-    assert await asyncio.wait_for(market.cleared("seller", "b", start=NOON + HOUR), 60) == {"b": 1}
+    async with asyncio.timeout(60):
+        assert await market.cleared("seller", "b", start=NOON + HOUR) == {"b": 1}
 
 
 async def test_a_member_can_follow_its_own_trades(market):

@@ -1,6 +1,8 @@
 """What the gateway needs from a protocol."""
 
-from collections.abc import Collection, Mapping
+import asyncio
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Protocol
 
 from controller.endpoint.backend import DeviceError
@@ -10,6 +12,23 @@ from controller.gateway.map.points import Place, Samples
 
 class LinkError(DeviceError):
     """The connection failed, and must be closed: an answer that comes late must never be used."""
+
+
+@contextmanager
+def cancellable() -> Iterator[None]:
+    """Around a library's call: raises a cancellation that the library has swallowed.
+
+    pymodbus and asyncua use `asyncio.wait_for`, which in Python 3.11 drops one that arrives with
+    the answer. Polling would then never stop, and a write would go on past its deadline.
+    """
+    task = asyncio.current_task()
+    assert task
+    before = task.cancelling()
+    try:
+        yield
+    finally:
+        if task.cancelling() > before:
+            raise asyncio.CancelledError
 
 
 class Link(Protocol):

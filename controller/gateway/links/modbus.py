@@ -9,7 +9,7 @@ from pymodbus.exceptions import ModbusException
 
 from controller.config.values import split_address
 from controller.endpoint.backend import DeviceError
-from controller.gateway.links.link import LinkError
+from controller.gateway.links.link import LinkError, cancellable
 from controller.gateway.map.numbers import NumberType
 from controller.gateway.map.points import Place, Register, Sample, Samples
 from controller.gateway.map.tables import ModbusTable
@@ -32,7 +32,7 @@ class ModbusLink:
         self._client = AsyncModbusTcpClient(
             host, port=port, timeout=timeout_s, retries=0, reconnect_delay=0
         )
-        if not await self._client.connect():
+        if not await _ask(self._client.connect):
             raise LinkError("it does not take a connection")
 
     async def close(self) -> None:
@@ -101,7 +101,8 @@ class ModbusLink:
 
 async def _ask(call: Callable[..., Awaitable[Any]], *arguments: object, **keys: object) -> Any:
     try:
-        return await call(*arguments, **keys)
+        with cancellable():
+            return await call(*arguments, **keys)
     except (ModbusException, OSError):
         raise LinkError("it does not answer") from None
 

@@ -15,7 +15,7 @@ from asyncua.crypto.uacrypto import CertProperties
 from controller.endpoint.backend import DeviceError
 from controller.errors import InputError
 from controller.gateway.links.application import Application, read_certificate
-from controller.gateway.links.link import LinkError
+from controller.gateway.links.link import LinkError, cancellable
 from controller.gateway.map.numbers import NumberType
 from controller.gateway.map.points import Place, Sample, Samples
 from controller.gateway.map.tables import OpcUaTable
@@ -78,9 +78,13 @@ class OpcUaLink:
     async def close(self) -> None:
         client, self._client = self._client, None
         if client:
-            with suppress(Exception):
-                await asyncio.wait_for(client.disconnect(), _GOODBYE_S)
-            client.disconnect_socket()
+            try:
+                with suppress(Exception):
+                    async with asyncio.timeout(_GOODBYE_S):
+                        with cancellable():
+                            await client.disconnect()
+            finally:
+                client.disconnect_socket()
 
     async def read(self, places: Collection[Place]) -> Samples:
         places = list(places)
@@ -142,6 +146,7 @@ def _sample(place: Place, value: Any) -> Sample:
 @contextmanager
 def _failures() -> Iterator[None]:
     try:
-        yield
+        with cancellable():
+            yield
     except Exception as error:  # asyncua raises many kinds, some of them bare.
         raise LinkError(str(error) or "it does not answer") from None

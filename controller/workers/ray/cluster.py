@@ -92,4 +92,5 @@ async def _answer(jobs: Sequence[Job], reader: asyncio.StreamReader) -> None:
             job.time_out()
             return
     # Hanging up before the task has ended would kill its worker.
-    await asyncio.wait_for(reader.read(), _BEGUN_WITHIN.total_seconds())
+    async with asyncio.timeout(_BEGUN_WITHIN.total_seconds()):
+        await reader.read()

@@ -247,3 +247,25 @@ def test_a_gateway_loads_no_solver():
         "import sys, controller.cli, controller.gateway.serving; sys.exit('mip' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", loading]).returncode == 0
+
+
+@each_protocol
+async def test_a_cancelled_call_ends_whenever_the_answer_arrives(tmp_path, protocol):
+    """Otherwise a gateway would not stop, and a write could go on past its lease."""
+    plant_map = loaded_map(tmp_path, example_map(protocol))
+
+    async def read():
+        async with session.turn(connecting=True) as link:
+            await link.read(session.places)
+
+    async with simulated_plc(plant_map):
+        session = Session(plant_map.plcs[0], plant_map.path)
+        for turns, connected in product(range(1, 15), (True, False)):
+            await (read() if connected else session.close())
+            task = asyncio.create_task(read())
+            for _ in range(turns):
+                await asyncio.sleep(0)
+            if task.cancel():
+                with pytest.raises(asyncio.CancelledError):
+                    await task
+        await session.close()

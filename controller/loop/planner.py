@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import partial
 
+from controller.devices.readings import Device
 from controller.forecast.outlook import Outlook
 from controller.forecast.prices import Basis, NoPricesError
 from controller.horizon import Horizon
@@ -71,6 +72,8 @@ class Planner:
         """Why the last attempt gave no plan."""
         self.tried: Horizon | None = None
         self._outdated = False
+        self._read: set[Device] = set()
+        """The devices whose readings the last attempt had."""
         self._within = scenario.controller.solve_within
         self._effort = live_effort(self._within)
         self._risk_budget = scenario.controller.risk_budget * member.site.is_flexible
@@ -91,6 +94,8 @@ class Planner:
         then, now = self.latest.policy.inputs.state, snapshot.conditions.state
         if self.latest.site != snapshot.site or then.orc_tripped != now.orc_tripped:
             return True
+        if not self._read.issuperset(snapshot.readings):  # Without the weather it saw no sun.
+            return True
         return waited >= horizon.step / 4 and _surprised(self.latest, snapshot.conditions)
 
     async def plan(
@@ -99,7 +104,7 @@ class Planner:
         """The plan, and a word for how it went. A failure leaves the last good plan in place."""
         site, now = snapshot.site, snapshot.conditions
         assert now
-        self._outdated = False
+        self._outdated, self._read = False, set(snapshot.readings)
         # A minimum time that is all but over must not bind the whole step. Dispatch keeps it.
         state = replace(now.state, orc_since=now.state.orc_since + horizon.step / 20)
         try:

@@ -10,6 +10,7 @@ from controller.loop.orders import Action, Order
 from controller.loop.status import AlarmKind, Mode
 from controller.market.client import MarketClient
 from controller.security.transport import LOOPBACK_ONLY
+from simulators.faults.faults import Fault
 from tests.support.faulty_solves import policy_or_fault
 from tests.support.processes import eventually, free_address, is_alive
 from tests.support.rig import Rig
@@ -130,3 +131,13 @@ async def test_an_override_is_timed_and_keeps_the_limits(tmp_path, workers):
     assert "override" in rig.status.reason
     await rig.tick()
     assert (rig.plant.orc.setpoint_kw, rig.plant.battery.setpoint_kw) == approx((5, 1))
+
+
+async def test_a_plan_made_without_the_weather_is_replaced_when_it_returns(tmp_path, workers):
+    rig = Rig(scenario(tmp_path, {"name": "dairy", "demand_kw": 9} | ORC_PLANT), workers)
+    rig.plant.faults.inject(Fault(kind="dropout", device="weather", lasts="15s"))
+    await rig.tick()
+    assert (rig.status.mode, rig.plant.orc.setpoint_kw) == (Mode.PLAN, 0)
+    await rig.tick(4)
+    assert rig.plant.orc.setpoint_kw > 0
+    assert rig.controller.metrics.total(rig.controller.metrics.plans, "optimal") == 2

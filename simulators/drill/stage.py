@@ -15,6 +15,8 @@ from solver.assets import Site
 from solver.inputs import SiteState
 
 _SUN_W_M2 = 1000.0
+_BUY, _STORED, _SELL = 1000.0, 500.0, 100.0
+"""Even exporting pays, so a plan runs the ORC whatever demand it reads while the plant ramps."""
 _BUILT_IN = {
     "horizon": {"steps": 1},
     "grid": {"buy_per_kwh": 0, "sell_per_kwh": 0},
@@ -54,7 +56,7 @@ def staged(scenario: Scenario, name: str | None, lease: timedelta) -> Member:
         member.name,
         collector=member.site.collector,
         orc=orc.model_copy(update=plain) if orc else None,
-        battery=battery.model_copy(update={"end_value_per_kwh": 0.0}) if battery else None,
+        battery=battery.model_copy(update={"end_value_per_kwh": _STORED}) if battery else None,
     )
     brief = lease / 6
     traits = traits.model_copy(
@@ -73,8 +75,8 @@ def staged(scenario: Scenario, name: str | None, lease: timedelta) -> Member:
         "demand_kw": orc_kw + battery_kw / 2,
         "irradiance_w_m2": _SUN_W_M2,
         "pv_available_kw": 0.0,
-        "buy_per_kwh": 1000.0,
-        "sell_per_kwh": 0.0,
+        "buy_per_kwh": _BUY,
+        "sell_per_kwh": _SELL,
     }
     level_kwh = (battery.min_kwh + 2 * battery.top_kwh) / 3 if battery else 0.0
     sources = {key: Source(key, Constant(value)) for key, value in series.items()}

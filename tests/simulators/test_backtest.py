@@ -62,9 +62,10 @@ def test_the_example_with_an_on_off_orc_lies_between_the_rule_and_hindsight():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("start", ["2024-02-05", "2024-08-05"])
-def test_four_weeks_of_the_reference_community_capture_most_of_hindsight(start):
-    options = ("--start", start, "--days", 28, "--market", "off")
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize(("start", "days"), [("2024-01-01", 91), ("2024-08-05", 28)])
+def test_the_reference_community_captures_most_of_hindsight(start, days):
+    options = ("--start", start, "--days", days, "--market", "off")
     captured = invoke_json("sorc-sim", "backtest", reference("cases/community.toml"), *options)[
         "captured"
     ]

@@ -98,6 +98,7 @@ async def test_1000_sites_in_a_browser(tmp_path, workers):
         assert errors(browser) == []
 
 
+@pytest.mark.long
 def test_the_demo_keeps_serving_and_the_page_says_when_it_has_stopped(tmp_path, processes):
     path = write_scenario(tmp_path, {"name": "dairy", "demand_kw": 1, **ORC_PLANT})
     demo = processes.start("sorc-sim", "demo", path, "--days", 1, "--serve")

@@ -16,6 +16,7 @@ def community(folder, demand=1.0, sun=1.0, pv_kw=4):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("market", "pv_kw"), [("off", 4), ("residual", 4), ("coordinated", 4), ("off", 40)]
 )

@@ -70,6 +70,7 @@ def test_the_campus_runs_over_grpc_and_closes_its_balances(tmp_path):
     assert 55 - 1e-6 <= kw["water_heater_c"].min() <= kw["water_heater_c"].max() <= 75 + 1e-6
 
 
+@pytest.mark.long
 def test_the_heat_network_beats_the_rule_and_its_store_passes_heat_on(tmp_path):
     options = ("--days", 2, "--report", tmp_path)
     cost = invoke_json("sorc-sim", "backtest", EXAMPLES / "heat-network.toml", *options)["cost"]

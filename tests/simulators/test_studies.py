@@ -131,6 +131,7 @@ def test_trading_saves_the_fees_on_what_is_traded(sun):
         assert gain > 0
 
 
+@pytest.mark.long
 def test_tanks_add_output_and_no_heat_goes_missing():
     rows = tables("tank-and-field")["sizes"]
     for row in rows:
@@ -144,6 +145,7 @@ def test_the_papers_field_gives_its_design_heat():
     assert micro_plant.flat_plates(32.25).heat_kw(800.0, 20.0) == pytest.approx(16.2, abs=0.05)
 
 
+@pytest.mark.long
 def test_a_thinner_vapour_lowers_the_power_of_the_same_machine():
     rows = by("fluid", tables("low-gwp")["fluids"])
     assert rows["R134a"]["own_machine_kwh"] == rows["R134a"]["drop_in_kwh"] > 0
@@ -151,6 +153,7 @@ def test_a_thinner_vapour_lowers_the_power_of_the_same_machine():
     assert rows["R513A"]["drop_in_kw"] == pytest.approx(rows["R134a"]["drop_in_kw"], rel=0.05)
 
 
+@pytest.mark.long
 def test_splitting_pays_on_the_papers_points_but_not_with_a_no_load_heat(sun):
     rows = tables("split-discharge", "--weather", sun)["discharge"]
     assert len(rows) == 8

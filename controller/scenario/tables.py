@@ -4,7 +4,7 @@ from datetime import timedelta
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from controller.config.values import Address, Name, Zone
 from controller.devices.readings import Device
@@ -32,6 +32,15 @@ MOST_SITES = 20_000
 MOST_SITES_WITH_PAIRS = 200
 
 MarketMode = Literal["off", "residual", "coordinated"]
+
+
+def _at_most_ten_minutes(lateness: timedelta) -> timedelta:
+    if lateness > timedelta(minutes=10):
+        raise ValueError('must be at most "10min"')
+    return lateness
+
+
+_Lateness = Annotated[Duration, AfterValidator(_at_most_ten_minutes)]
 
 
 class HorizonTable(Parameters):
@@ -64,6 +73,7 @@ class ControllerTable(Parameters):
     dispatch_every: Duration = timedelta(seconds=5)
     lease: Duration = timedelta(seconds=60)
     stale_after: Duration | None = None
+    reading_lag: _Lateness = timedelta(seconds=15)
     solve_within: Duration = timedelta(seconds=30)
     retention: Duration = timedelta(days=7)
     risk_budget: float = Field(default=0.0, ge=0, le=1)
@@ -101,6 +111,15 @@ class SimulatorTable(Parameters):
     orc_response: Duration = timedelta()
     orc_trip_lasts: Duration = timedelta()
     battery_derating: float = Field(default=0.0, ge=0, le=0.5)
+    battery_dead_time: Duration = timedelta()
+    battery_deadband_kw: NonNegative = 0.0
+    battery_standby_kw: NonNegative = 0.0
+    pv_sleeps: bool = False
+    pv_reports_available: bool = True
+    meter_every: _Lateness = timedelta()
+    meter_late: _Lateness = timedelta()
+    device_every: _Lateness = timedelta()
+    device_late: _Lateness = timedelta()
     sensor_noise: float = Field(default=0.0, ge=0, le=0.2)
     sensor_delay: Duration = timedelta()
     detailed: bool = False
@@ -121,6 +140,7 @@ class InvestTable(Parameters):
 class SiteTable(Parameters):
     name: Name
     endpoint: Address | None = None
+    reading_lag: _Lateness | None = None
     demand_kw: SeriesKey = 0.0
     grid: GridTable = GridTable()
     collector: CollectorTable | None = None

@@ -88,12 +88,16 @@ def plc(
 def fault(
     address: Annotated[str, typer.Argument(help="A simulated endpoint, or a PLC's --listen.")],
     kind: Annotated[
-        str, typer.Argument(help="trip, freeze, dropout, latency, refusal, sign_flip or cloud.")
+        str,
+        typer.Argument(
+            help="trip, freeze, stuck, dropout, latency, refusal, deaf, derate, lie, sign_flip "
+            "or cloud."
+        ),
     ],
     device: Annotated[str, typer.Option(metavar="NAME", help="Default: each that it can.")] = "",
     lasting: Annotated[str, typer.Option("--for", metavar="DURATION", help="0 ends it.")] = "60s",
     delay: Annotated[str, typer.Option(metavar="DURATION", help="For latency.")] = "5s",
-    shade: Annotated[float, typer.Option(help="The share of the sun that a cloud takes.")] = 0.9,
+    shade: Annotated[float, typer.Option(help="The share that a cloud or a derate takes.")] = 0.9,
     tls: TlsOption = None,
     as_json: JsonOption = False,
 ) -> None:

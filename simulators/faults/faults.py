@@ -19,6 +19,10 @@ class FaultKind(StrEnum):
     REFUSAL = auto()
     SIGN_FLIP = auto()
     CLOUD = auto()
+    STUCK = auto()
+    DEAF = auto()
+    DERATE = auto()
+    LIE = auto()
 
 
 class Fault(Parameters):
@@ -34,8 +38,11 @@ _STRIKES: dict[FaultKind, Collection[Device]] = {
     FaultKind.REFUSAL: CONTROLLABLE,
     FaultKind.SIGN_FLIP: (Device.BATTERY, Device.METER),
     FaultKind.CLOUD: (Device.WEATHER, Device.PV),
+    FaultKind.DEAF: CONTROLLABLE,
+    FaultKind.DERATE: CONTROLLABLE,
+    FaultKind.LIE: CONTROLLABLE,
 }
-_PHYSICAL = (FaultKind.TRIP, FaultKind.SIGN_FLIP, FaultKind.CLOUD)
+_PHYSICAL = _STRIKES.keys() - {FaultKind.REFUSAL}
 
 
 class Faults:

@@ -24,7 +24,7 @@ class SimulatedBattery(Part):
         self.level_kwh = level_kwh
         self.discharged_kwh = 0.0
         self.lost_kwh = 0.0
-        self._battery = battery
+        self._battery, self._traits = battery, traits
         self._taper_kwh = traits.battery_derating * battery.capacity_kwh
 
     def flow(self, ambient: Ambient) -> Flow:
@@ -36,7 +36,9 @@ class SimulatedBattery(Part):
             1 / battery.discharge_efficiency if power_kw > 0 else battery.charge_efficiency
         )
         self.level_kwh = max(self.level_kwh - power_kw * drawn_per_kwh * hours, 0.0)
-        self.lost_kwh += power_kw * (drawn_per_kwh - 1) * hours
+        standby_kwh = min(self._traits.battery_standby_kw * hours, self.level_kwh)
+        self.level_kwh -= standby_kwh
+        self.lost_kwh += power_kw * (drawn_per_kwh - 1) * hours + standby_kwh
         self.discharged_kwh += max(power_kw, 0.0) * hours
         self.running_cost += battery.wear_per_kwh * abs(power_kw) * hours
         self._count(hours, charge_kw=max(-power_kw, 0.0), discharge_kw=max(power_kw, 0.0))
@@ -72,4 +74,5 @@ class SimulatedBattery(Part):
         room_kw = max(self._usable_kwh - self.level_kwh, 0) / (battery.charge_efficiency * hours)
         charge_kw, discharge_kw = self._limits_kw()
         told_kw = -self.setpoint_kw if self.reversed else self.setpoint_kw
+        told_kw *= abs(told_kw) >= self._traits.battery_deadband_kw
         return min(max(told_kw, -charge_kw, -room_kw), discharge_kw, stock_kw) + 0.0

@@ -39,6 +39,10 @@ class Part(ABC):
     @abstractmethod
     def reading(self, now: datetime, ambient: Ambient) -> Reading: ...
 
+    def answers(self, ambient: Ambient) -> bool:
+        """False while it can be neither read nor written."""
+        return True
+
     def levels(self) -> dict[str, float]:
         return {}
 

@@ -15,7 +15,7 @@ class SimulatedPv(Part):
         super().__init__()
         self.setpoint_kw = peak_kw if traits.pv_safe_kw is None else traits.pv_safe_kw
         self.rating = Rating(0.0, peak_kw, safe_kw=self.setpoint_kw)
-        self._pv = pv
+        self._pv, self._traits = pv, traits
 
     def flow(self, ambient: Ambient) -> Flow:
         return Flow(min(self.setpoint_kw, ambient.pv_available_kw))
@@ -29,4 +29,8 @@ class SimulatedPv(Part):
         return flow
 
     def reading(self, now: datetime, ambient: Ambient) -> PvReading:
-        return PvReading(now, self.flow(ambient).power_kw, ambient.pv_available_kw)
+        available_kw = ambient.pv_available_kw if self._traits.pv_reports_available else None
+        return PvReading(now, self.flow(ambient).power_kw, available_kw)
+
+    def answers(self, ambient: Ambient) -> bool:
+        return ambient.pv_available_kw > 0 or not self._traits.pv_sleeps

@@ -29,6 +29,8 @@ class Sensors:
             return true
         if faults.on(FaultKind.DROPOUT, device):
             return None
+        if faults.on(FaultKind.STUCK, device) and device in self._shown:
+            return replace(self._shown[device], time=true.time)
         if not faults.on(FaultKind.FREEZE, device):
             latency = faults.on(FaultKind.LATENCY, device)
             due = true.time - self._delay - (latency.delay if latency else timedelta())

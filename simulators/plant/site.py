@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import astuple, dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from controller.clock import Clock
 from controller.devices.readings import (
@@ -17,7 +17,9 @@ from controller.endpoint.backend import DeviceError
 from controller.scenario import Member
 from simulators.faults.faults import FaultKind, Faults
 from simulators.plant.assembly import assemble
+from simulators.plant.drives import Drives
 from simulators.plant.part import Flow
+from simulators.plant.registers import registers_of
 from simulators.plant.sensors import Sensors
 from simulators.plant.surroundings import Ambient, Surroundings
 
@@ -57,9 +59,13 @@ class SimulatedSite:
         self.faults = Faults(self.devices, real, clock)
         self.counters, self.heat_counters = Counters(), Counters()
         self._sensors = Sensors(member, self.faults)
+        self._drives = Drives(self.parts, member.simulator.battery_dead_time, self.faults)
+        simulated = [device for device in self.devices if device not in real]
+        self._registers = registers_of(simulated, member.simulator)
         self._surroundings, self._clock = surroundings, clock
         self._advanced_s = clock.monotonic()
         surroundings.at(clock.now().timestamp())
+        self._is_prompt = not (self._registers or member.simulator.battery_dead_time)
 
     def totals(self) -> dict[str, float]:
         """By a schedule's columns: each level, and each power's energy so far."""
@@ -74,7 +80,10 @@ class SimulatedSite:
         return totals | {"running_cost": sum(part.running_cost for part in self.parts.values())}
 
     def read(self, device: Device) -> Reading | None:
-        true = self._measure(device, self.catch_up())
+        now = self.catch_up()
+        true = self._measure(device, now)
+        if true and (register := self._registers.get(device)):
+            true = register.shown(true, self._advanced_s)
         return true and self._sensors.show(true)
 
     def holds(self, device: Device) -> bool:
@@ -89,23 +98,50 @@ class SimulatedSite:
         for kind in (FaultKind.DROPOUT, FaultKind.REFUSAL):
             if self.faults.on(kind, device):
                 raise DeviceError(f"the {device} does not take it (a simulated {kind})")
+        if not self.answers(device):
+            raise DeviceError(f"the {device} does not answer")
         await self._apply(device, power_kw, lease_s)
+
+    def answers(self, device: Device) -> bool:
+        """False for an inverter that sleeps."""
+        part = self.parts.get(device)
+        return part is None or part.answers(self._ambient(self._clock.now().timestamp()))
 
     def set_power(self, device: Device, power_kw: float) -> None:
         self.catch_up()
-        self.parts[device].setpoint_kw = power_kw
+        self._drives.tell(device, power_kw, self._advanced_s)
+
+    def metered(self) -> Flow:
+        """What really passes the two meters at this instant, whatever they show."""
+        return self._through_meters(self._ambient(self.catch_up().timestamp()))
 
     def catch_up(self) -> datetime:
         """Run the physics up to the present, which is returned."""
         now, now_s = self._clock.now(), self._clock.monotonic()
-        seconds, self._advanced_s = now_s - self._advanced_s, now_s
-        if seconds > 0:
-            self._advance(seconds / 3600, self._ambient(now.timestamp() - seconds / 2))
+        while not self._is_prompt and (event_s := self._next_event_s(now_s)) <= now_s:
+            then = now - timedelta(seconds=now_s - event_s)
+            self._advance_to(event_s, then)
+            self._drives.act(event_s)
+            for device, register in self._registers.items():
+                if register.next_s(now_s) <= event_s:
+                    register.refresh(self._measure(device, then), event_s)
+        self._advance_to(now_s, now)
+        if self.faults:
+            self._drives.act(now_s)
         if self.faults and self.orc:
             self.orc.faulted = bool(self.faults.on(FaultKind.TRIP, Device.ORC))
         if self.faults and self.battery:
             self.battery.reversed = bool(self.faults.on(FaultKind.SIGN_FLIP, Device.BATTERY))
         return now
+
+    def _next_event_s(self, now_s: float) -> float:
+        """When a setpoint next takes effect, or a register is next refreshed."""
+        return min([self._drives.next_s, *(r.next_s(now_s) for r in self._registers.values())])
+
+    def _advance_to(self, time_s: float, time: datetime) -> None:
+        if (seconds := time_s - self._advanced_s) > 0:
+            self._advanced_s = time_s
+            self._advance(seconds / 3600, self._ambient(time.timestamp() - seconds / 2))
 
     def _advance(self, hours: float, ambient: Ambient) -> None:
         if self.orc:
@@ -117,6 +153,9 @@ class SimulatedSite:
             self._assembly.hot_water.take_condenser_heat(hours)
         self.counters.count(short.power_kw * hours)
         self.heat_counters.count(short.heat_kw * hours)
+
+    def _through_meters(self, ambient: Ambient) -> Flow:
+        return self._short([part.flow(ambient) for part in self.parts.values()], ambient)
 
     def _short(self, flows: list[Flow], ambient: Ambient) -> Flow:
         """What must come through the meters. Heat past the export limit goes to a cooler."""
@@ -142,13 +181,14 @@ class SimulatedSite:
     def _measure(self, device: Device, now: datetime) -> Reading | None:
         ambient = self._ambient(now.timestamp())
         if device in (Device.METER, Device.HEAT_METER):
-            short = self._short([part.flow(ambient) for part in self.parts.values()], ambient)
+            short = self._through_meters(ambient)
             if device == Device.METER:
                 return MeterReading(now, short.power_kw, **vars(self.counters))
             return HeatMeterReading(now, short.heat_kw, **vars(self.heat_counters))
         if device == Device.WEATHER:
             return WeatherReading(now, ambient.irradiance_w_m2, ambient.air_c)
-        return self.parts[device].reading(now, ambient)
+        part = self.parts[device]
+        return self._drives.claimed(part.reading(now, ambient)) if part.answers(ambient) else None
 
     async def _apply(self, device: Device, power_kw: float, lease_s: float | None) -> None:
         self.set_power(device, power_kw)

@@ -100,3 +100,55 @@ async def test_real_and_simulated_devices_share_one_bus(tmp_path, real, meter_kw
         with pytest.raises(ValueError, match="cannot strike battery"):
             mixed.plant.faults.inject(Fault(kind="sign_flip", device="battery", lasts="1s"))
         await eventually(lambda: hardware.raws() == [0, 0])
+
+
+def test_a_meters_value_is_old_and_its_time_is_not(tmp_path):
+    plant, after = plant_with(tmp_path, meter_every="7s", meter_late="1s")
+    after(3, "meter")
+    plant.set_power(Device.BATTERY, 3)
+    assert [after(1, "meter").power_kw for _ in range(6)] == [4, 4, 4, 4, 1, 1]
+    assert (after(0, "meter").time, after(0, "battery").power_kw) == (plant.catch_up(), 3)
+
+
+def test_a_late_value_does_not_depend_on_how_often_it_is_read(tmp_path):
+    plant, after = plant_with(tmp_path, device_late="10s")
+    after(0, "battery")
+    plant.set_power(Device.BATTERY, 3.6)
+    assert after(1000, "battery").level_kwh == approx(5 - 0.990)
+
+
+def test_a_battery_has_a_dead_time_a_deadband_and_a_standby_drain(tmp_path):
+    traits = {"battery_dead_time": "2.5s", "battery_deadband_kw": 0.1, "battery_standby_kw": 0.03}
+    plant, after = plant_with(tmp_path, **traits)
+    plant.set_power(Device.BATTERY, 3.6)
+    assert [after(seconds, "battery").power_kw for seconds in (2.4, 0.2, 7.4)] == [0, 3.6, 3.6]
+    plant.set_power(Device.BATTERY, 0.09)
+    idle = after(3590, "battery")
+    assert (idle.power_kw, idle.level_kwh) == (0, approx(5 - 0.01 - 0.03))
+
+
+async def test_an_inverter_sleeps_in_the_dark_and_may_keep_the_sun_to_itself(tmp_path):
+    traits = {"pv_sleeps": True, "pv_reports_available": False}
+    site = {"name": "a", "pv": {"available_kw": [2, 0, 0, 0]}, "simulator": traits}
+    rig = Rig(scenario(tmp_path, site), None)
+    assert rig.plant.read(Device.PV).measurements() == {"power_kw": 2}
+    rig.clock.advance(timedelta(hours=1))
+    assert rig.plant.read(Device.PV) is None
+    with pytest.raises(DeviceError):
+        await rig.plant.write(Device.PV, 1, 60)
+
+
+@pytest.mark.parametrize(
+    ("kind", "reported_kw", "true_kw"),
+    [("deaf", 1, 1), ("lie", 4, 1), ("derate", 2.5, 2.5), ("stuck", 1, 4)],
+)
+def test_a_device_that_does_not_obey_or_does_not_say(tmp_path, kind, reported_kw, true_kw):
+    plant, after = plant_with(tmp_path)
+    plant.set_power(Device.BATTERY, 1)
+    after(1, "battery")
+    plant.faults.inject(Fault(kind=kind, device="battery", lasts="10s", shade=0.5))
+    plant.set_power(Device.BATTERY, 4)
+    reading = after(5, "battery")
+    assert (reading.power_kw, reading.time) == (reported_kw, plant.catch_up())
+    assert 4 - plant.metered().power_kw == true_kw
+    assert (after(6, "battery").power_kw, plant.metered().power_kw) == (4, 0)

@@ -1,0 +1,1 @@
+"""Random communities under random faults, judged from the side of the plant."""

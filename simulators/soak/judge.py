@@ -1,0 +1,53 @@
+"""All that one site is judged on. Of the controller it sees only setpoints, alarms and bills."""
+
+from collections.abc import Iterator, Sequence
+
+from controller.devices.readings import Device
+from controller.ledger.records import StatementLine
+from controller.loop.status import AlarmKind, SiteStatus
+from simulators.plant.site import Counters
+from simulators.soak.device_judge import BatteryJudge, OrcJudge
+from simulators.soak.grid_judge import LimitJudge, SettlingJudge
+from simulators.soak.scene import Scene
+from simulators.soak.station import Wire
+from solver.inputs import Commodity
+
+_BILL_SLACK_KWH = 0.1
+_BILL_SLACK_SHARE = 0.01
+
+
+class Judge:
+    """It yields the kind and the detail of each violation."""
+
+    def __init__(self, scene: Scene, wire: Wire) -> None:
+        self._scene, self._wire = scene, wire
+        self._limits, self._settling = LimitJudge(scene), SettlingJudge(scene)
+        self._battery, self._orc = BatteryJudge(scene), OrcJudge(scene)
+
+    def look(self, status: SiteStatus | None) -> Iterator[tuple[str, str]]:
+        """Just before each dispatch. There is no status while the controller is down."""
+        scene = self._scene
+        if status is None or scene.paused or scene.plant.last_fault_s(Device.METER) > scene.now_s:
+            scene.unattended_s = scene.now_s
+        if status and "dispatch failed" in status.reason:
+            yield "exception", status.reason
+        alarms = {alarm.kind: alarm.detail for alarm in status.alarms} if status else {}
+        if AlarmKind.PLANNING in alarms:
+            yield "exception", alarms[AlarmKind.PLANNING]
+        sent, self._wire.sent = self._wire.sent, []
+        grid_kw, control = scene.plant.metered().power_kw, self._wire.endpoint.control(Device.ORC)
+        yield from self._limits.look(grid_kw, alarms)
+        yield from self._settling.look(grid_kw, alarms)
+        yield from self._battery.look(sent)
+        lapsed = status is None and not (control and control.leased)
+        yield from self._orc.look(grid_kw, sent, leased=not lapsed)
+
+
+def judge_bills(lines: Sequence[StatementLine], true: Counters) -> Iterator[tuple[str, str]]:
+    settled = [
+        line for line in lines if line.commodity == Commodity.POWER and line.alone is not None
+    ]
+    for name, true_kwh in vars(true).items():
+        billed_kwh = sum(getattr(line, name) for line in settled)
+        if abs(billed_kwh - true_kwh) > _BILL_SLACK_KWH + _BILL_SLACK_SHARE * true_kwh:
+            yield "billing", f"{name} is {billed_kwh:.2f} on the statement, and {true_kwh:.2f} true"

@@ -1,0 +1,105 @@
+"""One run of the real controller, with its store and market, and no sockets."""
+
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import TypeVar, TypeVarTuple
+
+from controller.clock import Clock
+from controller.devices.readings import Device
+from controller.devices.setpoints import Outcome, Setpoint
+from controller.endpoint.endpoint import Endpoint
+from controller.errors import ServiceError
+from controller.journal.resuming import begin_run, resume
+from controller.journal.writing import StoredJournal
+from controller.ledger.ledger import Ledger
+from controller.loop.controller import Controller
+from controller.market.exchange import Exchange
+from controller.scenario import Scenario
+from controller.service.ingest import IngestService
+from controller.service.operate import OperateService
+from controller.store.database import CONTROLLER_STORE, open_database
+from controller.workers import WorkerError, Workers
+from simulators.faults.faults import FaultKind
+from simulators.soak.plant import SoakPlant
+
+Arguments = TypeVarTuple("Arguments")
+Result = TypeVar("Result")
+
+
+class Wire:
+    """The link to one plant's endpoint. It outlives the controller."""
+
+    def __init__(self, plant: SoakPlant, clock: Clock) -> None:
+        self.plant, self.endpoint = plant, Endpoint(plant.member.name, plant, clock)
+        self.sent: list[tuple[Device, float | None]] = []
+        """The setpoints that the judge has yet to see, before the endpoint clamped them."""
+
+    async def command(self, device: Device, setpoint: Setpoint) -> Outcome:
+        self.sent.append((device, setpoint.power_kw))
+        outcome = await self.endpoint.command(device, setpoint)
+        if self.plant.faults.on(FaultKind.LATENCY, device):
+            raise ServiceError("the endpoint did not answer in time")
+        return outcome
+
+
+class _InProcess(Workers):
+    """An episode has a process to itself, so it solves there."""
+
+    async def run(
+        self, within: timedelta, function: Callable[[*Arguments], Result], *arguments: *Arguments
+    ) -> Result:
+        try:
+            return function(*arguments)
+        except Exception as error:
+            raise WorkerError("failed", repr(error)) from error
+
+
+@dataclass
+class Station:
+    controller: Controller
+    ledger: Ledger
+    operate: OperateService
+    ingest: IngestService
+    wires: Sequence[Wire]
+    clock: Clock
+    killed: bool = False
+    """If set before it stops, what it has not yet written is lost."""
+
+    async def tick(self) -> None:
+        """Dispatch comes first, since live it does not wait for a plan."""
+        now = self.clock.now()
+        for wire in self.wires:
+            for device in wire.plant.devices:
+                if reading := wire.plant.read(device):
+                    control = wire.endpoint.control(device)
+                    self.controller.take(wire.endpoint.site, reading, control, now)
+        await self.controller.dispatch(now)
+        await self.controller.plan(now)
+
+
+@asynccontextmanager
+async def run_station(
+    scenario: Scenario, wires: Sequence[Wire], clock: Clock
+) -> AsyncIterator[Station]:
+    """Put together as `serve_controller` does it."""
+    async with AsyncExitStack() as stack:
+        database = stack.enter_context(open_database(scenario.state_dir / CONTROLLER_STORE))
+        journal, workers = StoredJournal(database, scenario.controller), _InProcess(1)
+        ledger = Ledger(database, scenario, workers)
+        exchange = Exchange(scenario, workers, clock, ledger)
+        stack.push_async_callback(exchange.close)
+        identity = await begin_run(database, clock.now())
+        controller = Controller(scenario, identity, workers, exchange, journal)
+        await resume(controller, database)
+        for wire in wires:
+            site = controller.sites[wire.endpoint.site]
+            site.commander.link = wire
+            if rating := wire.plant.ratings.get(Device.PV):
+                site.most_pv_kw = rating.highest_kw
+        services = OperateService(controller, clock), IngestService(controller, clock)
+        station = Station(controller, ledger, *services, wires, clock)
+        yield station
+        if not station.killed:
+            await journal.close()

@@ -81,6 +81,8 @@ class Inputs:
     heat_demand_kw: Floats | None = None
     heat_buy_per_kwh: Floats | None = None
     heat_sell_per_kwh: Floats | None = None
+    idle_at_first: frozenset[str] = frozenset()
+    """Powers of the schedule that are 0 in the first step, as their device is out of reach."""
 
     def __post_init__(self) -> None:
         # CBC drops a constraint that holds a NaN and still reports an optimum.

@@ -21,7 +21,7 @@ class DemandForecaster(Forecaster):
         super().__init__(step)
         self._zone = zone
 
-    def _from_history(self, horizon: Horizon, present: float) -> Floats:
+    def _from_history(self, horizon: Horizon, present: float, measured: bool) -> Floats:
         """Days of the same kind, moved towards the last day's level and the present reading."""
         alike_s, any_s, eves_alike = _earlier_s(horizon, self._zone)
         seen = self.history.at(alike_s)
@@ -31,6 +31,8 @@ class DemandForecaster(Forecaster):
         risen = self._day_before(horizon.middles_s[:1]) - self._day_before(alike_s[:, 0])
         risen = np.nan_to_num(risen) * eves_alike
         courses = seen + risen[:, None] * _LEVEL_KEPT * _LEVEL_LEFT_PER_H**lead_h
+        if not measured:
+            return np.asarray(np.maximum(courses, np.minimum(seen, 0.0)))
         courses += (present - courses[:, :1]) * _SURPRISE_LEFT_PER_H**lead_h
         # Below zero the site generates, which only a reading may suggest.
         return np.asarray(np.maximum(courses, np.minimum(seen, min(present, 0.0))))

@@ -25,9 +25,9 @@ class Forecaster(ABC):
     def push(self, forecast: Timeline, now: datetime) -> None:
         self._pushed = now, forecast
 
-    def courses(self, horizon: Horizon, present: float) -> Floats:
-        """One row a course. The first step is the present measurement."""
-        courses = self._from_history(horizon, present)
+    def courses(self, horizon: Horizon, present: float, *, measured: bool = True) -> Floats:
+        """One row a course. The first step is `present`, which sways the rest if it is measured."""
+        courses = self._from_history(horizon, present, measured)
         if self._pushed and horizon.now - self._pushed[0] < PUSHED_LASTS:
             pushed = self._pushed[1].means(horizon.edges_s)
             courses = np.where(np.isnan(pushed), courses, pushed)
@@ -36,7 +36,7 @@ class Forecaster(ABC):
         return courses
 
     @abstractmethod
-    def _from_history(self, horizon: Horizon, present: float) -> Floats: ...
+    def _from_history(self, horizon: Horizon, present: float, measured: bool) -> Floats: ...
 
     def _score(self, horizon: Horizon, courses: Floats) -> None:
         start_s = horizon.start.timestamp()

@@ -1,5 +1,6 @@
 """All that one site's plan needs to know about the time ahead."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 from datetime import datetime
 
@@ -69,11 +70,16 @@ class Outlook:
         buy, sell = (self.prices[name].known(edges_s).item() for name in _TARIFFS[commodity])
         return None if np.isnan(buy + sell) else (buy, sell)
 
-    def forecast(self, site: Site, horizon: Horizon, now: Conditions) -> Forecast:
-        """For the site as far as it can be read. Raises `NoPricesError`."""
+    def forecast(
+        self, site: Site, horizon: Horizon, now: Conditions, unmeasured: Collection[str] = ()
+    ) -> Forecast:
+        """`unmeasured` conditions hold for the first step only. Raises `NoPricesError`."""
         wanted = self.forecasters.keys() - ({"heat_demand_kw"} if site.heat is None else set())
         courses = {
-            name: self.forecasters[name].courses(horizon, getattr(now, name)) for name in wanted
+            name: self.forecasters[name].courses(
+                horizon, getattr(now, name), measured=name not in unmeasured
+            )
+            for name in wanted
         }
         courses["demand_kw"] = np.maximum(courses["demand_kw"], self._lowest_demand_kw)
         if site.heat:
@@ -83,7 +89,9 @@ class Outlook:
         prices = {name: each.over(horizon) for name, each in self.prices.items()}
         series = {name: rows.sum(axis=0) / len(rows) for name, rows in courses.items()}
         series |= {name: values for name, (values, _) in prices.items()}
-        inputs = Inputs(hours=horizon.hours, state=now.state, peers={}, **series)
+        inputs = Inputs(
+            horizon.hours, state=now.state, peers={}, idle_at_first=frozenset(), **series
+        )
         ensemble = Ensemble(
             **{f.name: courses[f.name] for f in fields(Ensemble) if f.name in courses}
         )

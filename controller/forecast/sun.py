@@ -23,7 +23,7 @@ class SunForecaster(Forecaster):
         super().__init__(step)
         self._sky, self._usual = sky, usual
 
-    def _from_history(self, horizon: Horizon, present: float) -> Floats:
+    def _from_history(self, horizon: Horizon, present: float, measured: bool) -> Floats:
         """The recent days, each moved towards the clearness of the last hours."""
         slot_s, now_s = self.history.slot_s, horizon.middles_s[0]
         recent_s = now_s - slot_s * np.arange(_RECENT_H * 3600 // slot_s, 0, -1)
@@ -33,22 +33,27 @@ class SunForecaster(Forecaster):
         then_s = times_s - (np.arange(1, COURSES + 1)[:, None] + days_ahead) * DAY_S
         days = self.history.at(then_s) * self._sky.change(then_s, times_s)
         if np.isnan(days).any():
-            days = filled(days, self._cold(times_s, now_s, present))
+            days = filled(days, self._cold(times_s, days, past, present, measured))
         clear = days.max(axis=0)
 
-        measured = np.append(self.history.at(recent_s), present)
-        weights = _WEIGHT_LEFT_PER_H ** ((now_s - times_s[: past + 1]) / 3600) * ~np.isnan(measured)
-        surprise = (np.nan_to_num(measured) - days[:, : past + 1]) @ weights
+        recent = np.append(self.history.at(recent_s), present if measured else np.nan)
+        weights = _WEIGHT_LEFT_PER_H ** ((now_s - times_s[: past + 1]) / 3600) * ~np.isnan(recent)
+        surprise = (np.nan_to_num(recent) - days[:, : past + 1]) @ weights
         clearer = surprise / (clear[: past + 1] @ weights + _DIM * clear.max() + 1e-9)
         lead_h = (horizon.middles_s - now_s) / 3600
         left = (1 - _LASTING) * _PASSING_LEFT_PER_H**lead_h + _LASTING * _LASTING_LEFT_PER_H**lead_h
         moved = days[:, past:] + clearer[:, None] * (clear[past:] * left)
         return np.asarray(np.clip(moved, 0, 1.05 * clear[past:]))
 
-    def _cold(self, times_s: Floats, now_s: float, present: float) -> Floats | float:
+    def _cold(
+        self, times_s: Floats, days: Floats, now: int, present: float, measured: bool
+    ) -> Floats | float:
+        """For the times of day that no day has shown, as when PV is curtailed each noon."""
         sky = self._sky.at(times_s)
-        sky_now = float(self._sky.at(np.array([now_s]))[0])
-        if sky_now > _DIM * sky.max():
-            return sky * min(present / sky_now, max(present / 500, 2 * self._usual))
+        if measured and sky[now] > _DIM * sky.max():
+            return sky * min(present / float(sky[now]), max(present / 500, 2 * self._usual))
         # Sun where none is expected: the clock or the place is not what it is thought to be.
-        return present if present > _DIM * sky.max() * self._usual else sky * self._usual
+        if measured and present > _DIM * sky.max() * self._usual:
+            return present
+        lit = ~np.isnan(days) & (sky > _DIM * sky.max())
+        return sky * float(days[lit].sum() / (sky * lit).sum() if lit.any() else self._usual)

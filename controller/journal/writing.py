@@ -18,8 +18,8 @@ from controller.loop.planner import SitePlan
 from controller.loop.site_loop import Decision
 from controller.scenario.tables import ControllerTable
 from controller.store.database import Database, Statement, StoreError
+from controller.telemetry.snapshot import Snapshot
 from controller.telemetry.step_meter import MeterState
-from controller.telemetry.telemetry import Snapshot
 from controller.telemetry.usage import Usage
 from solver.inputs import Commodity
 

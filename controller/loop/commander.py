@@ -1,6 +1,6 @@
 """Holds one site's leases: which setpoints must be sent, and what became of them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Protocol
@@ -38,8 +38,8 @@ class Commander:
         self._alarms: dict[Device, Alarm] = {}
 
     @property
-    def alarms(self) -> Iterator[Alarm]:
-        return iter(self._alarms.values())
+    def alarms(self) -> Mapping[Device, Alarm]:
+        return self._alarms
 
     def holds(self, control: Control | None) -> bool:
         """Whether a device says that it obeys this controller, whose name TLS may have prefixed."""

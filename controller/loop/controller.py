@@ -23,7 +23,7 @@ from controller.loop.status import Alarm, AlarmKind, Status
 from controller.loop.trader import Trader
 from controller.market.messages import Market
 from controller.scenario import Scenario
-from controller.telemetry.telemetry import Snapshot
+from controller.telemetry.snapshot import Snapshot
 from controller.workers import Workers
 
 _log = logging.getLogger(__name__)
@@ -144,10 +144,10 @@ class Controller:
                 self.journal.note_plan(plan)
 
     def _decide(self, site: SiteLoop, horizon: Horizon) -> list[Command]:
+        site.note_dispatch(horizon.now)
         snapshot = site.snapshot(horizon.now)
         for quantity, slot_s, mean in site.learn(snapshot):
             self.journal.note_history(site.name, quantity, slot_s, mean)
-        self.journal.note_usage(site.name, site.telemetry.usage_meter.usage)
         self.trader.queue(site.meter_totals())
         for commodity, meter in site.telemetry.meters.items():
             self.journal.note_meter(site.name, commodity, meter.state)
@@ -161,6 +161,9 @@ class Controller:
             self.journal.note_command(command, decision, snapshot)
         if self.shadow:
             decision = replace(decision, reason=f"if it were live: {decision.reason}")
+        else:
+            site.note_commands(commands)
+        self.journal.note_usage(site.name, site.telemetry.usage_meter.usage)
         site.report(snapshot, decision, self.trader.firm(site.name, horizon))
         return commands
 

@@ -1,78 +1,93 @@
 """Checks what devices do against what they were told."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import datetime, timedelta
 
-from controller.devices.readings import BatteryReading, Device, PowerReading
+from controller.devices.readings import THERMAL, BatteryReading, Device
 from controller.loop.status import Alarm, AlarmKind
-from controller.telemetry.telemetry import Snapshot
-from solver.assets import Battery
+from controller.telemetry.response import Response, tolerance_kw
+from controller.telemetry.snapshot import Snapshot
+from controller.telemetry.usage import ORC_WARM_UP
 from solver.dispatch.conditions import Conditions
 from solver.dispatch.ranges import battery_range_kw, orc_most_kw
 from solver.parameters import in_hours
 
-_TOLERANCE = 0.1
-_TOLERANCE_KW = 0.2
-_ORC_WARM_UP = timedelta(minutes=20)
-_WRONG_WAY = 0.02
-"""The share of capacity by which a level must move against its command: more than its rounding."""
+_STRETCH, _WRONG_WAY = 0.015, 0.005
+"""Shares of a battery's capacity: the energy between two looks, and more than a level's noise."""
+_STRIKES = 3
+_CHECK_SIGNS = "check the sign of its setpoint and its power"
 
 
 class Following:
-    def __init__(self, patience: timedelta, distrust_for: timedelta) -> None:
+    """A device that misleads the loop is left in its safe state for a while."""
+
+    def __init__(
+        self, responses: Mapping[Device, Response], patience: timedelta, distrust_for: timedelta
+    ) -> None:
         self.alarms: list[Alarm] = []
-        self._patience, self._distrust_for = patience, distrust_for
-        self._astray_since: dict[Device, datetime] = {}
-        self._course: tuple[int, float] = (0, 0.0)
-        """Which way the battery is told to go, and the furthest that its level has come."""
-        self._mismatch: tuple[datetime, str] | None = None
+        self._responses, self._patience, self._distrust_for = responses, patience, distrust_for
+        self._distrusted: dict[Device, tuple[datetime, Alarm]] = {}
+        self._reversed_since: datetime | None = None
+        self._level = _LevelCheck()
+        self._stuck = {device: _StuckCheck() for device in responses}
 
     def distrusted(self, now: datetime) -> dict[Device, str]:
-        """A battery that goes the wrong way is left in its safe state for a while."""
-        if self._mismatch and abs(now - self._mismatch[0]) >= self._distrust_for:
-            self.forgive()
-        return {Device.BATTERY: self._mismatch[1]} if self._mismatch else {}
+        if self._distrusted:
+            held = self._distrusted.items()
+            self._distrusted = {d: e for d, e in held if abs(now - e[0]) < self._distrust_for}
+        return {device: alarm.detail for device, (_, alarm) in self._distrusted.items()}
+
+    def distrust(self, device: Device, now: datetime, alarm: Alarm) -> None:
+        self._distrusted[device] = now, alarm
 
     def forgive(self) -> None:
-        self._mismatch = None
+        self._distrusted = {}
 
-    def check(self, snapshot: Snapshot, told_kw: Mapping[Device, float]) -> None:
-        """`told_kw` has the devices that are under this controller's lease."""
-        now, before = snapshot.conditions, self._astray_since
-        self.alarms, self._astray_since = [], {}
-        for device, reading in snapshot.readings.items():
-            if now is None or device not in told_kw or not isinstance(reading, PowerReading):
-                continue
-            told, power_kw = told_kw[device], reading.power_kw or 0.0
-            least, most = self._expected_kw(device, told, snapshot, now)
-            slack_kw = max(_TOLERANCE * abs(told), _TOLERANCE_KW)
-            if least - slack_kw <= power_kw <= most + slack_kw:
-                continue
-            since = self._astray_since[device] = min(before.get(device, reading.time), reading.time)
-            warming = (
-                device == Device.ORC and power_kw < least and now.state.orc_since < _ORC_WARM_UP
-            )
-            if reading.time - since >= self._patience and not warming:
-                detail = f"{device}: told {told:.2f} kW, but measures {power_kw:.2f} kW"
-                if device == Device.BATTERY and told * power_kw < 0 and abs(power_kw) > slack_kw:
-                    self._mismatch = snapshot.time, f"told {told:.2f} kW, it does {power_kw:.2f}"
-                self.alarms.append(Alarm(AlarmKind.NOT_FOLLOWING, detail))
-        cells = snapshot.readings.get(Device.BATTERY)
-        if isinstance(cells, BatteryReading) and snapshot.site.battery:
-            self._check_level(snapshot.site.battery, cells, told_kw.get(Device.BATTERY, 0.0))
+    def check(self, snapshot: Snapshot, held: Collection[Device], blind_s: float) -> None:
+        """`held` are the devices that are under this controller's lease."""
+        self.alarms, now = [], snapshot.conditions
+        # The blind time has passed before a device counts as astray at all.
+        patience_s = max(self._patience.total_seconds() - blind_s, 1e-3)
+        for device in held:
+            if now and device in snapshot.readings and device not in snapshot.asleep:
+                self._check_power(device, snapshot, now, patience_s)
+        cells, battery = snapshot.readings.get(Device.BATTERY), snapshot.site.battery
+        if battery and isinstance(cells, BatteryReading) and Device.BATTERY in held:
+            if seen := self._wrong_power(cells, patience_s) or self._level.wrong_way(
+                cells, battery.capacity_kwh
+            ):
+                alarm = Alarm(AlarmKind.SIGN_MISMATCH, f"battery: {seen}; {_CHECK_SIGNS}")
+                self.distrust(Device.BATTERY, snapshot.time, alarm)
         else:
-            self._course = (0, 0.0)
-        if self._mismatch:
-            detail = f"battery: {self._mismatch[1]}; check the sign of its setpoint and its power"
-            self.alarms.append(Alarm(AlarmKind.SIGN_MISMATCH, detail))
+            self._reversed_since, self._level = None, _LevelCheck()
+        self.alarms += [alarm for _, alarm in self._distrusted.values()]
 
-    def _expected_kw(
+    def _check_power(
+        self, device: Device, snapshot: Snapshot, now: Conditions, patience_s: float
+    ) -> None:
+        response = self._responses[device]
+        demand_kw = now.heat_demand_kw if device in THERMAL else now.demand_kw
+        if self._stuck[device].is_stuck(response, demand_kw):
+            detail = f"{device}: the meter shows its moves, but its own reading stands still"
+            self.distrust(device, snapshot.time, Alarm(AlarmKind.HUNTING, detail))
+        if response.astray_since_s is None:
+            return
+        power_kw = response.measured_kw
+        told_kw = power_kw - response.offset_kw
+        least_kw, most_kw = self._excused_kw(device, told_kw, snapshot, now)
+        excused = least_kw - tolerance_kw(told_kw) <= power_kw <= most_kw + tolerance_kw(told_kw)
+        waited_s = snapshot.readings[device].time.timestamp() - response.astray_since_s
+        if waited_s >= patience_s and not excused:
+            detail = f"{device}: told {told_kw:.2f} kW, but measures {power_kw:.2f} kW"
+            self.alarms.append(Alarm(AlarmKind.NOT_FOLLOWING, detail))
+
+    def _excused_kw(
         self, device: Device, told_kw: float, snapshot: Snapshot, now: Conditions
     ) -> tuple[float, float]:
         """A device may fall short of its command for want of heat, sun, charge or room."""
         site, hours = snapshot.site, in_hours(self._patience)
         possible_kw = 0.0
-        if device == Device.ORC and site.orc:
+        if device == Device.ORC and site.orc and now.state.orc_since >= ORC_WARM_UP:
             possible_kw = min(told_kw, orc_most_kw(site, site.orc, now, hours))
             possible_kw *= possible_kw >= site.orc.min_kw
         elif device == Device.BATTERY and site.battery:
@@ -87,11 +102,62 @@ class Following:
             return min(told_kw, -getattr(store, "holding_kw", store.heater_kw)), max(told_kw, 0.0)
         return min(told_kw, possible_kw), max(told_kw, possible_kw)
 
-    def _check_level(self, battery: Battery, reading: BatteryReading, told_kw: float) -> None:
-        way = (told_kw < -_TOLERANCE_KW) - (told_kw > _TOLERANCE_KW)
-        come_kwh = way * (reading.level_kwh or 0.0)
-        furthest_kwh = max(self._course[1], come_kwh) if way == self._course[0] else come_kwh
-        self._course = way, furthest_kwh
-        if furthest_kwh - come_kwh > _WRONG_WAY * battery.capacity_kwh:
-            seen = "charge, its level falls" if way > 0 else "discharge, its level rises"
-            self._mismatch = reading.time, f"told to {seen}"
+    def _wrong_power(self, cells: BatteryReading, patience_s: float) -> str | None:
+        """A reading is evidence only if no setpoint that it may belong to points the other way."""
+        response = self._responses[Device.BATTERY]
+        other_kw, told_kw = sorted(response.told_range_kw, key=abs)
+        power_kw = response.measured_kw
+        if other_kw * told_kw < 0 or min(abs(told_kw), abs(power_kw)) <= tolerance_kw(told_kw):
+            return None
+        if told_kw * power_kw > 0:
+            self._reversed_since = None
+            return None
+        self._reversed_since = min(self._reversed_since or cells.time, cells.time)
+        if (cells.time - self._reversed_since).total_seconds() < patience_s:
+            return None
+        return f"told {told_kw:.2f} kW, it does {power_kw:.2f}"
+
+
+class _LevelCheck:
+    """A level may correct itself by any amount, but does not keep moving against the power."""
+
+    def __init__(self) -> None:
+        self._last: BatteryReading | None = None
+        self._from_kwh = self._charged_kwh = 0.0
+        self._strikes = 0
+
+    def wrong_way(self, cells: BatteryReading, capacity_kwh: float) -> str | None:
+        last, level_kwh, self._last = self._last, cells.level_kwh or 0.0, cells
+        if last is None:
+            self._from_kwh = level_kwh
+            return None
+        if cells.time > last.time and abs(power_kw := cells.power_kw or 0.0) > tolerance_kw(0):
+            self._charged_kwh -= power_kw * in_hours(cells.time - last.time)
+        if abs(self._charged_kwh) <= _STRETCH * capacity_kwh:
+            return None
+        way = 1 if self._charged_kwh > 0 else -1
+        against = way * (self._from_kwh - level_kwh) > _WRONG_WAY * capacity_kwh
+        self._strikes = self._strikes + 1 if against else 0
+        self._from_kwh, self._charged_kwh = level_kwh, 0.0
+        if self._strikes < _STRIKES:
+            return None
+        return "told to " + ("charge, its level falls" if way > 0 else "discharge, its level rises")
+
+
+class _StuckCheck:
+    """A reading that stands still while the meter follows the setpoints makes the demand swing."""
+
+    def __init__(self) -> None:
+        self._power_kw = self._offset_kw = self._demand_kw = 0.0
+        self._strikes = 0
+
+    def is_stuck(self, response: Response, demand_kw: float) -> bool:
+        change_kw, swing_kw = response.offset_kw - self._offset_kw, demand_kw - self._demand_kw
+        if response.measured_kw != self._power_kw or self._strikes >= _STRIKES:
+            self._strikes = 0
+        elif abs(change_kw) > tolerance_kw(0):
+            swings = abs(swing_kw - change_kw) < abs(change_kw) / 4
+            self._strikes = self._strikes + 1 if swings else 0
+        self._power_kw, self._offset_kw = response.measured_kw, response.offset_kw
+        self._demand_kw = demand_kw
+        return self._strikes >= _STRIKES

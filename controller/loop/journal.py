@@ -12,8 +12,8 @@ from controller.loop.orders import Order
 from controller.loop.planner import SitePlan
 from controller.loop.site_loop import Decision
 from controller.series.series import Timeline
+from controller.telemetry.snapshot import Snapshot
 from controller.telemetry.step_meter import MeterState
-from controller.telemetry.telemetry import Snapshot
 from controller.telemetry.usage import Usage
 from solver.inputs import Commodity
 

@@ -11,7 +11,7 @@ from controller.forecast.prices import Basis, NoPricesError
 from controller.horizon import Horizon
 from controller.market.bidder import Bidder
 from controller.scenario import Member, Scenario
-from controller.telemetry.telemetry import Snapshot
+from controller.telemetry.snapshot import Snapshot
 from controller.workers import WorkerError, Workers
 from solver.assets import Site
 from solver.dispatch.conditions import Conditions
@@ -40,7 +40,7 @@ class SitePlan:
     id: str
     horizon: Horizon
     site: Site
-    """As it could be read when the plan was made."""
+    """Without the devices that were paused, or lost for good, when the plan was made."""
     ensemble: Ensemble
     policy: Policy
     price_bases: Sequence[int]
@@ -92,9 +92,9 @@ class Planner:
         if self.failure or self.latest is None:
             return waited >= _RETRY_AFTER
         then, now = self.latest.policy.inputs.state, snapshot.conditions.state
-        if self.latest.site != snapshot.site or then.orc_tripped != now.orc_tripped:
+        if self.latest.site != snapshot.planned_site or then.orc_tripped != now.orc_tripped:
             return True
-        if not self._read.issuperset(snapshot.readings):  # Without the weather it saw no sun.
+        if self._read != snapshot.readings.keys():
             return True
         return waited >= horizon.step / 4 and _surprised(self.latest, snapshot.conditions)
 
@@ -102,14 +102,17 @@ class Planner:
         self, plan_id: str, horizon: Horizon, snapshot: Snapshot, workers: Workers
     ) -> tuple[SitePlan | None, str]:
         """The plan, and a word for how it went. A failure leaves the last good plan in place."""
-        site, now = snapshot.site, snapshot.conditions
+        site, now = snapshot.planned_site, snapshot.conditions
         assert now
         self._outdated, self._read = False, set(snapshot.readings)
         # A minimum time that is all but over must not bind the whole step. Dispatch keeps it.
         state = replace(now.state, orc_since=now.state.orc_since + horizon.step / 20)
         try:
-            forecast = self.outlook.forecast(site, horizon, replace(now, state=state))
+            now = replace(now, state=state)
+            forecast = self.outlook.forecast(site, horizon, now, snapshot.unmeasured)
             inputs, ensemble = forecast.inputs, forecast.ensemble
+            if idle := snapshot.idle_columns:
+                inputs = replace(inputs, idle_at_first=idle)
             if self._agreed and self._agreed[0] == horizon.start:
                 inputs = replace(inputs, peers=self._agreed[1])
             making = (

@@ -5,7 +5,7 @@ import logging
 from controller.devices.readings import Device, Reading
 from controller.loop.orders import Order
 from controller.loop.status import DeviceStatus, SiteStatus
-from controller.telemetry.telemetry import Snapshot
+from controller.telemetry.snapshot import Snapshot
 
 _log = logging.getLogger(__name__)
 
@@ -19,7 +19,7 @@ def device_status(
 ) -> DeviceStatus:
     return DeviceStatus(
         device,
-        read_at=newest.time if newest else None,
+        read_at=snapshot.time if device in snapshot.asleep else newest.time if newest else None,
         power_kw=getattr(snapshot.readings.get(device), "power_kw", None),
         setpoint_kw=setpoint_kw,
         level_kwh=_level_kwh(device, snapshot),

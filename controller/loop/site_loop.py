@@ -2,38 +2,30 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from controller.clock import iso
-from controller.devices.readings import CONTROLLABLE, THERMAL, Device
-from controller.devices.setpoints import Outcome
+from controller.devices.readings import CONTROLLABLE, Device
+from controller.devices.setpoints import Outcome, Verdict
 from controller.forecast.prices import Basis
 from controller.ledger.records import MeterTotal
 from controller.loop.commander import Command, Commander
-from controller.loop.following import Following
 from controller.loop.identity import Identity
 from controller.loop.orders import Action, Order, Orders
 from controller.loop.planner import Planner, SitePlan
 from controller.loop.reporting import device_status, log_changes
 from controller.loop.status import Alarm, AlarmKind, Mode, SiteStatus
+from controller.loop.supervision import Supervision
 from controller.loop.takings import takings_of
 from controller.scenario import Member, Scenario
-from controller.telemetry.telemetry import Snapshot, Telemetry
+from controller.telemetry.snapshot import Snapshot
+from controller.telemetry.telemetry import Telemetry
 from solver.dispatch.by_rule import dispatch_by_rule
 from solver.dispatch.by_value import dispatch_by_value
 from solver.dispatch.conditions import Conditions, Overrides, Setpoints
 from solver.inputs import Commodity, Peers
 from solver.market.settlement import Metered
 from solver.parameters import LARGEST, in_hours
-
-_MEASURED_BY = {
-    "demand_kw": tuple(d for d in Device if d not in (*THERMAL, Device.WEATHER)),
-    "irradiance_w_m2": (Device.WEATHER,),
-    "pv_available_kw": (Device.PV,),
-    "air_c": (Device.WEATHER,),
-    "heat_demand_kw": (*THERMAL, Device.PHASE_CHANGE, Device.WATER_HEATER),
-    "hot_water_l_h": (Device.HOT_WATER, Device.WATER_HEATER),
-}
 
 
 @dataclass(frozen=True)
@@ -53,7 +45,7 @@ class SiteLoop:
     def __init__(self, member: Member, scenario: Scenario, identity: Identity) -> None:
         self.name, self.site = member.name, member.site
         self.own_prices = member.own_prices
-        self.telemetry = Telemetry(member.site, scenario)
+        self.telemetry = Telemetry(member, scenario)
         self.planner = Planner(member, scenario)
         self.commander = Commander(member.name, identity, scenario.controller.lease)
         self.status = SiteStatus(member.name, Mode.SAFE, "waiting for readings")
@@ -63,13 +55,21 @@ class SiteLoop:
         self._zone = scenario.zone
         self._settings = settings = scenario.controller
         self._orders = Orders()
-        self._following = Following(settings.readings_last, distrust_for=10 * settings.lease)
+        self._supervision = Supervision(member.site, self.telemetry, settings)
+        self._dispatched_at: datetime | None = None
         self._started_at: datetime | None = None
         self._previous: Setpoints | None = None
 
     def snapshot(self, now: datetime) -> Snapshot:
         self._started_at = min(self._started_at or now, now)
-        return self.telemetry.snapshot(now, self._following.distrusted(now))
+        snapshot = self.telemetry.snapshot(now, self._supervision.following.distrusted(now))
+        return snapshot.released() if self.is_paused else snapshot
+
+    def note_dispatch(self, now: datetime) -> None:
+        """Dispatches that are over a lease apart, or out of order, show a jump of the clock."""
+        gap, self._dispatched_at = now - (self._dispatched_at or now), now
+        if not timedelta() <= gap <= self._settings.lease:
+            self.telemetry.skip(gap - self._settings.dispatch_every, now)
 
     @property
     def is_paused(self) -> bool:
@@ -78,15 +78,14 @@ class SiteLoop:
     def take_order(self, order: Order) -> None:
         self._orders.take(order)
         if order.action == Action.RESUME:
-            self._following.forgive()
+            self._supervision.following.forgive()
 
     def learn(self, snapshot: Snapshot) -> Iterator[tuple[str, float, float]]:
         """Feed the forecasters what was really measured, and yield the slots that changed."""
         if snapshot.conditions is None:
             return
-        lost = self.telemetry.feeds.keys() - snapshot.readings.keys()
         for name in self.planner.outlook.forecasters:
-            if lost.isdisjoint(_MEASURED_BY[name]):
+            if name not in snapshot.unmeasured:
                 value = getattr(snapshot.conditions, name)
                 yield name, *self.planner.outlook.observe(snapshot.time, name, value)
 
@@ -113,19 +112,20 @@ class SiteLoop:
     def decide(self, snapshot: Snapshot) -> Decision:
         """The newest plan, else the last good one while it lasts, else the rule, else safety."""
         now, plan = snapshot.conditions, self.planner.latest
+        self._supervision.check(snapshot, self._held())
         if pause := self._orders.pause:
             reason = f"paused by {pause.operator or 'an operator'} at {iso(pause.time)}"
-            return Decision.safe(reason, self.controllable, Mode.PAUSED)
+            return Decision.safe(reason, self._awake(snapshot), Mode.PAUSED)
         if now is None:
             reason = f"meter: {snapshot.problems[Device.METER]}"
             return Decision(Mode.SAFE, reason, self._released(snapshot))
         if self.planner.tried is None and self._starting(snapshot):
             return Decision(Mode.RULE, "holding still until the first plan", self._held())
         orders = self._orders.overrides(snapshot.time)
-        overrides = Overrides(
-            **{f"{device}_kw": order.power_kw for device, order in orders.items()}
-        )
-        now = replace(now, previous=self._previous, overrides=overrides)
+        asked_kw = {"battery_kw": self._supervision.trial.battery_kw}
+        asked_kw |= {f"{device}_kw": order.power_kw for device, order in orders.items()}
+        now = replace(now, previous=self._previous, overrides=Overrides(**asked_kw))
+        now = self._supervision.informed(snapshot, now)
         step = plan.horizon.step_at(snapshot.time) if plan else None
         if plan is None or step is None:
             mode, plan_id = Mode.RULE, ""
@@ -135,22 +135,32 @@ class SiteLoop:
             setpoints = self._follow(plan, step, snapshot, now)
         self._previous = setpoints
         notes = [f"an override asks {o.power_kw:g} kW of the {o.device}" for o in orders.values()]
+        if self._supervision.trial.battery_kw is not None:
+            notes.append("charging less for a moment, to see whether the surplus is real")
         if plan and plan.price_basis(snapshot.time) == Basis.PUSHED:
             notes.append("the price was pushed")
         reason = "; ".join([setpoints.reason, *notes])
         return Decision(mode, reason, self._wanted(snapshot, setpoints), plan_id)
 
+    def note_commands(self, commands: Iterable[Command]) -> None:
+        """Call this for commands that will be sent, before the site's usage is put on record."""
+        for command in commands:
+            if command.device == Device.ORC and (power_kw := command.setpoint.power_kw) is not None:
+                self.telemetry.usage_meter.note_orc_setpoint(power_kw, command.setpoint.issued_at)
+
     async def send(self, command: Command) -> Outcome | str:
-        setpoint = command.setpoint
-        if command.device == Device.ORC:
-            self.telemetry.usage_meter.note_orc_setpoint(setpoint.power_kw or 0, setpoint.issued_at)
-        return await self.commander.send(command)
+        setpoint, outcome = command.setpoint, await self.commander.send(command)
+        answer = outcome if isinstance(outcome, Outcome) else None
+        response = self.telemetry.responses[command.device]
+        response.note_outcome(setpoint.power_kw, answer, setpoint.issued_at.timestamp())
+        if command.device == Device.ORC and answer and answer.verdict == Verdict.REFUSED:
+            self.telemetry.usage_meter.note_orc_refusal()
+        return outcome
 
     def report(
         self, snapshot: Snapshot, decision: Decision, firm: Mapping[Commodity, Peers]
     ) -> None:
         """Publish the site's status, and log what has changed in it."""
-        self._following.check(snapshot, self._held())
         clamps = [f"{device}: {why}" for device, why in self.commander.clamps.items() if why]
         wanted_kw = decision.wanted_kw
         overrides = self._orders.overrides(snapshot.time)
@@ -178,7 +188,8 @@ class SiteLoop:
 
     @property
     def _hold_hours(self) -> float:
-        return in_hours(self._settings.dispatch_every)
+        """How long a setpoint holds before the readings can lead to another."""
+        return max(in_hours(self._settings.dispatch_every), self.telemetry.buses.blind_s / 3600)
 
     def _follow(self, plan: SitePlan, step: int, snapshot: Snapshot, now: Conditions) -> Setpoints:
         hours = max(in_hours(plan.horizon.start_of(step + 1) - snapshot.time), self._hold_hours)
@@ -195,22 +206,18 @@ class SiteLoop:
         return {device: c.commanded_kw for device, c in controls if self.commander.holds(c)}
 
     def _released(self, snapshot: Snapshot) -> dict[Device, float | None]:
-        return {} if self._starting(snapshot) else dict.fromkeys(self.controllable)
+        return {} if self._starting(snapshot) else dict.fromkeys(self._awake(snapshot))
+
+    def _awake(self, snapshot: Snapshot) -> list[Device]:
+        return [device for device in self.controllable if device not in snapshot.asleep]
 
     def _wanted(self, snapshot: Snapshot, setpoints: Setpoints) -> dict[Device, float | None]:
         powers_kw = vars(setpoints) | {"pv_kw": min(setpoints.pv_limit_kw, self.most_pv_kw)}
-        readable = {d: powers_kw[f"{d}_kw"] for d in self.controllable if getattr(snapshot.site, d)}
-        return self._released(snapshot) | readable
+        readable = (device for device in self._awake(snapshot) if getattr(snapshot.site, device))
+        return self._released(snapshot) | {device: powers_kw[f"{device}_kw"] for device in readable}
 
     def _alarms(self, snapshot: Snapshot) -> list[Alarm]:
-        alarms = [
-            Alarm(AlarmKind.READING, f"{device}: {problem}")
-            for device, problem in snapshot.problems.items()
-            if self.telemetry.feeds[device].problem(snapshot.time)
-            and (self.telemetry.feeds[device].fault or not self._starting(snapshot))
-        ]
-        if fault := self.telemetry.usage_meter.health_fault:
-            alarms.append(Alarm(AlarmKind.READING, fault))
+        alarms = list(self._reading_alarms(snapshot))
         if snapshot.conditions and snapshot.conditions.state.orc_tripped:
             alarms.append(Alarm(AlarmKind.TRIPPED, "the ORC has tripped"))
         if self.planner.failure:
@@ -218,4 +225,18 @@ class SiteLoop:
         if (plan := self.planner.latest) and plan.price_basis(snapshot.time) == Basis.ESTIMATED:
             detail = "no price is published for this step, so it is estimated and not billed"
             alarms.append(Alarm(AlarmKind.PRICES, detail))
-        return [*alarms, *self.commander.alarms, *self._following.alarms]
+        for device, alarm in self.commander.alarms.items():
+            if device != Device.PV or not self.telemetry.night.has_fallen(snapshot.time):
+                alarms.append(alarm)
+        return [*alarms, *self._supervision.alarms(snapshot.time)]
+
+    def _reading_alarms(self, snapshot: Snapshot) -> Iterator[Alarm]:
+        distrusted = self._supervision.following.distrusted(snapshot.time)
+        for device, feed in self.telemetry.feeds.items():
+            problem = feed.doubt if device in snapshot.readings else None
+            if device not in distrusted and (feed.fault or not self._starting(snapshot)):
+                problem = snapshot.problems.get(device, problem)
+            if problem and device not in snapshot.asleep:
+                yield Alarm(AlarmKind.READING, f"{device}: {problem}")
+        if fault := self.telemetry.usage_meter.health_fault:
+            yield Alarm(AlarmKind.READING, fault)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from controller.devices.readings import Device
 from controller.forecast.prices import Basis
 from controller.loop.planner import SitePlan
-from controller.telemetry.telemetry import Snapshot
+from controller.telemetry.snapshot import Snapshot
 from solver.inputs import Commodity, Peers
 
 _MAKING_OR_STORING = (Device.ORC, Device.PV, Device.BATTERY, Device.PHASE_CHANGE)

@@ -94,7 +94,9 @@ class Member:
     def inputs(self, horizon: Horizon) -> Inputs:
         """The site's inputs with perfect foresight."""
         series = {name: source.over(horizon.edges_s) for name, source in self.sources.items()}
-        return Inputs(hours=horizon.hours, state=self.initial, peers={}, **series)
+        return Inputs(
+            horizon.hours, state=self.initial, peers={}, idle_at_first=frozenset(), **series
+        )
 
     def with_series(self, change: Callable[[str, Series], Series | None]) -> Self:
         """The member with each series replaced by `change(name, series)`."""

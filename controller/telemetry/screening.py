@@ -1,7 +1,10 @@
 """Tells readings that can be true from those that cannot."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from math import isfinite
+from typing import Any, NamedTuple
 
 from controller.clock import iso
 from controller.devices.readings import NEEDED, Device, Reading, tank_reader
@@ -14,6 +17,19 @@ CLOCK_SKEW = timedelta(seconds=5)
 _OVER_RATING = 1.5
 _OVER_GRID_LIMIT = 3.0  # Nothing here sheds load, so demand may really pass the import limit.
 _NOISE_KW = 0.5
+_NOISE = 0.5
+"""How far below zero a sensor's offset may take a power or flow that cannot be negative."""
+_LEVELS = ("level_kwh", "tank_kwh", "low_tank_kwh")
+_SLIGHTLY, _SOMEWHAT = 0.1, 3.0
+"""In shares of the highest level: further out than these, a level is in another unit."""
+
+
+class Screened(NamedTuple):
+    reading: Reading | None
+    doubt: str | None = None
+    """Beginning with the field's name."""
+    missing: Sequence[str] = ()
+    """The fields that control needs, and that the reading lacks."""
 
 
 class Screen:
@@ -47,19 +63,37 @@ class Screen:
 
     def fault(self, reading: Reading, now: datetime) -> str | None:
         """What is wrong with a reading, beginning with the field's name."""
+        return self.check(reading, now).doubt
+
+    def check(self, reading: Reading, now: datetime) -> Screened:
+        """A level that is somewhat out of range is clamped. Any other bad field is left out."""
         if reading.time > now + CLOCK_SKEW:
-            return f"time: {iso(reading.time)} is in the future; check the device's clock"
-        measured = reading.measurements()
-        for name in self._needed[reading.device]:
-            if name not in measured:
-                return f"{name}: is absent"
+            return Screened(None, f"time: {iso(reading.time)} is in the future; check the clock")
+        measured, device = reading.measurements(), reading.device
+        doubts = {name: "is absent" for name in self._needed[device] if name not in measured}
+        mended: dict[str, Any] = {}
         for name, value in measured.items():
-            lowest, highest = self._ranges.get((reading.device, name), (0.0, LARGEST))
-            if not isfinite(value):
-                return f"{name}: is {value}, not a finite number"
-            if not lowest <= value <= highest:
-                return f"{name}: {value:g} is outside {lowest:g} to {highest:g}; check its unit"
-        return None
+            lowest, highest = self._ranges.get((device, name), (-_NOISE, LARGEST))
+            if lowest <= value <= highest:
+                if value < 0 and (device, name) not in self._ranges:
+                    mended[name] = 0.0
+            elif name in _LEVELS and -_SLIGHTLY * highest <= value <= _SOMEWHAT * highest:
+                mended[name] = min(max(value, lowest), highest)
+                doubts[name] = f"{value:g} is taken as {mended[name]:g}; check the store's size"
+            else:
+                mended[name], doubts[name] = None, _why_not(value, lowest, highest)
+        if not (doubts or mended):
+            return Screened(reading)
+        reading = replace(reading, **mended)
+        missing = [name for name in self._needed[device] if getattr(reading, name) is None]
+        worst = next(iter([*missing, *doubts]), None)
+        return Screened(reading, worst and f"{worst}: {doubts[worst]}", missing)
+
+
+def _why_not(value: float, lowest: float, highest: float) -> str:
+    if not isfinite(value):
+        return f"is {value}, not a finite number"
+    return f"{value:g} is outside {lowest:g} to {highest:g}; check its unit"
 
 
 def _meter_range_kw(site: Site, devices_kw: float) -> tuple[float, float]:

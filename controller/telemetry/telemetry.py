@@ -1,13 +1,12 @@
-"""One site's readings, and the frozen snapshot that each tick works on."""
+"""One site's readings, and the snapshot that is made of them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from math import inf
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from controller.devices.readings import (
-    ASSET_OF,
+    CONTROLLABLE,
     THERMAL,
     BatteryReading,
     Device,
@@ -16,6 +15,7 @@ from controller.devices.readings import (
     MeterReading,
     OrcReading,
     PhaseChangeReading,
+    PowerReading,
     PvReading,
     Reading,
     WaterHeaterReading,
@@ -24,9 +24,14 @@ from controller.devices.readings import (
     tank_reader,
 )
 from controller.devices.setpoints import Control
-from controller.scenario import Scenario
+from controller.forecast.clear_sky import ClearSky
+from controller.scenario import Member, Scenario
+from controller.telemetry.buses import Buses
 from controller.telemetry.feed import Feed
+from controller.telemetry.night import Night
+from controller.telemetry.response import PvResponse, Response
 from controller.telemetry.screening import Screen
+from controller.telemetry.snapshot import RETURNING, Snapshot, without
 from controller.telemetry.step_meter import StepMeter
 from controller.telemetry.usage import UsageMeter
 from solver.assets import Site
@@ -36,22 +41,20 @@ from solver.parameters import LARGEST
 
 AnyReading = TypeVar("AnyReading", bound=Reading)
 
-
-@dataclass(frozen=True)
-class Snapshot:
-    time: datetime
-    site: Site
-    """Without the assets that cannot be read. Their power counts as demand."""
-    readings: Mapping[Device, Reading]
-    """The ones that are good and fresh."""
-    problems: Mapping[Device, str]
-    conditions: Conditions | None
-    """None without a meter reading: the grid's limits could not be kept."""
+_LOST_FOR_GOOD = timedelta(days=1)
+_MEASURED_BY = {
+    "demand_kw": tuple(d for d in Device if d not in (*THERMAL, Device.WEATHER)),
+    "irradiance_w_m2": (Device.WEATHER,),
+    "pv_available_kw": (Device.PV,),
+    "air_c": (Device.WEATHER,),
+    "heat_demand_kw": (*THERMAL, Device.PHASE_CHANGE, Device.WATER_HEATER),
+    "hot_water_l_h": (Device.HOT_WATER, Device.WATER_HEATER),
+}
 
 
 class Telemetry:
-    def __init__(self, site: Site, scenario: Scenario) -> None:
-        settings = scenario.controller
+    def __init__(self, member: Member, scenario: Scenario) -> None:
+        site, settings = member.site, scenario.controller
         self.screen = Screen(site)
         self.feeds = {device: Feed(settings.readings_last) for device in devices_of(site)}
         self.controls: dict[Device, Control] = {}
@@ -60,53 +63,79 @@ class Telemetry:
         self.meters = {Commodity.POWER: StepMeter(*timing, self.screen.meter_kw)}
         if site.heat:
             self.meters[Commodity.HEAT] = StepMeter(*timing, (-LARGEST, LARGEST))
+        self._pv = PvResponse()
+        self.responses = {
+            device: self._pv if device == Device.PV else Response()
+            for device in CONTROLLABLE
+            if device in self.feeds
+        }
+        lag = settings.reading_lag if member.table.reading_lag is None else member.table.reading_lag
+        self.buses = Buses(self.responses, lag)
+        self.night = Night(ClearSky(scenario.zone, scenario.place))
         self._site, self._tank_reader = site, tank_reader(site)
 
     def take(self, reading: Reading, control: Control | None, now: datetime) -> bool:
         """False if the reading is passed over."""
-        feed = self.feeds[reading.device]
-        if control:
+        feed, response = self.feeds[reading.device], self.responses.get(reading.device)
+        if control and response:
             self.controls[reading.device] = control
-        if fault := self.screen.fault(reading, now):
-            feed.fault = fault
-            return False
+            response.note_control(control, now.timestamp())
         before = feed.newest.time if feed.newest and feed.newest.time < reading.time else None
-        if not feed.add(reading, now):
-            return False
-        if isinstance(reading, OrcReading) and self._site.orc:
-            self.usage_meter.take_orc(self._site.orc, reading, before)
-        elif isinstance(reading, BatteryReading):
-            self.usage_meter.take_battery(reading, before)
-        elif isinstance(reading, HeatMeterReading):
-            self.meters[Commodity.HEAT].take(reading)
-        elif isinstance(reading, MeterReading):
-            self.meters[Commodity.POWER].take(reading)
-        return True
+        kept = feed.add(self.screen.check(reading, now), now)
+        if response and isinstance(kept, PowerReading):
+            response.take(kept, now.timestamp(), self.buses.blind_s)
+        if isinstance(kept, OrcReading) and self._site.orc:
+            self.usage_meter.take_orc(self._site.orc, kept, control, before)
+        elif isinstance(kept, BatteryReading):
+            self.usage_meter.take_battery(kept, before)
+        elif isinstance(kept, PvReading):
+            self.night.note(self._pv.available_kw)
+        elif isinstance(kept, HeatMeterReading):
+            self.meters[Commodity.HEAT].take(kept)
+        elif isinstance(kept, MeterReading):
+            self.meters[Commodity.POWER].take(kept)
+        return kept is not None
+
+    def skip(self, jump: timedelta, now: datetime) -> None:
+        """Take a jump of the clock for what it is: no time at all."""
+        self.usage_meter.skip(jump, now)
+        for response in self.responses.values():
+            response.skip(jump.total_seconds(), now.timestamp())
 
     def snapshot(self, now: datetime, distrusted: Mapping[Device, str]) -> Snapshot:
         """`distrusted` devices are left out although their readings look good, for that reason."""
-        readings, problems = {}, dict(distrusted)
+        readings, problems, asleep = {}, dict(distrusted), []
         for device, feed in self.feeds.items():
             if problem := feed.problem(now):
                 problems[device] = problem
             if device not in distrusted and (reading := feed.fresh(now)):
                 readings[device] = reading
-        site = self._site if len(readings) == len(self.feeds) else self._as_readable(readings)
-        conditions = self._conditions(site, readings, now) if Device.METER in readings else None
-        return Snapshot(now, site, readings, problems, conditions)
+        if Device.PV in problems and self.night.has_fallen(now):
+            del problems[Device.PV]
+            readings[Device.PV], asleep = PvReading(now, 0.0, 0.0), [Device.PV]
+        for meter, problem in self.buses.update(readings, now, asleep).items():
+            problems[meter] = problem
+            del readings[meter]
+        site = planned = self._site
+        known, unmeasured = readings, set[str]()
+        if lost := self.feeds.keys() - readings.keys():
+            known = self._last_known(lost, now) | readings
+            site, planned = without(site, lost), without(site, lost - known.keys())
+            unmeasured = {name for name, by in _MEASURED_BY.items() if not lost.isdisjoint(by)}
+        if self._pv.hides_the_sun and not asleep:
+            unmeasured.add("pv_available_kw")
+        pv_kw = self._pv.available_kw if Device.PV in readings and not asleep else 0.0
+        conditions = self._conditions(site, known, pv_kw, now) if Device.METER in readings else None
+        return Snapshot(now, site, planned, readings, problems, conditions, unmeasured, asleep)
 
-    def _as_readable(self, readings: Mapping[Device, Reading]) -> Site:
-        """Without its meter, nothing on the heat bus can be controlled."""
-        lost = self.feeds.keys() - readings.keys() - {Device.METER, Device.WEATHER}
-        lost |= set(THERMAL) if Device.HEAT_METER in lost else set()
-        lost |= {Device.ORC, Device.SOLAR_HEAT} if self._tank_reader in lost else set()
-        absent: dict[str, Any] = {ASSET_OF[device]: None for device in lost}
-        if self._tank_reader in lost:
-            absent["tank"] = None
-        return replace(self._site, **absent)
+    def _last_known(self, lost: set[Device], now: datetime) -> dict[Device, Reading]:
+        """Of the lost devices that are expected back. PV has no state that must be known."""
+        newest = (self.feeds[device].newest for device in lost.intersection(RETURNING))
+        recent = {r.device: r for r in newest if r and abs(now - r.time) < _LOST_FOR_GOOD}
+        return recent | ({Device.PV: PvReading(now)} if Device.PV in lost else {})
 
     def _conditions(
-        self, site: Site, readings: Mapping[Device, Reading], now: datetime
+        self, site: Site, readings: Mapping[Device, Reading], pv_kw: float, now: datetime
     ) -> Conditions:
         def of(kind: type[AnyReading]) -> AnyReading:
             reading = readings.get(kind.device)
@@ -125,7 +154,7 @@ class Telemetry:
                 discharged_kwh=usage.discharged_kwh,
                 state_of_health=usage.state_of_health,
                 tank_kwh=getattr(tank, "tank_kwh", 0.0),
-                orc_running=bool(usage.orc_running),
+                orc_running=bool(usage.orc_running and site.orc),
                 orc_since=usage.orc_since(now),
                 orc_tripped=bool(orc.tripped),
                 low_tank_kwh=taps.low_tank_kwh or 0.0,
@@ -135,35 +164,16 @@ class Telemetry:
                 else 0.0,
                 heat_peak_kw=usage.heat_peak_kw,
             ),
-            demand_kw=sum(each.electric_kw for each in self._as_metered(readings, Device.METER)),
+            demand_kw=self.buses.demand_kw(Device.METER),
             irradiance_w_m2=max(weather.irradiance_w_m2 or 0.0, 0.0),
-            pv_available_kw=self._pv_available_kw(of(PvReading)),
+            pv_available_kw=pv_kw,
             orc_limit_kw=_limit(orc.limit_kw),
             charge_limit_kw=_limit(battery.charge_limit_kw),
             discharge_limit_kw=_limit(battery.discharge_limit_kw),
             air_c=USUAL_AIR_C if weather.air_c is None else weather.air_c,
-            heat_demand_kw=sum(
-                each.thermal_kw for each in self._as_metered(readings, Device.HEAT_METER)
-            ),
+            heat_demand_kw=self.buses.demand_kw(Device.HEAT_METER) if site.heat else 0.0,
             hot_water_l_h=taps.draw_l_h or heater.draw_l_h or 0.0,
         )
-
-    def _as_metered(self, readings: Mapping[Device, Reading], meter: Device) -> list[Reading]:
-        """Each device counts as it was when the meter was read, or a late meter would make the
-        controller chase its own last move."""
-        if meter not in readings:
-            return []
-        return [self.feeds[device].nearest(readings[meter].time) for device in readings]
-
-    def _pv_available_kw(self, reading: PvReading) -> float:
-        if reading.available_kw is not None:
-            return reading.available_kw
-        power_kw = max(reading.power_kw or 0.0, 0.0)
-        control = self.controls.get(Device.PV)
-        limited = (
-            reading.power_kw is not None and control and power_kw >= 0.98 * control.commanded_kw
-        )
-        return 1.2 * power_kw + 0.2 if limited else power_kw
 
 
 def _limit(limit_kw: float | None) -> float:

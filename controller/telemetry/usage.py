@@ -4,9 +4,13 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from controller.devices.readings import BatteryReading, OrcReading
+from controller.devices.setpoints import Control
+from controller.telemetry.screening import CLOCK_SKEW
 from solver.assets import Orc
 from solver.inputs import LONG_AGO
 from solver.parameters import in_hours
+
+ORC_WARM_UP = timedelta(minutes=20)
 
 _LARGEST_HEALTH_STEP = 0.1
 _HEALTH_STEP_HOLDS = timedelta(days=1)
@@ -31,39 +35,79 @@ class Usage:
 
 
 class UsageMeter:
+    """An ORC counts as switched from when it is told to, as its readings may take long to say."""
+
     def __init__(self) -> None:
         self.usage = Usage()
         self.health_fault: str | None = None
-        self._switch_told_at: datetime | None = None
         self._health_stepped_at: datetime | None = None
+        self._commanded_on: bool | None = None
+        self._confirmed = False
+        """Whether a reading has shown the ORC as `usage` has it."""
+        self._before_switch: Usage | None = None
 
     def note_orc_setpoint(self, power_kw: float, now: datetime) -> None:
-        if (power_kw > 0) != self.usage.orc_running:
-            self._switch_told_at = now
+        """Call this before it is sent, so that the switch is on record even after a crash."""
+        self._before_switch = None
+        if self.usage.orc_running not in (None, power_kw > 0):
+            self._before_switch = self.usage
+            self._switch(now)
 
-    def take_orc(self, orc: Orc, reading: OrcReading, before: datetime | None) -> None:
-        usage, running = self.usage, reading.running
+    def note_orc_refusal(self) -> None:
+        if before := self._before_switch:
+            switch = ("orc_running", "orc_switched_at", "orc_starts")
+            self.usage = replace(self.usage, **{name: getattr(before, name) for name in switch})
+            self._before_switch = None
+
+    def take_orc(
+        self, orc: Orc, reading: OrcReading, control: Control | None, before: datetime | None
+    ) -> None:
+        running, time = reading.running, reading.time
         if running is None:
             running = (reading.power_kw or 0.0) > max(orc.min_kw / 2, orc.max_kw / 50)
         if before and running:
-            run_hours = in_hours(min(reading.time - before, _LONGEST_GAP))
-            usage = replace(usage, orc_run_hours=usage.orc_run_hours + run_hours)
-        if usage.orc_running is None:
+            run_hours = self.usage.orc_run_hours + in_hours(min(time - before, _LONGEST_GAP))
+            self.usage = replace(self.usage, orc_run_hours=run_hours)
+        was_on = self._commanded_on
+        self._commanded_on = control.commanded_kw > 0 if control else None
+        if self.usage.orc_running is None:
             # With no record, a running unit is taken to have just started.
-            switched_at = reading.time if running else None
-            usage = replace(usage, orc_running=running, orc_switched_at=switched_at)
-        elif running != usage.orc_running:
-            told_at = self._switch_told_at
-            as_told = before and told_at and before <= told_at <= reading.time
-            usage = replace(
-                usage,
-                orc_running=running,
-                orc_switched_at=told_at if as_told else reading.time,
-                orc_starts=usage.orc_starts + running,
-            )
-        elif usage.orc_switched_at and usage.orc_switched_at > reading.time:
-            usage = replace(usage, orc_switched_at=reading.time)  # The clock was set back.
-        self.usage = usage
+            switched_at = time if running else None
+            self.usage = replace(self.usage, orc_running=running, orc_switched_at=switched_at)
+            self._confirmed = True
+        elif self.usage.orc_running and was_on and self._commanded_on is False:
+            self._switch(time)  # Its lease has lapsed, or its endpoint has stopped it.
+        elif running == self.usage.orc_running:
+            self._confirmed = True
+        elif self._is_on_its_way(reading):
+            if running:  # Its rest counts from when it really stands.
+                self.usage = replace(self.usage, orc_switched_at=time)
+        else:
+            self._switch(time)
+            self._confirmed = True
+        if self.usage.orc_switched_at and self.usage.orc_switched_at > time + CLOCK_SKEW:
+            self.usage = replace(self.usage, orc_switched_at=time)  # The clock was set back.
+
+    def skip(self, jump: timedelta, now: datetime) -> None:
+        """The clock has jumped, which is no time towards the ORC's minimum times."""
+        if (switched_at := self.usage.orc_switched_at) and switched_at < now:
+            self.usage = replace(self.usage, orc_switched_at=min(switched_at + jump, now))
+
+    def _is_on_its_way(self, reading: OrcReading) -> bool:
+        if self._confirmed or reading.tripped:
+            return False
+        if not self.usage.orc_running:
+            return True
+        since = self.usage.orc_since(reading.time)
+        just_told = self._before_switch is not None and since < CLOCK_SKEW
+        return just_told or (bool(self._commanded_on) and since < ORC_WARM_UP)
+
+    def _switch(self, time: datetime) -> None:
+        usage, self._confirmed = self.usage, False
+        running = not usage.orc_running
+        self.usage = replace(
+            usage, orc_running=running, orc_switched_at=time, orc_starts=usage.orc_starts + running
+        )
 
     def take_battery(self, reading: BatteryReading, before: datetime | None) -> None:
         if before and (reading.power_kw or 0.0) > 0:

@@ -43,7 +43,7 @@ def dispatch_by_rule(site: Site, now: Conditions, hours: float) -> Setpoints:
         _Rank.IMPORT, _Rank.EXPORT_LESS, site.grid.most_import_kw, site.grid.most_export_kw
     )
     offers = PowerOffers(meter, orc, battery, store, water)
-    power = choose_power(site, offers, now, hours, "own energy first, without a plan")
+    power = choose_power(site, offers, now, hours, hours, "own energy first, without a plan")
     if site.heat is None:
         return power
     solar = NOTHING

@@ -43,11 +43,17 @@ def dispatch_by_value(
     if before := now.previous:
         margin = _WORTH_A_MOVE * abs(meter.buy_per_kwh)
         orc = orc.leaning_to(before.orc_kw, margin)
-        battery = battery.leaning_to(before.battery_kw, margin)
+        if not (site.battery and ranges.is_at_its_floor(site.battery, now)):  # A top-up must end.
+            battery = battery.leaning_to(before.battery_kw, margin)
         store = store.leaning_to(before.phase_change_kw, margin)
     pv_per_kwh = -site.pv.curtailment_per_kwh if site.pv else 0.0
     power = choose_power(
-        site, PowerOffers(meter, orc, battery, store, water, pv_per_kwh), now, hours, why
+        site,
+        PowerOffers(meter, orc, battery, store, water, pv_per_kwh),
+        now,
+        hours,
+        hold_hours,
+        why,
     )
     planned_heat = site.heat if policy.inputs.heat_demand_kw is not None else None
     return moment.with_heat(planned_heat, power) if planned_heat else power

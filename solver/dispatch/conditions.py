@@ -1,6 +1,7 @@
 """What dispatch is given and what it decides."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from math import inf
 
 from solver.inputs import USUAL_AIR_C, SiteState
@@ -34,6 +35,24 @@ class Overrides:
 
 
 @dataclass(frozen=True)
+class Obedience:
+    """How far a device can be counted on to deliver what it is told."""
+
+    measured_kw: float
+    least_kw: float = -inf
+    most_kw: float = inf
+    """What it has been seen not to get past, whatever it is told."""
+    error_kw: float = 0.0
+    """What it delivers above its setpoint while it follows."""
+    is_proven: bool = True
+    """False if a new setpoint may not have been reached by the next dispatch."""
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.least_kw > -inf or self.most_kw < inf
+
+
+@dataclass(frozen=True)
 class Conditions:
     """A site as it is measured now."""
 
@@ -49,3 +68,7 @@ class Conditions:
     hot_water_l_h: float = 0.0
     previous: Setpoints | None = None
     overrides: Overrides = Overrides()
+    obedience: Mapping[str, Obedience] = field(default_factory=dict)
+    """By device. One that is left out does as it is told, at once."""
+    stays_past_import_limit: bool = False
+    """For longer than the last setpoints can explain."""

@@ -6,6 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.parameters import LARGEST
+
+_LAST_RESORT = LARGEST / 4
+"""Above any price, and below the margin of an operator's override."""
+
 
 class Block(NamedTuple):
     up_to_kw: float
@@ -36,6 +41,18 @@ class Offer:
                 blocks.append(Block(up_to_kw, price + margin_per_kwh))
             edge_kw = up_to_kw
         return Offer(self.lowest_kw, blocks)
+
+    def within(self, least_kw: float, most_kw: float) -> "Offer":
+        """The part between two powers, or the nearer of them if there is none."""
+        lowest_kw = min(max(self.lowest_kw, least_kw), most_kw)
+        above = (block for block in self.blocks if block.up_to_kw > lowest_kw)
+        return Offer(lowest_kw, [Block(min(kw, most_kw), price) for kw, price in above])
+
+    def with_reserve(self, lowest_kw: float, highest_kw: float) -> "Offer":
+        """A wider offer, whose added ends are taken only to keep a limit."""
+        below = [Block(self.lowest_kw, -_LAST_RESORT)] if lowest_kw < self.lowest_kw else []
+        above = [Block(highest_kw, _LAST_RESORT)] if highest_kw > self.highest_kw else []
+        return Offer(min(lowest_kw, self.lowest_kw), [*below, *self.blocks, *above])
 
 
 NOTHING = Offer()

@@ -1,7 +1,8 @@
 """Balances a bus against its meter: the network's tariff and limits, and the peers' trades."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import inf
 
 from solver.assets.connection import Connection
 from solver.dispatch.merit_order import Balance, Block, Offer, balance
@@ -37,23 +38,54 @@ class Meter:
             (peers.buy_per_kwh if net_kw > 0 else peers.sell_per_kwh).item(0),
         )
 
+    @property
+    def has_limits(self) -> bool:
+        return self.most_import_kw < inf or self.most_export_kw < inf
+
+    def shifted(self, surplus_kw: float) -> "Meter":
+        """With limits that allow for power that the offers do not show."""
+        if not (surplus_kw and self.has_limits):
+            return self
+        return self._limited(self.most_import_kw + surplus_kw, self.most_export_kw - surplus_kw)
+
+    def with_room_for(self, move_kw: float) -> "Meter":
+        """With limits that also hold if a device fails to raise its power by that much.
+
+        If they are too close together for both outcomes, they hold for the power that it has now.
+        """
+        if move_kw > 0:
+            import_kw = self.most_import_kw - move_kw
+            return self._limited(import_kw, max(self.most_export_kw, -import_kw))
+        export_kw = self.most_export_kw + move_kw
+        return self._limited(max(self.most_import_kw, -export_kw), export_kw)
+
     def cheapest(self, assets: Sequence[Offer], demand_kw: float) -> Balance:
-        """The assets' powers, and last the meter's."""
+        """The assets' powers, and last the meter's. A limit below zero forces the opposite flow."""
         import_kw = max(demand_kw - sum(offer.lowest_kw for offer in assets), 0.0)
         export_kw = max(sum(offer.highest_kw for offer in assets) - demand_kw, 0.0)
-        export_kw = min(export_kw, self.most_export_kw)
-        importing = Block(min(import_kw, self.most_import_kw), self.buy_per_kwh)
+        lowest_kw = -min(export_kw, self.most_export_kw)
+        highest_kw = max(min(import_kw, self.most_import_kw), lowest_kw)
+
+        def meter(first_kw: float, *blocks: tuple[float, float]) -> Offer:
+            return Offer(
+                first_kw, [Block(min(max(kw, first_kw), highest_kw), p) for kw, p in blocks]
+            )
+
+        selling, buying = (0.0, self.sell_per_kwh), (inf, self.buy_per_kwh)
         if self.sell_per_kwh <= self.buy_per_kwh:
-            peers_kw = min(max(self.peers_kw, -export_kw), importing.up_to_kw)
             price = min(max(self.peers_per_kwh, self.sell_per_kwh), self.buy_per_kwh)
-            exporting = Block(min(peers_kw, 0.0), self.sell_per_kwh)
-            blocks = [exporting, Block(max(peers_kw, 0.0), price), importing]
-            return balance([*assets, Offer(-export_kw, blocks)], demand_kw)
+            peers = (min(self.peers_kw, 0.0), self.sell_per_kwh), (max(self.peers_kw, 0.0), price)
+            return balance([*assets, meter(lowest_kw, *peers, buying)], demand_kw)
 
         # Selling pays more than buying costs, so the two are tried apart.
-        buying = balance([*assets, Offer(0.0, [importing])], demand_kw)
-        if not export_kw:
-            return buying
-        selling = balance([*assets, Offer(-export_kw, [Block(0.0, self.sell_per_kwh)])], demand_kw)
-        selling_cost = selling.cost_per_hour - export_kw * self.sell_per_kwh
-        return selling if buying.excess_kw or selling_cost < buying.cost_per_hour else buying
+        if lowest_kw >= 0:
+            return balance([*assets, meter(lowest_kw, buying)], demand_kw)
+        sold = balance([*assets, meter(lowest_kw, selling)], demand_kw)
+        if highest_kw < 0:
+            return sold
+        bought = balance([*assets, meter(0.0, buying)], demand_kw)
+        selling_cost = sold.cost_per_hour + lowest_kw * self.sell_per_kwh
+        return sold if bought.excess_kw or selling_cost < bought.cost_per_hour else bought
+
+    def _limited(self, import_kw: float, export_kw: float) -> "Meter":
+        return replace(self, most_import_kw=import_kw, most_export_kw=export_kw)

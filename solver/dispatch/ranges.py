@@ -5,6 +5,11 @@ from solver.dispatch.conditions import Conditions
 
 Range = tuple[float, float]
 
+_TOP_UP_BELOW, _TOP_UP_AT = 0.005, 0.2
+"""Shares of a battery's capacity below its band, and of its charging power."""
+_WELL_WITHIN = 0.9
+"""A share of the import limit. A machine that keeps the limit runs on until the site is below."""
+
 
 def battery_range_kw(battery: Battery, now: Conditions, hours: float) -> Range:
     """From the most charging to the most discharging."""
@@ -15,6 +20,35 @@ def battery_range_kw(battery: Battery, now: Conditions, hours: float) -> Range:
         -min(battery.charge_kw, now.charge_limit_kw, room_kw),
         min(battery.discharge_kw, now.discharge_limit_kw, stock_kw),
     )
+
+
+def is_at_its_floor(battery: Battery, now: Conditions) -> bool:
+    above_kwh = now.state.battery_kwh - battery.min_kwh
+    return battery.min_kwh > 0 and above_kwh < _TOP_UP_BELOW * battery.capacity_kwh
+
+
+def top_up_kw(battery: Battery, now: Conditions, hold_hours: float) -> float:
+    """The power, at most 0, that brings a battery back into its band after it has drained."""
+    short_kwh = battery.min_kwh - now.state.battery_kwh
+    begun = now.previous is not None and now.previous.battery_kw < 0
+    if short_kwh <= (1e-6 if begun else _TOP_UP_BELOW * battery.capacity_kwh):
+        return 0.0
+    filling_kw = short_kwh / (hold_hours * battery.charge_efficiency)
+    lowest_kw, _ = battery_range_kw(battery, now, hold_hours)
+    return max(-filling_kw, -_TOP_UP_AT * battery.charge_kw, lowest_kw)
+
+
+def keeps_import_limit(site: Site, now: Conditions, hold_hours: float, *, running: bool) -> bool:
+    """Whether a machine is needed for that. A passing peak starts none."""
+    if site.grid.import_limit_kw is None or not (running or now.stays_past_import_limit):
+        return False
+    most_kw = {"pv": now.pv_available_kw}
+    if site.battery:
+        most_kw["battery"] = battery_range_kw(site.battery, now, hold_hours)[1]
+    for name in most_kw.keys() & now.obedience.keys():
+        most_kw[name] = min(most_kw[name], now.obedience[name].most_kw)
+    import_kw = now.demand_kw - sum(most_kw.values())
+    return import_kw > site.grid.import_limit_kw * (_WELL_WITHIN if running else 1.0)
 
 
 def sun_kw(site: Site, now: Conditions) -> float:
@@ -47,7 +81,7 @@ def orc_most_kw(site: Site, orc: Orc, now: Conditions, hours: float) -> float:
 def orc_range_kw(
     site: Site, orc: Orc, now: Conditions, hours: float, hold_hours: float, *, wanted: bool
 ) -> Range:
-    """Minimum times overrule a wish, and heat overrules both.
+    """The import limit overrules a wish, minimum times overrule both, and heat overrules all.
 
     `hold_hours` is the time until the next dispatch.
     """
@@ -56,6 +90,7 @@ def orc_range_kw(
         return 0.0, most_kw
     if now.overrides.orc_kw is not None:
         wanted = now.overrides.orc_kw > 0
+    wanted = wanted or keeps_import_limit(site, now, hold_hours, running=state.orc_running)
     on = state.orc_running if orc.held_for(state) else wanted
     # A run may use the last of the heat; a start needs enough for the whole stretch.
     possible_kw = orc_most_kw(site, orc, now, hold_hours) if state.orc_running else most_kw

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass, replace
 
-from solver.assets import Site
+from solver.assets import Battery, Site
+from solver.dispatch import ranges
 from solver.dispatch.conditions import Conditions, Setpoints
+from solver.dispatch.limits import NEGLIGIBLE_KW, allocate
 from solver.dispatch.merit_order import NOTHING, Block, Offer
 from solver.dispatch.meter import Meter
-from solver.dispatch.ranges import backup_kw
 from solver.parameters import LARGEST
-
-_NEGLIGIBLE_KW = 1e-6
 
 
 @dataclass(frozen=True)
@@ -23,30 +22,28 @@ class PowerOffers:
 
 
 def choose_power(
-    site: Site, offers: PowerOffers, now: Conditions, hours: float, why: str
+    site: Site, offers: PowerOffers, now: Conditions, hours: float, hold_hours: float, why: str
 ) -> Setpoints:
-    asked = now.overrides
-    demand_kw = now.demand_kw + backup_kw(site, now, hours)
-    assets = [
-        _overridden(Offer(0.0, [Block(now.pv_available_kw, offers.pv_per_kwh)]), asked.pv_kw),
-        _overridden(offers.orc, asked.orc_kw),
-        _overridden(offers.battery, asked.battery_kw),
-        _overridden(offers.phase_change, asked.phase_change_kw),
-        _overridden(offers.water_heater, asked.water_heater_kw),
-    ]
-    best = offers.meter.cheapest(assets, demand_kw)
-    for machine in (3, 1):
-        # The export limit comes before a machine's minimum load.
-        if best.excess_kw > _NEGLIGIBLE_KW and assets[machine].lowest_kw > 0:
-            assets[machine] = NOTHING
-            best = offers.meter.cheapest(assets, demand_kw)
-    pv_kw, orc_kw, battery_kw, store_kw, water_kw, grid_kw = (
-        round(kw, 9) + 0.0 for kw in best.powers_kw
-    )
+    """The offers are for `hours`. To keep a limit, what lasts for `hold_hours` is used too."""
+    asked, meter, orc, battery = now.overrides, offers.meter, offers.orc, offers.battery
+    if site.battery:
+        battery = _battery_offer(site.battery, battery, meter, now, hold_hours)
+    if site.orc and meter.has_limits and (orc.highest_kw or not site.orc.min_kw):
+        orc = orc.with_reserve(orc.lowest_kw, ranges.orc_most_kw(site, site.orc, now, hold_hours))
+    assets = {
+        "pv": _overridden(Offer(0.0, [Block(now.pv_available_kw, offers.pv_per_kwh)]), asked.pv_kw),
+        "orc": _overridden(orc, asked.orc_kw),
+        "battery": _overridden(battery, asked.battery_kw),
+        "phase_change": _overridden(offers.phase_change, asked.phase_change_kw),
+        "water_heater": _overridden(offers.water_heater, asked.water_heater_kw),
+    }
+    demand_kw = now.demand_kw + ranges.backup_kw(site, now, hours)
+    chosen = allocate(meter, assets, demand_kw, now.obedience, machines=("phase_change", "orc"))
+    pv_kw, orc_kw, battery_kw, store_kw, water_kw = (chosen.told_kw[name] for name in assets)
 
-    curtailed = pv_kw < now.pv_available_kw - _NEGLIGIBLE_KW
+    curtailed = pv_kw < now.pv_available_kw - NEGLIGIBLE_KW
     # Even a limit that does not bind now keeps a brightening sky from passing the export limit.
-    pv_limit_kw = pv_kw if curtailed else pv_kw + offers.meter.most_export_kw + grid_kw
+    pv_limit_kw = pv_kw if curtailed else pv_kw + chosen.export_room_kw
     if asked.pv_kw is not None:
         pv_limit_kw = min(pv_limit_kw, asked.pv_kw)
     doing = [
@@ -55,10 +52,21 @@ def choose_power(
         *_either_way(battery_kw, "discharging", "charging"),
         *_either_way(store_kw, "running the engine", "heating the store"),
         *_either_way(water_kw, "", "heating water"),
-        *_either_way(grid_kw, "importing", "exporting"),
+        *_either_way(chosen.meter_kw, "importing", "exporting"),
     ]
     reason = f"{', '.join(doing) or 'idle'}: {why}"
     return Setpoints(orc_kw, pv_limit_kw, battery_kw, store_kw, water_kw, reason=reason)
+
+
+def _battery_offer(
+    battery: Battery, offer: Offer, meter: Meter, now: Conditions, hold_hours: float
+) -> Offer:
+    """Only a limit or an override comes before topping up a battery that is below its band."""
+    if top_up_kw := ranges.top_up_kw(battery, now, hold_hours):
+        offer = offer.within(-LARGEST, top_up_kw)
+    if top_up_kw or meter.has_limits:
+        return offer.with_reserve(*ranges.battery_range_kw(battery, now, hold_hours))
+    return offer
 
 
 def choose_heat(
@@ -83,17 +91,16 @@ def choose_heat(
         boiler = Offer(0.0, [Block(site.boiler.max_kw, boiler_per_kwh)])
     if not meter.sell_per_kwh:  # Heat that nobody pays for stays here.
         meter = replace(meter, most_export_kw=min(meter.most_export_kw, max(-meter.peers_kw, 0.0)))
-    offers = [
-        _overridden(solar, now.overrides.solar_heat_kw),
-        _overridden(boiler, now.overrides.boiler_kw),
-    ]
-    solar_kw, boiler_kw, network_kw = (
-        round(kw, 9) + 0.0 for kw in meter.cheapest(offers, demand_kw).powers_kw
-    )
+    offers = {
+        "solar_heat": _overridden(solar, now.overrides.solar_heat_kw),
+        "boiler": _overridden(boiler, now.overrides.boiler_kw),
+    }
+    chosen = allocate(meter, offers, demand_kw, now.obedience)
+    solar_kw, boiler_kw = (chosen.told_kw[name] for name in offers)
     doing = [
         *_either_way(solar_kw, "using solar heat", "filling the tank"),
         *_either_way(boiler_kw, "firing the boiler", ""),
-        *_either_way(network_kw, "importing heat", "exporting heat"),
+        *_either_way(chosen.meter_kw, "importing heat", "exporting heat"),
     ]
     reason = "; ".join(filter(None, (power.reason, ", ".join(doing))))
     return replace(power, solar_heat_kw=solar_kw, boiler_kw=boiler_kw, reason=reason)
@@ -104,4 +111,4 @@ def _overridden(offer: Offer, power_kw: float | None) -> Offer:
 
 
 def _either_way(power_kw: float, positive: str, negative: str) -> list[str]:
-    return [] if abs(power_kw) <= _NEGLIGIBLE_KW else [positive if power_kw > 0 else negative]
+    return [] if abs(power_kw) <= NEGLIGIBLE_KW else [positive if power_kw > 0 else negative]

@@ -45,6 +45,11 @@ class Program:
     def fix(self, name: str, values: Floats) -> None:
         self._bounds[self.variables[name].columns[0] // self.steps] = values, values
 
+    def zero_at_first(self, name: str) -> None:
+        index, later = self.variables[name].columns[0] // self.steps, np.arange(self.steps) > 0
+        lower, upper = self._bounds[index]
+        self._bounds[index] = np.where(later, lower, 0.0), np.where(later, upper, 0.0)
+
     def include(self, other: "Program", weight: float) -> dict[str, Variable]:
         """Add another program of as many steps, with its cost weighted. Returns its variables."""
         first = len(self._bounds) * self.steps

@@ -22,6 +22,8 @@ def build_model(site: Site, inputs: Inputs, *, cyclic: bool = False) -> SiteMode
     model = SiteModel(inputs, cyclic=cyclic)
     for asset in site.with_end_values(inputs).assets:
         asset.constrain(model)
+    for column in inputs.idle_at_first & model.variables.keys():
+        model.zero_at_first(column)
     model.equal(model.power_kw, 0.0)
     if model.solar_kw.terms:
         model.equal(model.solar_kw, 0.0)

@@ -1,14 +1,14 @@
-from dataclasses import replace
 from datetime import timedelta
 
 import pytest
 from pytest import approx
 
-from controller.devices.readings import BatteryReading, Device, MeterReading
+from controller.devices.readings import Device
+from controller.loop.orders import Action, Order
 from controller.loop.status import AlarmKind, Mode
 from controller.telemetry.counter import EnergyCounter
-from simulators.plant.part import Flow
-from tests.support.rig import NOON, Rig
+from simulators.faults.faults import Fault
+from tests.support.rig import NOON, Rig, misread
 from tests.support.scenarios import BATTERY, scenario
 
 STALE_TICKS = 8
@@ -20,17 +20,6 @@ def rig(tmp_path, workers):
     return Rig(
         scenario(tmp_path, site | {"battery": BATTERY | {"end_value_per_kwh": 0.1}}), workers
     )
-
-
-def misread(rig, device, **changes):
-    """From now on the device's readings have these fields. Call it without any to undo that."""
-    true_read = type(rig.plant).read
-
-    def read(asked):
-        reading = true_read(rig.plant, asked)
-        return replace(reading, **changes) if asked == device else reading
-
-    rig.plant.read = read
 
 
 @pytest.mark.parametrize("level", [None, float("nan"), -3.0, 5000.0])
@@ -97,29 +86,47 @@ def test_a_counter_that_drops_out_or_resets_adds_only_real_energy(counts, kwh):
     assert counter.total_kwh == approx(kwh)
 
 
-def test_a_late_meter_is_paired_with_the_battery_as_it_was_then(rig):
-    later = NOON + timedelta(seconds=10)
-    for reading in (BatteryReading(NOON, 0, 5), MeterReading(NOON, 1), BatteryReading(later, 1, 5)):
-        rig.controller.take("a", reading, None, later)
-    assert rig.site.snapshot(later).conditions.demand_kw == 1
-
-
-async def test_a_level_that_falls_while_charging_is_a_sign_mismatch(tmp_path, workers):
-    battery = BATTERY | {"charge_kw": 2, "end_value_per_kwh": 0.5}
-    rig = Rig(scenario(tmp_path, {"name": "a", "battery": battery}, horizon={"steps": 1}), workers)
-    for level in (5.0, 4.9, 4.8):
-        misread(rig, Device.BATTERY, level_kwh=level)
+async def test_a_meter_that_says_it_is_late_is_not_added_to_a_newer_battery(rig):
+    await rig.tick(5)
+    rig.plant.faults.inject(Fault(kind="latency", device="meter", lasts="1h", delay="25s"))
+    until = rig.clock.now() + timedelta(hours=1)
+    rig.controller.take_order(Order(NOON, "", "a", Action.OVERRIDE, Device.BATTERY, 4, until))
+    for _ in range(12):
         await rig.tick()
-        assert rig.plant.battery.setpoint_kw == -2
-    misread(rig, Device.BATTERY, level_kwh=4.6)
-    await rig.tick(4)
+        assert (rig.plant.battery.setpoint_kw, rig.status.demand_kw) == approx((4, 1))
+
+
+async def test_a_level_that_keeps_falling_while_charging_is_a_sign_mismatch(tmp_path, workers):
+    battery = BATTERY | {"end_value_per_kwh": 0.5}
+    rig = Rig(scenario(tmp_path, {"name": "a", "battery": battery}, horizon={"steps": 1}), workers)
+    for _ in range(70):
+        misread(rig, Device.BATTERY, level_kwh=10 - rig.plant.battery.level_kwh)
+        await rig.tick()
     assert "told to charge, its level falls" in rig.alarms()[AlarmKind.SIGN_MISMATCH]
-    await rig.tick(STALE_TICKS)
     assert rig.plant.battery.setpoint_kw == 0
 
 
+@pytest.mark.parametrize("field", ["state_of_health", "charge_limit_kw"])
+async def test_a_bad_optional_field_is_an_alarm_and_the_rest_of_the_reading_counts(rig, field):
+    misread(rig, Device.BATTERY, **{field: float("nan")})
+    await rig.tick(STALE_TICKS)
+    assert f"battery: {field}: is nan" in rig.alarms()[AlarmKind.READING]
+    assert (rig.status.degraded, rig.plant.battery.setpoint_kw) == (False, approx(1))
+
+
+async def test_a_level_that_drops_out_keeps_its_last_value_only_while_that_counts(rig):
+    await rig.tick(2)
+    misread(rig, Device.BATTERY, level_kwh=None)
+    await rig.tick(4)
+    assert "level_kwh: is absent" in rig.alarms()[AlarmKind.READING]
+    assert rig.status.devices[0].read_at == rig.clock.now() - timedelta(seconds=5)
+    assert rig.plant.battery.setpoint_kw == approx(1)
+    await rig.tick(4)
+    assert (rig.status.degraded, rig.plant.battery.setpoint_kw) == (True, 0)
+
+
 async def test_a_device_that_does_not_do_as_told_raises_an_alarm(rig):
-    rig.plant.battery.flow = lambda _: Flow()
+    rig.plant.faults.inject(Fault(kind="deaf", device="battery", lasts="1h"))
     await rig.tick(3)
     assert not rig.alarms()
     await rig.tick(STALE_TICKS)

@@ -1,5 +1,5 @@
 import sqlite3
-from contextlib import asynccontextmanager, closing
+from contextlib import closing
 from datetime import timedelta
 
 import numpy as np
@@ -7,8 +7,7 @@ import pytest
 from pytest import approx
 
 from controller.devices.readings import Device, MeterReading
-from controller.journal.resuming import begin_run, resume
-from controller.journal.writing import StoredJournal
+from controller.journal.resuming import begin_run
 from controller.loop.journal import PushedSeries
 from controller.loop.orders import Action, Order
 from controller.loop.status import AlarmKind, Mode
@@ -16,20 +15,10 @@ from controller.series.series import Timeline
 from controller.store.database import CONTROLLER_STORE, StoreError, open_database
 from controller.store.schema import MIGRATIONS
 from tests.support.processes import invoke, invoke_json
-from tests.support.rig import NOON, Rig
+from tests.support.rig import NOON, Rig, stored
 from tests.support.scenarios import BATTERY, ORC_PLANT, scenario
 
 NAME = "'); DROP TABLE plans; --"
-
-
-@asynccontextmanager
-async def stored(rig):
-    """Restarts the rig's controller on its store."""
-    with open_database(rig.scenario.state_dir / CONTROLLER_STORE) as database:
-        journal = StoredJournal(database, rig.scenario.controller)
-        rig.restart(await begin_run(database, rig.clock.now()), journal=journal)
-        await resume(rig.controller, database)
-        yield database
 
 
 @pytest.fixture

@@ -1,12 +1,17 @@
 """The real loop and simulated endpoints on a simulated clock."""
 
+from contextlib import asynccontextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from prometheus_client import generate_latest
 
+from controller.journal.resuming import begin_run, resume
+from controller.journal.writing import StoredJournal
 from controller.loop.controller import Controller
 from controller.loop.identity import Identity
 from controller.market.exchange import Exchange
+from controller.store.database import CONTROLLER_STORE, open_database
 from controller.watch.gauges import Gauges
 from simulators.runs.community import SimulatedCommunity
 from simulators.runs.in_process import DirectLinks
@@ -52,3 +57,24 @@ class Rig:
         for _ in range(ticks):
             await self.links.tick(self.clock.now())
             await self.wait()
+
+
+def misread(rig, device, **changes):
+    """From now on the device's readings have these fields. Call it without any to undo that."""
+    true_read = type(rig.plant).read
+
+    def read(asked):
+        reading = true_read(rig.plant, asked)
+        return replace(reading, **changes) if asked == device else reading
+
+    rig.plant.read = read
+
+
+@asynccontextmanager
+async def stored(rig):
+    """Restarts the rig's controller on its store."""
+    with open_database(rig.scenario.state_dir / CONTROLLER_STORE) as database:
+        journal = StoredJournal(database, rig.scenario.controller)
+        rig.restart(await begin_run(database, rig.clock.now()), journal=journal)
+        await resume(rig.controller, database)
+        yield database

@@ -1,0 +1,76 @@
+"""Judges a site's devices and meters by what they do: for dispatch, and for the operator."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from controller.devices.readings import Device
+from controller.loop.following import Following
+from controller.loop.grid_limits import limit_watches
+from controller.loop.rival import RivalTrial
+from controller.loop.status import Alarm, AlarmKind
+from controller.scenario.tables import ControllerTable
+from controller.telemetry.snapshot import Snapshot
+from controller.telemetry.telemetry import Telemetry
+from solver.assets import Site
+from solver.dispatch.conditions import Conditions, Obedience
+
+_WARY_BELOW = timedelta(minutes=1)
+"""With slower dispatch, waiting one for a device to prove a move costs more than it saves."""
+_HUNTING_ALARM_LASTS = timedelta(hours=1)
+_MACHINES = (Device.ORC, Device.PHASE_CHANGE)
+_RIVAL = Alarm(
+    AlarmKind.OTHER_CONTROLLER,
+    "battery: the surplus that it charges from goes when it stops, so another battery holds the "
+    "same meter, or its own reading is false",
+)
+
+
+class Supervision:
+    def __init__(self, site: Site, telemetry: Telemetry, settings: ControllerTable) -> None:
+        self.following = Following(telemetry.responses, settings.readings_last, 10 * settings.lease)
+        self.trial = RivalTrial(settings.dispatch_every)
+        self._telemetry, self._limits = telemetry, dict(limit_watches(site))
+        self._wary = settings.dispatch_every < _WARY_BELOW
+
+    def check(self, snapshot: Snapshot, held: Collection[Device]) -> None:
+        """Once for each dispatch. `held` are the devices under this controller's lease."""
+        blind_s, now = self._telemetry.buses.blind_s, snapshot.conditions
+        self.following.check(snapshot, held, blind_s)
+        for watch in self._limits.values():
+            watch.check(snapshot, blind_s)
+        if now and snapshot.site.battery and Device.BATTERY in held:
+            battery_kw = self._telemetry.responses[Device.BATTERY].measured_kw
+            if self.trial.finds_one(snapshot.time, now.demand_kw, battery_kw, blind_s):
+                self.following.distrust(Device.BATTERY, snapshot.time, _RIVAL)
+        else:
+            self.trial.battery_kw = None
+
+    def informed(self, snapshot: Snapshot, now: Conditions) -> Conditions:
+        """The conditions, with how far each device can be counted on."""
+        obedience = {
+            str(device): self._obedience(device)
+            for device in self._telemetry.responses
+            if getattr(snapshot.site, device) and device not in snapshot.asleep
+        }
+        watch = self._limits.get(Device.METER)
+        stays_past = bool(watch and watch.import_stays_past)
+        return replace(now, obedience=obedience, stays_past_import_limit=stays_past)
+
+    def alarms(self, now: datetime) -> Iterator[Alarm]:
+        yield from self.following.alarms
+        yield from (watch.alarm for watch in self._limits.values() if watch.alarm)
+        buses = self._telemetry.buses
+        if buses.hunted_at and abs(now - buses.hunted_at) < _HUNTING_ALARM_LASTS:
+            yield Alarm(
+                AlarmKind.HUNTING,
+                f"the loop was answering its own moves, and now waits {buses.blind_s:.0f} s for "
+                "each; if the meter is that slow, set reading_lag",
+            )
+
+    def _obedience(self, device: Device) -> Obedience:
+        """A machine that stands may have to warm up, however promptly it followed before."""
+        response = self._telemetry.responses[device]
+        obedience = response.obedience(wary=self._wary)
+        standing = device in _MACHINES and response.measured_kw <= 0
+        return replace(obedience, is_proven=False) if standing else obedience

@@ -1,0 +1,202 @@
+"""What a device was told and what it did, when nobody knows how old its reading is."""
+
+from collections import deque
+from datetime import timedelta
+from math import inf
+from typing import NamedTuple
+
+from controller.devices.readings import PowerReading, PvReading
+from controller.devices.setpoints import Control, Outcome, Verdict
+from solver.dispatch.conditions import Obedience
+
+_DEAD_TIME_SHARE, _LONGEST_DEAD_TIME_S = 0.4, 6.0
+_TOLERANCE, _TOLERANCE_KW = 0.1, 0.2
+"""Further than both from its setpoint, a device does not follow."""
+_NOISE, _NOISE_KW = 0.03, 0.02
+_BOUNDS_LAST_S = 600.0
+_REMEMBERED_S = 1800.0
+
+
+def blind_time_s(reading_lag: timedelta) -> float:
+    """How long a setpoint may take to show in the readings: their lag, and a dead time."""
+    lag_s = reading_lag.total_seconds()
+    return lag_s + min(_DEAD_TIME_SHARE * lag_s, _LONGEST_DEAD_TIME_S)
+
+
+def tolerance_kw(told_kw: float) -> float:
+    return max(_TOLERANCE * abs(told_kw), _TOLERANCE_KW)
+
+
+class Contribution(NamedTuple):
+    """A device's power into a bus, as far as the bus's meter may have seen it."""
+
+    measured_kw: float
+    least_kw: float
+    most_kw: float
+    drift_kw: float
+    """The sum of its changes that no setpoint caused."""
+    has_arrived: bool = True
+    """Whether a reading as old as the meter's shows it at its newest setpoint."""
+
+    @classmethod
+    def uncontrolled(cls, power_kw: float) -> "Contribution":
+        return cls(power_kw, power_kw, power_kw, power_kw)
+
+
+class Response:
+    """A device's power is taken to be one of its recent setpoints, plus an offset.
+
+    The offset moves only as far as a reading forces it to.
+    """
+
+    _UNTOLD_KW = 0.0
+
+    def __init__(self) -> None:
+        self.measured_kw = self.offset_kw = 0.0
+        self.told_range_kw = (0.0, 0.0)
+        """The least and the most that can have been in force when the newest value was taken."""
+        self.astray_since_s: float | None = None
+        self._told: deque[tuple[float, float]] = deque([(-inf, self._UNTOLD_KW)])
+        self._commanded_kw: float | None = None
+        self._read_s = self._bounded_s = -inf
+        self._drift_kw, self._least_kw, self._most_kw = 0.0, -inf, inf
+        self._has_arrived = self._is_prompt = self._is_refusing = False
+
+    def note_control(self, control: Control, time_s: float) -> None:
+        """This also shows ramps, lapsed leases and other controllers."""
+        if self._commanded_kw is None:
+            self._told[0] = -inf, control.commanded_kw
+        elif control.commanded_kw != self._commanded_kw:
+            self._tell(control.commanded_kw, time_s)
+        self._commanded_kw = control.commanded_kw
+
+    def note_outcome(self, asked_kw: float | None, outcome: Outcome | None, time_s: float) -> None:
+        """Without an outcome the command went unanswered, and may have been taken."""
+        self._is_refusing = outcome is None or outcome.verdict == Verdict.REFUSED
+        if outcome and self._is_refusing:
+            return
+        target_kw = asked_kw if outcome is None or outcome.target_kw is None else outcome.target_kw
+        if target_kw is None:
+            return
+        self._tell(target_kw, time_s)
+        if asked_kw is not None and abs(target_kw - asked_kw) > tolerance_kw(asked_kw):
+            self._bound(target_kw, time_s, above=target_kw < asked_kw)
+
+    def take(self, reading: PowerReading, now_s: float, blind_s: float) -> None:
+        time_s, power_kw = reading.time.timestamp(), reading.power_kw or 0.0
+        told_s, told_kw = self._told[-1]
+        recent_kw = self._told_since(min(time_s, now_s) - blind_s)
+        before_kw, measured_before_kw = (
+            self._expected_kw(told_kw) + self.offset_kw,
+            self.measured_kw,
+        )
+        self._learn(reading, recent_kw, time_s - self._read_s)
+        least_kw, most_kw = self._expected_kw(min(recent_kw)), self._expected_kw(max(recent_kw))
+        self.offset_kw = min(max(self.offset_kw, power_kw - most_kw), power_kw - least_kw)
+        self.measured_kw, self.told_range_kw = power_kw, (least_kw, most_kw)
+        due_kw = self._expected_kw(told_kw)
+        self._drift_kw += due_kw + self.offset_kw - before_kw
+        off_kw = abs(power_kw - due_kw - self.offset_kw)
+        self._has_arrived = off_kw <= _NOISE * abs(due_kw) + _NOISE_KW
+        if self._read_s <= told_s < time_s and abs(due_kw - measured_before_kw) > _TOLERANCE_KW:
+            self._is_prompt = abs(power_kw - due_kw) <= tolerance_kw(due_kw - measured_before_kw)
+        self._read_s = time_s
+        self._judge(time_s)
+
+    def contribution(self, metered_s: float, blind_s: float) -> Contribution:
+        recent_kw = self._told_since(metered_s - blind_s)
+        return Contribution(
+            self.measured_kw,
+            self._expected_kw(min(recent_kw)) + self.offset_kw,
+            self._expected_kw(max(recent_kw)) + self.offset_kw,
+            self._drift_kw,
+            len(recent_kw) == 1 or (self._has_arrived and self._read_s < metered_s + 0.5),
+        )
+
+    def obedience(self, *, wary: bool) -> Obedience:
+        """If `wary`, a move is unproven unless the last one had shown by the next reading."""
+        if self._is_refusing:
+            return Obedience(self.measured_kw, self.measured_kw, self.measured_kw)
+        error_kw = self.offset_kw if self.astray_since_s is None else 0.0
+        is_proven = not wary or (self._is_prompt and self._has_arrived)
+        return Obedience(self.measured_kw, self._least_kw, self._most_kw, error_kw, is_proven)
+
+    def skip(self, jump_s: float, now_s: float) -> None:
+        """The clock has jumped, which is no time in which a setpoint could show."""
+        self._told = deque((min(time_s + jump_s, now_s), kw) for time_s, kw in self._told)
+
+    def _expected_kw(self, told_kw: float) -> float:
+        return told_kw
+
+    def _learn(self, reading: PowerReading, told_kw: list[float], elapsed_s: float) -> None:
+        """Take from a reading what `_expected_kw` depends on."""
+
+    def _tell(self, power_kw: float, time_s: float) -> None:
+        told = self._told
+        if power_kw != told[-1][1]:
+            told.append((time_s, power_kw))
+            while told[1][0] < time_s - _REMEMBERED_S:
+                told.popleft()
+
+    def _told_since(self, since_s: float) -> list[float]:
+        powers_kw = []
+        for time_s, power_kw in reversed(self._told):
+            powers_kw.append(power_kw)
+            if time_s < since_s:
+                break
+        return powers_kw
+
+    def _judge(self, time_s: float) -> None:
+        """A bound holds until the device has followed past it, or has long been out of doubt."""
+        power_kw, (least_kw, most_kw) = self.measured_kw, self.told_range_kw
+        if abs(self.offset_kw) > tolerance_kw(power_kw - self.offset_kw):
+            self.astray_since_s = min(self.astray_since_s or time_s, time_s)
+            self._bound(power_kw, time_s, above=self.offset_kw < 0)
+            return
+        self.astray_since_s = None
+        expired = abs(time_s - self._bounded_s) > _BOUNDS_LAST_S
+        if expired or least_kw > self._most_kw or power_kw > self._most_kw + _TOLERANCE_KW:
+            self._most_kw = inf
+        if expired or most_kw < self._least_kw or power_kw < self._least_kw - _TOLERANCE_KW:
+            self._least_kw = -inf
+
+    def _bound(self, power_kw: float, time_s: float, *, above: bool) -> None:
+        self._bounded_s = time_s
+        self._most_kw = power_kw if above else max(self._most_kw, power_kw)
+        self._least_kw = min(self._least_kw, power_kw) if above else power_kw
+
+
+class PvResponse(Response):
+    """Its setpoint is a limit, which hides the sun from an inverter that does not report it.
+
+    The array is then asked for a little more each time that it gives what it was asked for.
+    """
+
+    _UNTOLD_KW = inf
+    _FIRST_TRY_KW, _LARGEST_TRY, _FORGETS_IN_S = 0.1, 0.2, 300.0
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.available_kw = 0.0
+        self.hides_the_sun = False
+        self._try_kw = self._FIRST_TRY_KW
+
+    def _expected_kw(self, told_kw: float) -> float:
+        return min(told_kw, self.available_kw)
+
+    def _learn(self, reading: PowerReading, told_kw: list[float], elapsed_s: float) -> None:
+        assert isinstance(reading, PvReading)
+        power_kw, was_hidden = max(reading.power_kw or 0.0, 0.0), self.hides_the_sun
+        self.hides_the_sun = reading.available_kw is None and any(
+            abs(power_kw - limit_kw) <= _NOISE * power_kw + _NOISE_KW for limit_kw in told_kw
+        )
+        if not self.hides_the_sun:
+            self.available_kw = power_kw if reading.available_kw is None else reading.available_kw
+            self._try_kw = self._FIRST_TRY_KW + _NOISE * power_kw
+            return
+        largest_kw = self._LARGEST_TRY * (power_kw + 1)
+        if elapsed_s >= self._FORGETS_IN_S:
+            self._try_kw = largest_kw
+        elif was_hidden and power_kw > self.measured_kw + self._try_kw / 2:
+            self._try_kw = min(2 * self._try_kw, largest_kw)
+        self.available_kw = max(self.available_kw, power_kw + self._try_kw)

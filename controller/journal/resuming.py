@@ -7,6 +7,7 @@ from uuid import uuid4
 import numpy as np
 
 from controller.devices.readings import Device
+from controller.journal.orphans import OrphanedPauses
 from controller.ledger.records import MeterTotal
 from controller.loop.controller import Controller
 from controller.loop.identity import Identity
@@ -36,7 +37,7 @@ async def begin_run(database: Database, now: datetime) -> Identity:
     return Identity(controller_id, number)
 
 
-async def resume(controller: Controller, database: Database) -> None:
+async def resume(controller: Controller, database: Database) -> OrphanedPauses:
     """Restores run times, throughput, the forecasts' history, pushed series and orders."""
     sites = controller.sites
     for name, running, switched_s, *totals in await database.read("SELECT * FROM usage"):
@@ -52,11 +53,26 @@ async def resume(controller: Controller, database: Database) -> None:
         values = np.array(json.loads(values_json))
         timeline = Timeline.regular(start_s, (end_s - start_s) / len(values), values)
         controller.take_series(PushedSeries(_time(time_s), name, quantity, timeline))
+    await _resume_metering(controller, database)
+    return await _resume_orders(controller, database)
+
+
+async def _resume_orders(controller: Controller, database: Database) -> OrphanedPauses:
+    orders = []
     for row in await database.read("SELECT * FROM orders ORDER BY rowid"):
         time_s, operator, name, action, device, power_kw, until_s = row
         override = (Device(device), power_kw, _time(until_s)) if device else ()
-        controller.take_order(Order(_time(time_s), operator, name, Action(action), *override))
-    await _resume_metering(controller, database)
+        orders.append(Order(_time(time_s), operator, name, Action(action), *override))
+    orphans = OrphanedPauses(controller.sites, controller.alarms)
+    orphans.take(*orders)
+    seen = await database.read("SELECT site FROM usage UNION SELECT site FROM orders")
+    [(began_s,)] = await database.read("SELECT time FROM runs ORDER BY number DESC LIMIT 1")
+    for pause in orphans.passed_on({site for (site,) in seen}, _time(began_s)):
+        await controller.journal.keep_order(pause)
+        orders.append(pause)
+    for order in orders:
+        controller.take_order(order)
+    return orphans
 
 
 async def _resume_metering(controller: Controller, database: Database) -> None:

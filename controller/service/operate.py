@@ -7,6 +7,7 @@ from datetime import timedelta
 from controller.clock import Clock
 from controller.devices.readings import Device
 from controller.errors import InputError
+from controller.journal.orphans import OrphanedPauses
 from controller.loop.controller import Controller
 from controller.loop.orders import Action, Order
 from controller.loop.site_loop import SiteLoop
@@ -25,8 +26,11 @@ _OVERRIDE_LASTS = timedelta(milliseconds=1), timedelta(hours=24)
 
 
 class OperateService:
-    def __init__(self, controller: Controller, clock: Clock) -> None:
+    def __init__(
+        self, controller: Controller, clock: Clock, orphans: OrphanedPauses | None = None
+    ) -> None:
         self._controller, self._clock = controller, clock
+        self._orphans = orphans or OrphanedPauses(controller.sites, controller.alarms)
         self.service = Service(
             pb.DESCRIPTOR.services_by_name["OperateService"],
             {
@@ -112,9 +116,13 @@ class OperateService:
         return pb.OverrideResponse(until=timestamp(until), shadow=self._controller.shadow)
 
     async def _give(self, order: Order, caller: Caller) -> None:
-        self._sites(order.site, caller)
+        if order.action == Action.RESUME and order.site in self._orphans.sites:
+            caller.require_site(order.site)
+        else:
+            self._sites(order.site, caller)
         await self._controller.journal.keep_order(order)
         self._controller.take_order(order)
+        self._orphans.take(order)
         site, operator = order.site or "all sites", order.operator or "an operator"
         _log.info("%s: %s by %s", site, order.action, operator)
 

@@ -70,9 +70,9 @@ async def serve_controller(
             services = [MarketService(market).service]
         identity = await begin_run(database, clock.now())
         controller = Controller(scenario, identity, workers, market, journal, shadow=shadow)
-        await resume(controller, database)
+        orphans = await resume(controller, database)
         services.append(IngestService(controller, clock).service)
-        services.append(OperateService(controller, clock).service)
+        services.append(OperateService(controller, clock, orphans).service)
         registry = controller.metrics.registry
         live = LivePage(controller, clock)
         registry.register(Gauges(controller.status, scenario))

@@ -42,8 +42,9 @@ async def check_endpoint(address: str, transport: Transport, *, may_move: bool) 
         if not all(check.passed for check in checks):
             return [*checks, Check("leases", False, "not tried until the other checks pass")]
         for probed in found:
-            if probed.description.rating:
-                checks += await LeaseTrials(client, probed.device, probed.description.rating).run()
+            site, rating = probed.description.site, probed.description.rating
+            if rating:
+                checks += await LeaseTrials(client, site, probed.device, rating).run()
     return checks
 
 

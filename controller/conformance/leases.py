@@ -23,8 +23,8 @@ _SLACK_S = 3.0
 class LeaseTrials:
     """The device is started once, held at a low power, and left in its safe state."""
 
-    def __init__(self, client: EndpointClient, device: Device, rating: Rating) -> None:
-        self._client, self._device, self._rating = client, device, rating
+    def __init__(self, client: EndpointClient, site: str, device: Device, rating: Rating) -> None:
+        self._client, self._site, self._device, self._rating = client, site, device, rating
         self._id = f"conformance-{uuid4().hex[:8]}"
         self._sequences = count(10)
         self._low_kw = max(rating.min_load_kw, rating.highest_kw / 10) or rating.lowest_kw / 10
@@ -36,6 +36,7 @@ class LeaseTrials:
             "refuses an overtaken command": self._refuses_an_overtaken_command,
             "refuses a late command": self._refuses_a_late_command,
             "refuses another controller": self._refuses_another_controller,
+            "another site's setpoint": self._tries_another_site,
             "refuses NaN": self._refuses_nan,
             "clamps to its rating": self._clamps,
             "goes safe when the lease lapses": self._lapses,
@@ -71,6 +72,16 @@ class LeaseTrials:
         await self._taken(self._setpoint(self._low_kw))
         rival = replace(self._setpoint(self._low_kw, _SHORT_LEASE), controller_id="rival")
         return await self._refused(rival, Refusal.OTHER_CONTROLLER)
+
+    async def _tries_another_site(self) -> str:
+        """An endpoint built on older protos cannot see the name, and is not failed for that."""
+        stray = replace(self._setpoint(self._low_kw), site=f"not-{self._site}")
+        outcome = await self._send(stray)
+        if outcome.verdict != Verdict.REFUSED:
+            return "taken, as on older protos; it is safer to check setpoint.site"
+        refusal = Refusal.OTHER_SITE
+        require(outcome.refusal == refusal, f"it must be refused as {refusal}: {outcome.reason}")
+        return outcome.reason
 
     async def _refuses_nan(self) -> str:
         try:
@@ -112,7 +123,9 @@ class LeaseTrials:
 
     def _setpoint(self, power_kw: float | None, lease: timedelta = _LEASE) -> Setpoint:
         now = datetime.now(UTC)
-        return Setpoint(uuid4().hex, self._id, next(self._sequences), now, lease, power_kw)
+        return Setpoint(
+            uuid4().hex, self._id, next(self._sequences), now, lease, power_kw, self._site
+        )
 
     async def _send(self, setpoint: Setpoint) -> Outcome:
         return await self._client.command(self._device, setpoint)

@@ -25,6 +25,8 @@ class Setpoint:
     lease: timedelta
     power_kw: float | None
     """None releases the device to its safe state."""
+    site: str = ""
+    """Empty: whichever site it reaches."""
 
 
 class Verdict(StrEnum):
@@ -39,6 +41,7 @@ class Refusal(StrEnum):
     OUT_OF_ORDER = auto()
     OTHER_CONTROLLER = auto()
     DEVICE = auto()
+    OTHER_SITE = auto()
 
 
 @dataclass(frozen=True)

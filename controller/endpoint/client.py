@@ -43,6 +43,14 @@ class EndpointClient:
     async def __aexit__(self, *_: object) -> None:
         await self._channel.close()
 
+    @property
+    def is_connected(self) -> bool:
+        return self._channel.get_state() == grpc.ChannelConnectivity.READY
+
+    async def connection_changes(self) -> None:
+        """Returns when the connection is next lost, tried or made, which gRPC does by itself."""
+        await self._channel.wait_for_state_change(self._channel.get_state())
+
     async def describe(self, device: Device) -> Description | None:
         """None if the endpoint has no such device."""
         with calling(self.address):

@@ -136,6 +136,9 @@ class Endpoint:
         return outcome
 
     def _refusal(self, driven: _Driven, setpoint: Setpoint, left_s: float) -> Outcome | None:
+        if setpoint.site not in ("", self.site):
+            reason = f"it is for site {setpoint.site!r:.70}, but this endpoint serves {self.site!r}"
+            return Outcome.refused(Refusal.OTHER_SITE, reason)
         if left_s <= 0:
             reason = f"its lease ended {-left_s:.1f} s before it arrived; check both clocks"
             return Outcome.refused(Refusal.LATE, reason)

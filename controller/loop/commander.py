@@ -57,7 +57,9 @@ class Commander:
         for device, power_kw in wanted_kw.items():
             if self.link and self._needs_sending(device, power_kw, controls.get(device), now):
                 name, sequence = self._identity.next_command()
-                setpoint = Setpoint(name, self._controller_id, sequence, now, self._lease, power_kw)
+                setpoint = Setpoint(
+                    name, self._controller_id, sequence, now, self._lease, power_kw, self._site
+                )
                 commands.append(Command(self._site, device, setpoint))
         return commands
 

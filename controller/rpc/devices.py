@@ -67,6 +67,7 @@ def encode_setpoint(setpoint: Setpoint) -> device_pb2.Setpoint:
         sequence=setpoint.sequence,
         issued_at=timestamp(setpoint.issued_at),
         lease=duration(setpoint.lease),
+        site=setpoint.site,
     )
     if setpoint.power_kw is None:
         message.release = True
@@ -89,6 +90,7 @@ def decode_setpoint(message: device_pb2.Setpoint) -> Setpoint:
         issued_at=time_field(message, "issued_at", "setpoint."),
         lease=duration_field(message, "lease", shortest, LONGEST_LEASE, "setpoint."),
         power_kw=None if message.release else message.power_kw,
+        site=message.site,
     )
 
 

@@ -7,6 +7,7 @@ from contextlib import AsyncExitStack, aclosing, asynccontextmanager
 from controller.clock import Clock
 from controller.devices.readings import CONTROLLABLE, Device
 from controller.endpoint.client import EndpointClient
+from controller.endpoint.site_link import SiteLink
 from controller.errors import InputError, ServiceError
 from controller.loop.controller import Controller
 from controller.loop.site_loop import SiteLoop
@@ -30,9 +31,11 @@ async def linked(controller: Controller, clock: Clock, transport: Transport) -> 
             if member.endpoint:
                 client = EndpointClient(member.endpoint, timeout_s, transport)
                 site = controller.sites[member.name]
-                site.commander.link = await stack.enter_async_context(client)
+                await stack.enter_async_context(client)
+                site.commander.link = link = SiteLink(site.name, client, timeout_s)
+                streams.append(link.keep_watching())
                 streams += [
-                    _follow(controller, site, client, device, clock)
+                    _follow(controller, site, link, device, clock)
                     for device in site.telemetry.feeds
                 ]
         await stack.enter_async_context(in_background(*streams))
@@ -40,14 +43,14 @@ async def linked(controller: Controller, clock: Clock, transport: Transport) -> 
 
 
 async def _follow(
-    controller: Controller, site: SiteLoop, client: EndpointClient, device: Device, clock: Clock
+    controller: Controller, site: SiteLoop, link: SiteLink, device: Device, clock: Clock
 ) -> None:
     interval, feed = controller.scenario.controller.dispatch_every, site.telemetry.feeds[device]
     while True:
         retry_s = min(interval.total_seconds(), _LONGEST_RETRY_S)
         try:
-            if await _identify(site, client, device):
-                async with aclosing(client.readings(device, interval)) as readings:
+            if await _identify(site, link, device):
+                async with aclosing(link.readings(device, interval)) as readings:
                     async for reading, control in readings:
                         controller.take(site.name, reading, control, clock.now())
             else:
@@ -57,18 +60,13 @@ async def _follow(
         await asyncio.sleep(retry_s)
 
 
-async def _identify(site: SiteLoop, client: EndpointClient, device: Device) -> bool:
+async def _identify(site: SiteLoop, link: SiteLink, device: Device) -> bool:
     """False for a meter or sensor that the endpoint lacks, whose readings may be pushed."""
-    description = await client.describe(device)
+    description = await link.describe(device)
     if description is None:
         if device in CONTROLLABLE:
-            raise ServiceError(f"the endpoint at {client.address} has no {device}")
+            raise ServiceError(f"the endpoint at {link.address} has no {device}")
         return False
-    if description.site != site.name:
-        raise ServiceError(
-            f"the endpoint at {client.address} serves site {description.site!r:.70}; "
-            "correct the address in the scenario"
-        )
     if device == Device.PV and description.rating:
         site.most_pv_kw = description.rating.highest_kw
     return True

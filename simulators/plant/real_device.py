@@ -25,7 +25,7 @@ class RealDevice:
         self.reading: Reading | None = None
         self._device, self._client, self._identity, self._clock = device, client, identity, clock
         self._control: Control | None = None
-        self._leased = False
+        self._leased, self._site = False, ""
 
     @property
     def holds(self) -> bool:
@@ -35,6 +35,7 @@ class RealDevice:
         description = await self._client.describe(self._device)
         if description is None:
             raise InputError(f"simulator.real: {self._client.address} has no {self._device}")
+        self._site = description.site
         # Its own endpoint ramps it.
         self.rating = description.rating and replace(description.rating, ramp_kw_per_s=None)
 
@@ -53,7 +54,9 @@ class RealDevice:
         told_kw = None if lease_s is None else power_kw
         sender = self._identity.controller_id
         try:
-            setpoint = Setpoint(name, sender, sequence, self._clock.now(), lease, told_kw)
+            setpoint = Setpoint(
+                name, sender, sequence, self._clock.now(), lease, told_kw, self._site
+            )
             outcome = await self._client.command(self._device, setpoint)
         except (ServiceError, InputError) as error:
             raise DeviceError(str(error)) from None

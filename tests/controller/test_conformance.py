@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from controller.conformance.endpoint import check_endpoint
@@ -35,3 +37,13 @@ async def test_an_endpoint_that_breaks_a_rule_fails(tmp_path, monkeypatch, guard
     monkeypatch.setattr(Endpoint, guard, broken)
     async with bench(tmp_path, document):
         assert failing in await failures(document, may_move=True)
+
+
+async def test_an_endpoint_that_knows_no_site_in_a_setpoint_passes(tmp_path, monkeypatch):
+    document, command = example_map("modbus"), Endpoint.command
+    del document["orc"]
+    monkeypatch.setattr(Endpoint, "command", lambda e, d, s: command(e, d, replace(s, site="")))
+    async with bench(tmp_path, document):
+        checks = await check_endpoint(document["listen"], LOOPBACK_ONLY, may_move=True)
+    assert all(check.passed for check in checks)
+    assert any("older protos" in check.detail for check in checks)

@@ -77,6 +77,8 @@ class _RefusalEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Refusal.Value
     """Another controller holds the endpoint."""
     REFUSAL_DEVICE: _Refusal.ValueType  # 5
     """The device could not be reached, or would not take it."""
+    REFUSAL_OTHER_SITE: _Refusal.ValueType  # 6
+    """It names a site that this endpoint does not serve."""
 
 class Refusal(_Refusal, metaclass=_RefusalEnumTypeWrapper):
     """Why a setpoint was refused."""
@@ -93,6 +95,8 @@ REFUSAL_OTHER_CONTROLLER: Refusal.ValueType  # 4
 """Another controller holds the endpoint."""
 REFUSAL_DEVICE: Refusal.ValueType  # 5
 """The device could not be reached, or would not take it."""
+REFUSAL_OTHER_SITE: Refusal.ValueType  # 6
+"""It names a site that this endpoint does not serve."""
 Global___Refusal: _TypeAlias = Refusal  # noqa: Y015
 
 @_typing.final
@@ -152,6 +156,7 @@ class Setpoint(_message.Message):
     LEASE_FIELD_NUMBER: _builtins.int
     POWER_KW_FIELD_NUMBER: _builtins.int
     RELEASE_FIELD_NUMBER: _builtins.int
+    SITE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Names this command in logs and readings. 1 to 128 characters, never used twice."""
     controller_id: _builtins.str
@@ -164,6 +169,10 @@ class Setpoint(_message.Message):
     """The power to deliver. For PV, the most to deliver. Must be finite."""
     release: _builtins.bool
     """End the lease and go to the safe state now. Must be true."""
+    site: _builtins.str
+    """The site that it is meant for, as Describe names it. An endpoint of another site refuses it,
+    also if it is a release. Empty, as from an older controller: whichever site it reaches.
+    """
     @_builtins.property
     def issued_at(self) -> _timestamp_pb2.Timestamp:
         """When the controller sent it. Time spent on the way is taken off the lease."""
@@ -182,10 +191,11 @@ class Setpoint(_message.Message):
         lease: _duration_pb2.Duration | None = ...,
         power_kw: _builtins.float = ...,
         release: _builtins.bool = ...,
+        site: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "issued_at", b"issued_at", "lease", b"lease", "power_kw", b"power_kw", "release", b"release"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "controller_id", b"controller_id", "id", b"id", "issued_at", b"issued_at", "lease", b"lease", "power_kw", b"power_kw", "release", b"release", "sequence", b"sequence"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "controller_id", b"controller_id", "id", b"id", "issued_at", b"issued_at", "lease", b"lease", "power_kw", b"power_kw", "release", b"release", "sequence", b"sequence", "site", b"site"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_action: _TypeAlias = _typing.Literal["power_kw", "release"]  # noqa: Y015
     _WhichOneofArgType_action: _TypeAlias = _typing.Literal["action", b"action"]  # noqa: Y015

@@ -2,6 +2,7 @@
 
 import re
 from datetime import timedelta
+from math import inf, isclose
 from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -10,6 +11,9 @@ LARGEST = 1e7
 """No power, energy or price may be larger: beyond this CBC's tolerances lose their meaning."""
 
 WATER_KWH_PER_L_K = 4.18 / 3600
+
+_ROUNDING = 1e-5
+"""Covers a bound that is copied from a message, which gives six digits."""
 
 _DURATION = re.compile(r"(\d{1,6}(?:\.\d+)?) ?(ms|s|min|h|d)")
 _SECONDS = {"ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86400}
@@ -50,3 +54,13 @@ class Parameters(BaseModel):
     """Frozen values that are checked when they are made."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+    def _round_into(self, key: str, lowest: float = -inf, highest: float = inf) -> bool:
+        """For validators: whether a key is in bounds, once a rounding error is taken off it."""
+        value = getattr(self, key)
+        if value is None or lowest <= value <= highest:
+            return True
+        bound = lowest if value < lowest else highest
+        if rounded := isclose(value, bound, rel_tol=_ROUNDING, abs_tol=1e-12):
+            vars(self)[key] = bound
+        return rounded

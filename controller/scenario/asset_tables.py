@@ -102,7 +102,7 @@ class WaterHeaterTable(WaterHeater):
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
-        if self.initial_c is not None and not self.cold_c <= self.initial_c <= self.max_c:
+        if not self._round_into("initial_c", self.cold_c, self.max_c):
             raise ValueError("initial_c must be from cold_c to max_c")
         return self
 
@@ -124,6 +124,6 @@ Store = TypeVar("Store", bound=TankTable | BatteryTable | PhaseChangeTable)
 
 
 def _check_initial(store: Store) -> Store:
-    if store.initial_kwh > store.capacity_kwh:
+    if not store._round_into("initial_kwh", highest=store.capacity_kwh):
         raise ValueError(f"initial_kwh must be at most capacity_kwh ({store.capacity_kwh:g})")
     return store

@@ -96,10 +96,11 @@ class OrcTable(Parameters):
             raise ValueError(
                 "efficiency: is missing; add it, or a fluid and temperatures, or part_load"
             )
-        if measured and (
-            (measured[0][0], measured[-1][0]) != (self.min_kw, self.max_kw) or self.efficiency
-        ):
+        ends_kw = {"min_kw": measured[0][0], "max_kw": measured[-1][0]} if measured else {}
+        agrees = all(self._round_into(key, kw, kw) for key, kw in ends_kw.items())
+        if measured and (self.efficiency or not agrees):
             raise ValueError("part_load gives min_kw, max_kw and efficiency; leave them out")
+        self._round_into("min_kw", highest=self.max_kw)  # The asset refuses more than rounding.
         if not self.min_kw and (self.part_load == "detailed" or self.start_c or self.stop_c):
             raise ValueError("start_c, stop_c and a detailed part_load need min_kw above 0")
         return self

@@ -17,10 +17,14 @@ class Quantity:
     highest: float
     noise: float = 0.0
     """How far below `lowest` a sensor may read when the true value is `lowest`."""
+    noise_share: float = 0.0
+    """The same as a share of a series' largest value, since a larger sensor is further off."""
 
     def checked(self, values: Floats, place: Callable[[int], str]) -> Floats:
         """The values without their noise. Gaps pass; `place` names a value that is out of range."""
-        outside = (values < self.lowest - self.noise) | (values > self.highest)
+        largest = values.max(initial=0.0, where=np.isfinite(values))
+        noise = max(self.noise, self.noise_share * largest)
+        outside = (values < self.lowest - noise) | (values > self.highest)
         if outside.any():
             index = int(outside.argmax())
             raise InputError(
@@ -30,8 +34,8 @@ class Quantity:
         return np.maximum(values, self.lowest)
 
 
-POWER = Quantity("kW", 0.0, LARGEST)
+POWER = Quantity("kW", 0.0, LARGEST, noise=0.02, noise_share=0.01)
 PRICE = Quantity("per kWh", -1e5, 1e5)
 IRRADIANCE = Quantity("W/m2", 0.0, 2000.0, noise=20.0)
 TEMPERATURE = Quantity("C", -90.0, 70.0)
-WATER = Quantity("l/h", 0.0, LARGEST)
+WATER = Quantity("l/h", 0.0, LARGEST, noise=0.5, noise_share=0.01)

@@ -12,12 +12,29 @@ from solver.parameters import Parameters
 from solver.schedule import Schedule
 
 
+class Penalty:
+    """The price of unserved demand. Assets raise it, so that shedding never beats using them."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.per_kwh = inputs.unserved_per_kwh
+        self.tank_per_kwh = 0.0
+        """The end value of the heat that an ORC would take."""
+        for prices in (inputs.heat_buy_per_kwh, inputs.heat_sell_per_kwh):
+            if prices is not None:
+                self.outweigh(float(prices.max()))
+
+    def outweigh(self, per_kwh: float | None, efficiency: float = 1.0) -> None:
+        """A kWh of this cost or end value could serve `efficiency` kWh of demand."""
+        self.per_kwh = max(self.per_kwh, 2 * (per_kwh or 0.0) / efficiency)
+
+
 class SiteModel(Program):
     """A site's program while its assets add to it. Each bus must come to zero."""
 
     def __init__(self, inputs: Inputs, *, cyclic: bool = False) -> None:
         super().__init__(inputs.steps, cyclic=cyclic)
         self.inputs = inputs
+        self.unserved = Penalty(inputs)
         self.power_kw = Expression(constant=-inputs.demand_kw)
         self.solar_kw = Expression()
         """Heat from the collectors and the tank."""
@@ -38,6 +55,7 @@ class Replay:
     def __init__(self, inputs: Inputs, schedule: Schedule) -> None:
         self.inputs = inputs
         self.schedule = schedule
+        self.unserved = Penalty(inputs)
         self.power_kw = -inputs.demand_kw
         self.solar_kw, self.heat_kw, self.rejected_kw = np.zeros((3, inputs.steps))
         self.may_go_short_kw: Floats = np.maximum(inputs.demand_kw, 0)
@@ -55,7 +73,7 @@ class Replay:
 
     def go_short(self, short_kw: Floats, what: str) -> None:
         if (short_kwh := self.energy(short_kw)) > 0:
-            self.penalty += self.inputs.unserved_per_kwh * short_kwh
+            self.penalty += self.unserved.per_kwh * short_kwh
             self.flags += [f"{short_kwh:.4g} kWh of {what}"] * (short_kwh > 1e-6)
 
     def within(self, what: str, values: Floats, lower: Factor, upper: Factor) -> None:
@@ -78,6 +96,9 @@ class Replay:
 class Asset(Parameters):
     columns: ClassVar[tuple[str, ...]]
     """The columns of the schedule that this asset decides."""
+
+    def raise_penalty(self, penalty: Penalty) -> None:
+        """Make unserved demand dearer than serving it from this asset."""
 
     @abstractmethod
     def constrain(self, model: SiteModel) -> None:

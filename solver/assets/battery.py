@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from solver.assets.asset import Asset, Replay, SiteModel
+from solver.assets.asset import Asset, Penalty, Replay, SiteModel
 from solver.inputs import SiteState
 from solver.parameters import Efficiency, Fraction, NonNegative, Positive, Signed
 
@@ -27,9 +27,9 @@ class Battery(Asset):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.top_kwh > self.capacity_kwh:
+        if not self._round_into("max_kwh", highest=self.capacity_kwh):
             raise ValueError(f"max_kwh must be at most capacity_kwh ({self.capacity_kwh:g})")
-        if self.min_kwh > self.top_kwh:
+        if not self._round_into("min_kwh", highest=self.top_kwh):
             raise ValueError(f"min_kwh must be at most max_kwh and capacity_kwh ({self.top_kwh:g})")
         if (self.fade is None) != (self.lifetime_throughput_kwh is None):
             raise ValueError("fade and lifetime_throughput_kwh go together; give both or neither")
@@ -59,7 +59,11 @@ class Battery(Asset):
         ceiling = max(min(self.top_kwh, self.usable_kwh(state)), state.battery_kwh)
         return min(self.min_kwh, state.battery_kwh), ceiling
 
+    def raise_penalty(self, penalty: Penalty) -> None:
+        penalty.outweigh(self.end_value_per_kwh, self.discharge_efficiency)
+
     def constrain(self, model: SiteModel) -> None:
+        self.raise_penalty(model.unserved)
         hours, state = model.inputs.hours, model.inputs.state
         floor, ceiling = self.band_kwh(state)
         charge = model.variable("charge_kw", upper=self.charge_kw)
@@ -79,6 +83,7 @@ class Battery(Asset):
         model.pay(level.last() * -(self.end_value_per_kwh or 0.0))
 
     def replay(self, replay: Replay) -> None:
+        self.raise_penalty(replay.unserved)
         hours, state = replay.inputs.hours, replay.inputs.state
         charge, discharge = replay.schedule.charge_kw, replay.schedule.discharge_kw
         replay.within("charging", charge, 0, self.charge_kw)

@@ -18,7 +18,7 @@ class Grid(Connection):
         if self.import_limit_kw is not None:
             unserved = model.variable("unserved_kw", upper=model.may_go_short_kw)
             model.power_kw += unserved
-            model.pay(unserved * inputs.unserved_per_kwh * inputs.hours)
+            model.pay(unserved * model.unserved.per_kwh * inputs.hours)
 
     def replay(self, replay: Replay) -> None:
         bought, sold, unserved = (getattr(replay.schedule, name) for name in self.columns)

@@ -25,7 +25,7 @@ class HeatNetwork(Connection):
         model.equal(model.heat_kw + bought - sold + unserved, demand_kw)
         _tariff(inputs).charge(model, bought, sold)
         # Heat that nobody pays for is still offered to the peers, rather than thrown away.
-        model.pay((unserved * inputs.unserved_per_kwh - sold * _NUDGE_PER_KWH) * inputs.hours)
+        model.pay((unserved * model.unserved.per_kwh - sold * _NUDGE_PER_KWH) * inputs.hours)
         if self.peak_per_kw:
             rise = model.variable("heat_peak_rise_kw")
             model.at_most(rise.earlier(), rise)

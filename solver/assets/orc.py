@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from solver.assets.asset import Asset, Replay, SiteModel
+from solver.assets.asset import Asset, Penalty, Replay, SiteModel
 from solver.assets.part_load import PartLoad
 from solver.inputs import Floats, Inputs, SiteState
 from solver.milp.expression import Expression, Factor, Variable
@@ -34,7 +34,7 @@ class Orc(Asset):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.min_kw > self.max_kw:
+        if not self._round_into("min_kw", highest=self.max_kw):
             raise ValueError(f"min_kw must be at most max_kw ({self.max_kw:g})")
         for key in ("start_cost", "min_up", "min_down", "start_kwh", "stop_kwh"):
             if getattr(self, key) and not self.min_kw:
@@ -67,7 +67,13 @@ class Orc(Asset):
         minimum = self.min_up if state.orc_running else self.min_down
         return max(minimum - state.orc_since, timedelta())
 
+    def raise_penalty(self, penalty: Penalty) -> None:
+        steps = np.diff([(0.0, 0.0), *self.part_load], axis=0).tolist() if self.part_load else []
+        worst = min((net / heat for net, heat in steps if net), default=self.efficiency)
+        penalty.outweigh(penalty.tank_per_kwh, worst)
+
     def constrain(self, model: SiteModel) -> None:
+        self.raise_penalty(model.unserved)
         inputs = model.inputs
         power = model.variable("orc_kw", upper=0.0 if inputs.state.orc_tripped else self.max_kw)
         on = self._commit(model, power) if self.min_kw else 1.0
@@ -104,6 +110,7 @@ class Orc(Asset):
         return inputs.begins_h < held_h - _INSTANT_H
 
     def replay(self, replay: Replay) -> None:
+        self.raise_penalty(replay.unserved)
         inputs, power = replay.inputs, replay.schedule.orc_kw
         replay.within("the ORC's output", power, 0, 0 if inputs.state.orc_tripped else self.max_kw)
         heat = self.heat_for(power)

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from solver.assets.asset import Asset, Replay, SiteModel
+from solver.assets.asset import Asset, Penalty, Replay, SiteModel
 from solver.assets.battery import Battery
 from solver.inputs import Floats
 from solver.milp.expression import Factor
@@ -38,13 +38,17 @@ class PhaseChange(Asset):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if (np.diff(self._corners_c) < 0).any():
+        _, solid_c, liquid_c, _ = self._corners_c
+        if not (
+            self._round_into("lowest_c", highest=solid_c)
+            and self._round_into("highest_c", lowest=liquid_c)
+        ):
             raise ValueError("the melting range must lie between lowest_c and highest_c")
-        if self.min_kw > self.max_kw:
+        if not self._round_into("min_kw", highest=self.max_kw):
             raise ValueError(f"min_kw must be at most max_kw ({self.max_kw:g})")
-        if self.engine_efficiency + self.recovered_share > 1:
+        if not self._round_into("recovered_share", highest=1 - self.engine_efficiency):
             raise ValueError("engine_efficiency and recovered_share must add up to at most 1")
-        if self.holding_kw > self.heater_kw:
+        if not self._round_into("idle_loss_kw", highest=self.heater_kw * self.heater_efficiency):
             raise ValueError("heater_kw must at least make up for idle_loss_kw")
         return self
 
@@ -83,7 +87,12 @@ class PhaseChange(Asset):
     def residual_kw(self, engine_kw: float) -> float:
         return engine_kw * self.recovered_share / self.engine_efficiency
 
+    def raise_penalty(self, penalty: Penalty) -> None:
+        for efficiency in filter(None, (self.engine_efficiency, self.recovered_share)):
+            penalty.outweigh(self.end_value_per_kwh, efficiency)
+
     def constrain(self, model: SiteModel) -> None:
+        self.raise_penalty(model.unserved)
         hours, held_kwh = model.inputs.hours, model.inputs.state.phase_change_kwh
         heater = model.variable("heater_kw", upper=self.heater_kw)
         engine = model.variable("engine_kw", upper=self.max_kw)
@@ -105,6 +114,7 @@ class PhaseChange(Asset):
         model.pay(level.last() * -(self.end_value_per_kwh or 0.0))
 
     def replay(self, replay: Replay) -> None:
+        self.raise_penalty(replay.unserved)
         schedule, held_kwh = replay.schedule, replay.inputs.state.phase_change_kwh
         heater, engine, on = schedule.heater_kw, schedule.engine_kw, schedule.engine_on > 0.5
         replay.within("the store's heater", heater, 0, ~on * self.heater_kw)

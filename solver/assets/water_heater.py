@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
-from solver.assets.asset import Asset, Replay, SiteModel
+from solver.assets.asset import Asset, Penalty, Replay, SiteModel
 from solver.inputs import Floats, Inputs
 from solver.milp.expression import Factor
 from solver.parameters import (
@@ -56,7 +56,8 @@ class WaterHeater(Asset):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if not max(self.cold_c, self.room_c) < self.min_c <= self.max_c:
+        fits = self._round_into("min_c", highest=self.max_c)
+        if not fits or self.min_c <= max(self.cold_c, self.room_c):
             raise ValueError("min_c must be above cold_c and room_c, and at most max_c")
         return self
 
@@ -77,7 +78,11 @@ class WaterHeater(Asset):
         gain_h = -np.expm1(-rate * hours) / rate
         return Mixing(np.exp(-rate * hours), gain_h, loss_kw_k * (self.room_c - self.cold_c))
 
+    def raise_penalty(self, penalty: Penalty) -> None:
+        penalty.outweigh(self.end_value_per_kwh)
+
     def constrain(self, model: SiteModel) -> None:
+        self.raise_penalty(model.unserved)
         inputs, (floor, ceiling) = model.inputs, self.band_kwh
         mixing, held_kwh = self._mixing(inputs), inputs.state.water_heater_kwh
         heater = model.variable("water_heater_kw", upper=self.heater_kw)
@@ -88,10 +93,11 @@ class WaterHeater(Asset):
         model.equal(level, level.earlier(initial=held_kwh) * mixing.kept + heat * mixing.gain_h)
         model.power_kw -= heater
         model.heat_kw -= exchanger
-        model.pay(short * inputs.unserved_per_kwh * inputs.hours)
+        model.pay(short * model.unserved.per_kwh * inputs.hours)
         model.pay(level.last() * -(self.end_value_per_kwh or 0.0))
 
     def replay(self, replay: Replay) -> None:
+        self.raise_penalty(replay.unserved)
         inputs, schedule, (floor, ceiling) = replay.inputs, replay.schedule, self.band_kwh
         level, held_kwh = schedule.water_heater_kwh, inputs.state.water_heater_kwh
         heater, exchanger, short = (getattr(schedule, name) for name in self.columns[:3])

@@ -41,6 +41,10 @@ class Driver:
             raise
         self.safe_by_s = expires_s
 
+    def excuse(self) -> None:
+        """The device is not overdue for now."""
+        self.safe_by_s = max(self.safe_by_s, self._clock.monotonic())
+
     async def keep(self, link: Link, samples: Samples) -> None:
         """After each poll: notice a setpoint that was lost, and stay ahead of a revert timer."""
         now_s = self._clock.monotonic()

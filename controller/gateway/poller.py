@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Awaitable
 from datetime import datetime, timedelta
+from math import inf
 
 from controller.clock import Clock
 from controller.devices.readings import READING_OF, Device, Reading
@@ -10,13 +11,14 @@ from controller.endpoint.backend import DeviceError
 from controller.gateway.driver import Driver
 from controller.gateway.links.link import Link, LinkError
 from controller.gateway.map.plant_map import MappedDevice, PlantMap, Plc
-from controller.gateway.map.points import Samples
+from controller.gateway.map.points import Place, Register, Sample, Samples
 from controller.gateway.session import Session
 from controller.watchdog import Pulse
 
 _log = logging.getLogger(__name__)
 _OVERDUE_S = 2.0
 _RECONNECT_S = 0.5
+_ASK_AGAIN_S = 30.0
 _STUCK_AFTER = timedelta(seconds=30)
 _FLAGS = ("running", "tripped")
 
@@ -36,6 +38,13 @@ class Poller:
         self._failure: str | None = "not yet tried"
         self._pulse: tuple[float | None, datetime] | None = None
         self._beats = 0
+        self._inverter = _inverter_places(plc, self.session.places)
+        self._silent_until_s = -inf
+
+    @property
+    def inverter_is_silent(self) -> bool:
+        """It is then left alone, since each request to it would hold up the others."""
+        return self._clock.monotonic() < self._silent_until_s
 
     async def keep_polling(self) -> None:
         while True:
@@ -49,7 +58,7 @@ class Poller:
         address = self.plc.link.address
         try:
             async with self.session.turn(connecting=True) as link:
-                samples = await link.read(self.session.places)
+                samples = await self._read(link)
                 if not self._checked:
                     await self.session.check_map(link, samples)
                     self._checked = True
@@ -66,6 +75,19 @@ class Poller:
                 _log.info("the PLC at %s answers", address)
             self._failure = None
 
+    async def _read(self, link: Link) -> Samples:
+        """An inverter that sleeps behind a bridge may not answer at all, while the others do."""
+        samples = dict(await link.read(self.session.places - self._inverter))
+        if self._inverter and not self.inverter_is_silent:
+            try:
+                return {**samples, **await link.read(self._inverter)}
+            except LinkError:
+                self._silent_until_s = self._clock.monotonic() + _ASK_AGAIN_S
+                await link.close()  # Its answer may yet come.
+                await link.connect()
+                return await self._read(link)
+        return samples | {p: Sample(None, p.type, "no answer from it") for p in self._inverter}
+
     def _take(self, samples: Samples) -> None:
         """While the PLC's pulse stands still so does the readings' time, and they go stale."""
         time = self._clock.now()
@@ -81,7 +103,11 @@ class Poller:
         """The heartbeat vouches for the setpoints, so without one the PLC's watchdog takes over.
 
         It waits for a first write, or a gateway that kept restarting would keep old ones alive.
+        PV that delivers nothing is not waited for, or a sleeping inverter would stop all devices.
         """
+        pv_kw = getattr(self.readings.get(Device.PV), "power_kw", None)
+        if Device.PV in self.drivers and (pv_kw or 0.0) <= 0:
+            self.drivers[Device.PV].excuse()
         drivers, point = self.drivers.values(), self.plc.heartbeat
         begun = self._beats or any(driver.held is not None for driver in drivers)
         overdue = any(self._clock.monotonic() > d.safe_by_s + _OVERDUE_S for d in drivers)
@@ -92,6 +118,15 @@ class Poller:
                 raise DeviceError(f"{point.key}: {error}") from None
             self._beats += 1
             await link.write({point.place: self._beats % 2 ** min(kind.bits, 7)})
+
+
+def _inverter_places(plc: Plc, polled: set[Place]) -> set[Place]:
+    """Those in Modbus units that hold nothing but the PV's points."""
+    pv = [mapped for mapped in plc.devices if mapped.device == Device.PV]
+    own = {p for m in pv if m.drive for p in (*m.read.values(), *m.drive.points)}
+    others = (point.place for point in {*plc.read_points, *plc.written_points} - own)
+    units = {place.unit_id for place in others if isinstance(place, Register)}
+    return {p for p in polled if units and isinstance(p, Register) and p.unit_id not in units}
 
 
 async def _unless_refused(writing: Awaitable[None]) -> None:

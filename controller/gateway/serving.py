@@ -43,6 +43,8 @@ class Gateway:
     async def write(self, device: Device, power_kw: float, lease_s: float | None) -> None:
         if lease_s is not None and self.read(device) is None:
             raise DeviceError(f"the {device} cannot be read, so its limits are not known")
+        if device == Device.PV and self._poller_of[device].inverter_is_silent:
+            raise DeviceError(f"the {device} does not answer")
         await self._drivers[device].write(power_kw, lease_s)
 
     async def close(self) -> None:

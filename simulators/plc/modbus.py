@@ -52,7 +52,7 @@ class _Registers:
         for each, register in enumerate(registers, start=address):
             if register is None and not (self._gaps_readable and any(registers)):
                 return ExcCodes.ILLEGAL_ADDRESS
-            raw = self._program.memory[register].raw if register else 0
+            raw = self._program.shown(register) if register else 0
             if raw is None:
                 return ExcCodes.GATEWAY_NO_RESPONSE
             words.append(register.pack(raw)[each - register.address] if register else 0)
@@ -68,9 +68,7 @@ class _Registers:
                 return ExcCodes.ILLEGAL_ADDRESS
             if registers.count(register) != register.type.words:
                 return ExcCodes.ILLEGAL_ADDRESS
-            if any(
-                self._program.fault_at(register, k) for k in (FaultKind.REFUSAL, FaultKind.DROPOUT)
-            ):
+            if self._program.refuses(register):
                 return ExcCodes.DEVICE_FAILURE
             words = values[register.address - address : register.end - address]
             raws[register] = register.unpack([int(word) for word in words])

@@ -102,7 +102,7 @@ class _Door:
 
 
 def _read(program: Program, place: Place, *_: object) -> Any:
-    if (raw := program.memory[place].raw) is None:
+    if (raw := program.shown(place)) is None:
         return ua.DataValue(StatusCode=ua.StatusCode(ua.StatusCodes.BadSensorFailure))
     return ua.DataValue(variant(raw, place.type))
 
@@ -126,7 +126,7 @@ def _write_one(program: Program, place: Place, value: Any) -> Any:
         return ua.StatusCodes.BadWriteNotSupported
     if value.Value.VariantType != VARIANT_TYPES[place.type]:
         return ua.StatusCodes.BadTypeMismatch
-    if any(program.fault_at(place, kind) for kind in (FaultKind.REFUSAL, FaultKind.DROPOUT)):
+    if program.refuses(place):
         return ua.StatusCodes.BadDeviceFailure
     program.write(place, value.Value.Value)
     return ua.StatusCodes.Good

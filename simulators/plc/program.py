@@ -44,6 +44,17 @@ class Program:
         device = self._device_at.get(place)
         return self._site.faults.on(kind, device) if device else None
 
+    def shown(self, place: Place) -> float | None:
+        """To a client. None if there is no value, or the device sleeps."""
+        return None if place in self.writable and self._sleeps(place) else self.memory[place].raw
+
+    def refuses(self, place: Place) -> bool:
+        faults = (self.fault_at(place, kind) for kind in (FaultKind.REFUSAL, FaultKind.DROPOUT))
+        return any(faults) or self._sleeps(place)
+
+    def _sleeps(self, place: Place) -> bool:
+        return place in self._device_at and not self._site.answers(self._device_at[place])
+
     def write(self, place: Place, raw: float) -> None:
         """From a client. Without a heartbeat in the map, any write is a sign of life."""
         heartbeat, now_s = self.plc.heartbeat, self._clock.monotonic()

@@ -12,10 +12,14 @@ _BOTH = (Device.ORC, Device.BATTERY)
 class Drill:
     name: str
     kind: FaultKind | None
-    """None: the controller is lost."""
+    """None: the controller is lost, unless this is `LATE_METER`."""
     device: Device | None
     stops: tuple[Device, ...]
     """The devices that must be safe within the lease. The others must keep running."""
+
+
+LATE_METER = Drill("late-meter", None, Device.BATTERY, ())
+"""No fault, but an ordinary meter and a step of the load."""
 
 
 DRILLS = (
@@ -28,5 +32,6 @@ DRILLS = (
     Drill("battery-freeze", FaultKind.FREEZE, Device.BATTERY, (Device.BATTERY,)),
     Drill("battery-refusal", FaultKind.REFUSAL, Device.BATTERY, ()),
     Drill("battery-sign-flip", FaultKind.SIGN_FLIP, Device.BATTERY, (Device.BATTERY,)),
+    LATE_METER,
     Drill("controller-lost", None, None, _BOTH),
 )

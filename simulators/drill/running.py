@@ -9,13 +9,15 @@ from tempfile import TemporaryDirectory
 
 from controller.checks import Check, CheckFailedError, require
 from controller.clock import Clock
+from controller.devices.readings import Device
 from controller.endpoint.endpoint import Endpoint
 from controller.endpoint.service import endpoint_services
 from controller.rpc.server import serve
 from controller.scenario import Member, Scenario
 from controller.service.running import run_controller
 from controller.tasks import in_background
-from simulators.drill.drills import Drill
+from simulators.drill.drills import LATE_METER, Drill
+from simulators.drill.stage import LAG_IN_LEASES, behind_a_late_meter
 from simulators.drill.witness import Witness
 from simulators.faults.faults import Fault
 
@@ -23,6 +25,8 @@ _ANY_PORT = "127.0.0.1:0"
 _START_WITHIN_S = 60.0
 _RECOVER_WITHIN_LEASES = 15
 _LOOK_EVERY_S = 0.05
+_LOAD_STEP, _CLOSE = 0.4, 0.03
+"""As shares of the battery's power."""
 
 
 async def run_drills(
@@ -39,12 +43,14 @@ async def run_drills(
         lease=lease,
         dispatch_every=lease / 12,
         stale_after=None,
+        reading_lag=LAG_IN_LEASES * lease,
         workers=1,
     )
 
     async def play(drill: Drill) -> Check:
         with TemporaryDirectory() as folder:
-            trial = _Trial(drill, member, scenario.with_controller(state_dir=folder))
+            site = behind_a_late_meter(member, lease) if drill is LATE_METER else member
+            trial = _Trial(drill, site, scenario.with_controller(state_dir=folder))
             check = await Check.of(drill.name, trial.run())
         on_done()
         return check
@@ -71,7 +77,7 @@ class _Trial:
             self._scenario = replace(self._scenario, members=(member,))
             await self._controller.enter_async_context(run_controller(self._scenario))
             await self._wait(self._all_run, _START_WITHIN_S, "the plant was never started")
-            seen = await self._suffer()
+            seen = await (self._step_load() if self._drill is LATE_METER else self._suffer())
             within_s = _RECOVER_WITHIN_LEASES * self._lease.total_seconds()
             recovered_s = await self._wait(self._all_run, within_s, "it did not recover")
         require(not plant.breaches, "; ".join(plant.breaches[:3]))
@@ -92,6 +98,23 @@ class _Trial:
             require(plant.is_safe(device) == (device in stops), f"the {device} {doing}")
         await self._strike(timedelta())
         return f"safe in {safe_s:.1f} s" if stops else "kept running"
+
+    async def _step_load(self) -> str:
+        """The load falls, so the site exports until the battery has followed."""
+        plant, lease_s = self._plant, self._lease.total_seconds()
+        rated_kw = plant.ratings[Device.BATTERY].highest_kw
+        close_kw = _CLOSE * rated_kw + plant.member.simulator.battery_deadband_kw
+        await self._clock.sleep(lease_s)
+        plant.step_load(-_LOAD_STEP * rated_kw)
+        stepped_s, settled_s, overshoot_kw = self._clock.monotonic(), 0.0, 0.0
+        while (since_s := self._clock.monotonic() - stepped_s) < 3 * lease_s:
+            grid_kw = plant.metered().power_kw
+            settled_s = since_s if abs(grid_kw) > close_kw else settled_s
+            overshoot_kw = max(overshoot_kw, grid_kw)
+            await asyncio.sleep(_LOOK_EVERY_S)
+        require(overshoot_kw <= close_kw, f"the grid's power overshot by {overshoot_kw:.1f} kW")
+        require(settled_s <= lease_s, "the grid's power did not settle within the lease")
+        return f"settled in {settled_s:.1f} s without overshoot"
 
     async def _strike(self, lasts: timedelta) -> None:
         if kind := self._drill.kind:

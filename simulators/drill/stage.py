@@ -17,6 +17,10 @@ from solver.inputs import SiteState
 _SUN_W_M2 = 1000.0
 _BUY, _STORED, _SELL = 1000.0, 500.0, 100.0
 """Even exporting pays, so a plan runs the ORC whatever demand it reads while the plant ramps."""
+LAG_IN_LEASES = 0.25
+_USUAL_LEASE, _USUAL_LAG = timedelta(seconds=60), timedelta(seconds=15)
+_LATENESS = ("meter_every", "meter_late", "device_every", "device_late", "battery_dead_time")
+_LATE_PLANT_S = {"meter_every": 7.0, "meter_late": 1.0, "battery_dead_time": 2.5}
 _BUILT_IN = {
     "horizon": {"steps": 1},
     "grid": {"buy_per_kwh": 0, "sell_per_kwh": 0},
@@ -59,6 +63,8 @@ def staged(scenario: Scenario, name: str | None, lease: timedelta) -> Member:
         battery=battery.model_copy(update={"end_value_per_kwh": _STORED}) if battery else None,
     )
     brief = lease / 6
+    own_lag = max(member.table.reading_lag or scenario.controller.reading_lag, _USUAL_LAG)
+    scale = LAG_IN_LEASES * lease / own_lag
     traits = traits.model_copy(
         update={
             "orc_ramp_kw_per_s": orc_kw / brief.total_seconds() or None,
@@ -69,6 +75,7 @@ def staged(scenario: Scenario, name: str | None, lease: timedelta) -> Member:
             "detailed": False,
             **{key: min(getattr(traits, key), brief) for key in ("orc_warm_up", "orc_response")},
             "sensor_delay": min(traits.sensor_delay, brief / 2),
+            **{key: getattr(traits, key) * scale for key in _LATENESS},
         }
     )
     series = {
@@ -81,4 +88,21 @@ def staged(scenario: Scenario, name: str | None, lease: timedelta) -> Member:
     level_kwh = (battery.min_kwh + 2 * battery.top_kwh) / 3 if battery else 0.0
     sources = {key: Source(key, Constant(value)) for key, value in series.items()}
     initial = SiteState(battery_kwh=level_kwh)
-    return replace(member, site=site, simulator=traits, initial=initial, sources=sources)
+    table = member.table.model_copy(update={"reading_lag": None})
+    return replace(
+        member, site=site, simulator=traits, initial=initial, sources=sources, table=table
+    )
+
+
+def behind_a_late_meter(member: Member, lease: timedelta) -> Member:
+    """A staged site's battery alone, at half its power, so that it must hold the meter at 0."""
+    battery = member.site.battery
+    assert battery
+    late = {key: lease * (timedelta(seconds=s) / _USUAL_LEASE) for key, s in _LATE_PLANT_S.items()}
+    demand = Source("demand_kw", Constant(battery.discharge_kw / 2))
+    return replace(
+        member,
+        site=Site(member.name, battery=battery),
+        simulator=member.simulator.model_copy(update=late | {"sensor_noise": 0.0}),
+        sources={**member.sources, "demand_kw": demand},
+    )

@@ -6,7 +6,7 @@ from controller.clock import Clock
 from controller.devices.readings import Device
 from controller.scenario import Member
 from simulators.plant.site import SimulatedSite
-from simulators.plant.surroundings import Surroundings
+from simulators.plant.surroundings import Ambient, Surroundings
 
 _ROUNDING_KW = 1e-3
 _JITTER_S = 1.0
@@ -16,6 +16,7 @@ class Witness(SimulatedSite):
     """It goes by the scenario's figures and its own clock, not by what the endpoint believes."""
 
     def __init__(self, member: Member, clock: Clock) -> None:
+        self._added_load_kw = 0.0
         super().__init__(member, Surroundings.live(member, clock, None), clock)
         self.breaches: list[str] = []
         self.told_kw = dict.fromkeys(self.ratings, 0.0)
@@ -24,6 +25,14 @@ class Witness(SimulatedSite):
 
     def is_safe(self, device: Device) -> bool:
         return abs(self.told_kw[device] - self.ratings[device].safe_kw) <= _ROUNDING_KW
+
+    def step_load(self, by_kw: float) -> None:
+        self.catch_up()
+        self._added_load_kw += by_kw
+
+    def _ambient(self, time_s: float) -> Ambient:
+        ambient = super()._ambient(time_s)
+        return ambient._replace(demand_kw=ambient.demand_kw + self._added_load_kw)
 
     def set_power(self, device: Device, power_kw: float) -> None:
         now_s = self._clock.monotonic()

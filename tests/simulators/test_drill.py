@@ -4,6 +4,7 @@ import pytest
 
 from controller.endpoint.endpoint import Endpoint
 from controller.telemetry.feed import Feed
+from simulators.drill import running
 from simulators.drill.drills import DRILLS
 from tests.support.processes import invoke, invoke_json
 
@@ -30,3 +31,11 @@ def test_a_drill_goes_red_when_a_guard_is_broken(tmp_path, monkeypatch, name, ow
     assert "not safe within the lease" in parse(tmp_path / "x").find("testcase/failure").get(
         "message"
     )
+
+
+@pytest.mark.long
+def test_the_late_meter_drill_goes_red_when_the_loop_takes_readings_as_fresh(monkeypatch):
+    monkeypatch.setattr(running, "LAG_IN_LEASES", 0)
+    result = invoke("sorc-sim", "drill", "--only", "late-meter")
+    assert result.exit_code == 1
+    assert "overshot" in result.output

@@ -16,6 +16,7 @@ from controller.workers import Workers
 from simulators.runs.community import SimulatedCommunity
 from simulators.runs.foresight import as_published, recall_the_past
 from simulators.runs.in_process import DirectLinks
+from simulators.runs.lateness import Burst
 from simulators.runs.record import Agreements
 
 
@@ -34,6 +35,7 @@ async def run_closed_loop(
     planning: bool = True,
     believed: Scenario | None = None,
     orc_kw: Mapping[str, float] | None = None,
+    burst: Burst | None = None,
 ) -> ClosedLoop:
     """Without planning, the loop stays on its fallback: charge on surplus, discharge on deficit.
 
@@ -42,6 +44,8 @@ async def run_closed_loop(
     """
     community = SimulatedCommunity(scenario, period)
     known = as_published(believed or scenario, community.clock)
+    if burst:
+        known = known.with_controller(stale_after=burst.readings_last)
     controller = Controller(
         known, Identity("backtest"), workers, Exchange(known, workers, community.clock)
     )
@@ -62,7 +66,7 @@ async def run_closed_loop(
         controller.take_order(
             Order(period.start, "", name, Action.OVERRIDE, Device.ORC, power_kw, period.end)
         )
-    records = await community.live(tick, on_step)
+    records = await community.live(tick, on_step, burst)
     metrics = controller.metrics
     return ClosedLoop(
         agreements.settled(records, scenario),

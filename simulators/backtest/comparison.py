@@ -14,6 +14,7 @@ from controller.series.series import Timeline
 from controller.workers import Workers
 from simulators.backtest.closed_loop import run_closed_loop
 from simulators.backtest.hindsight import with_hindsight
+from simulators.runs.lateness import Burst
 from simulators.runs.over_grpc import on_a_fast_clock
 from solver.assets import Site
 
@@ -40,17 +41,28 @@ class Comparison:
 
 
 async def compare(
-    scenario: Scenario, period: Horizon, workers: Workers, on_step: Callable[[], None]
+    scenario: Scenario,
+    period: Horizon,
+    workers: Workers,
+    on_step: Callable[[], None],
+    believed: Scenario | None = None,
 ) -> Comparison:
-    """`on_step` is called for each step of each of `closed_loops`."""
-    scenario = on_a_fast_clock(scenario, _tick(scenario))
+    """`on_step` is called for each step of each of `closed_loops`.
+
+    `believed` is what the controller is given in place of `scenario`, which is then the truth.
+    """
+    tick, burst = _tick(scenario), Burst.needed_by(scenario) if believed else None
+    scenario = on_a_fast_clock(scenario, tick)
+    loops = closed_loops(scenario)
+    if believed:
+        loops["controller"] = {"believed": on_a_fast_clock(believed, tick)}
     hindsight = without = await with_hindsight(scenario, period, workers)
     if any(member.site.battery for member in scenario.members):
         bare = scenario.with_sites(lambda site: replace(site, battery=None))
         without = await with_hindsight(bare, period, workers)
     runs, failed_plans = {"no_battery": without}, 0
-    for policy, options in closed_loops(scenario).items():
-        loop = await run_closed_loop(scenario, period, workers, on_step, **options)
+    for policy, options in loops.items():
+        loop = await run_closed_loop(scenario, period, workers, on_step, burst=burst, **options)
         runs[policy], failed_plans = loop.flows, loop.failed_plans
     runs["hindsight"] = hindsight
     by_site = {

@@ -1,6 +1,7 @@
 """`sorc-sim backtest`."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -23,9 +24,16 @@ def backtest(
     days: DaysOption = 7,
     market: MarketOption = None,
     plant: Annotated[
-        PlantChoice,
-        typer.Option(help="ideal: the planner's own equations. detailed: a machine model."),
-    ] = PlantChoice.IDEAL,
+        PlantChoice | None,
+        typer.Option(
+            help="ideal: the planner's own equations. detailed: a machine model. "
+            "Default: ideal, or what --truth says."
+        ),
+    ] = None,
+    truth: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The plant as it really is, if not as SCENARIO says."),
+    ] = None,
     report: ReportOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -43,18 +51,23 @@ def backtest(
     from controller.scenario.period import period_of
     from controller.workers import Workers
     from simulators.backtest.comparison import closed_loops, compare
-    from simulators.backtest.plants import with_plant
+    from simulators.backtest.plants import true_plant, with_plant
     from simulators.cli.backtest_output import backtest_blocks, backtest_document, print_backtest
 
     start_logging(level=logging.WARNING)
     check_writable(report)
-    community = with_plant(load_scenario(scenario).with_mode(market), plant)
+    given = load_scenario(scenario).with_mode(market)
+    if truth:
+        community = true_plant(load_scenario(truth), given, plant)
+    else:
+        community = with_plant(given, plant or PlantChoice.IDEAL)
     community, period = period_of(community, start, days)
+    believed = given.with_lists_from(period.start) if truth else None
 
     async def run() -> "Comparison":
         with progress("Backtesting", len(closed_loops(community)) * period.steps) as advance:
             async with Workers.of(community.controller) as workers:
-                return await compare(community, period, workers, advance)
+                return await compare(community, period, workers, advance, believed)
 
     result = asyncio.run(run())
     if as_json:

@@ -9,6 +9,7 @@ from controller.scenario import Scenario
 from simulators.plant.site import SimulatedSite
 from simulators.plant.surroundings import Surroundings
 from simulators.runs.clock import SimulatedClock
+from simulators.runs.lateness import Burst
 from simulators.runs.record import SiteRecord
 
 
@@ -24,14 +25,21 @@ class SimulatedCommunity:
         self.endpoints = [Endpoint(site.member.name, site, self.clock) for site in self.sites]
 
     async def live(
-        self, control: Callable[[datetime], Awaitable[None]], on_step: Callable[[], None]
+        self,
+        control: Callable[[datetime], Awaitable[None]],
+        on_step: Callable[[], None],
+        burst: Burst | None = None,
     ) -> list[SiteRecord]:
         """Live through the period, calling `control` at the start of each tick."""
         totals = [[site.totals()] for site in self.sites]
+        ticks = burst.ticks(self._tick) if burst else [(self._tick, True)]
         for _ in range(self._period.steps):
-            for _ in range(self._period.step // self._tick):
-                await control(self.clock.now())
-                self.clock.advance(self._tick)
+            for length, controlled in ticks * (self._period.step // self._tick):
+                if controlled:
+                    await control(self.clock.now())
+                else:
+                    self._read_sensors()
+                self.clock.advance(length)
                 for endpoint in self.endpoints:
                     await endpoint.supervise()
             for site, own in zip(self.sites, totals, strict=True):
@@ -41,3 +49,8 @@ class SimulatedCommunity:
             SiteRecord.of(s.member, self._period, own)
             for s, own in zip(self.sites, totals, strict=True)
         ]
+
+    def _read_sensors(self) -> None:
+        for site in self.sites:
+            for device in site.devices:
+                site.read(device)

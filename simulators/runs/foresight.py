@@ -58,6 +58,8 @@ def recall_the_past(controller: Controller, scenario: Scenario, start: datetime)
     """Shows the forecasters the data from before `start`, as if they had measured it."""
     for member in scenario.members:
         for name, forecaster in controller.sites[member.name].planner.outlook.forecasters.items():
+            if name not in member.sources:
+                continue  # The controller believes in a series that the plant has no data for.
             history, series = forecaster.history, member.sources[name].required
             last = start.timestamp() // history.slot_s
             edges_s = history.slot_s * np.arange(

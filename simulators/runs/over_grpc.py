@@ -18,6 +18,7 @@ from controller.service.running import run_market, serve_controller
 from simulators.runs.clock import SimulatedClock
 from simulators.runs.community import SimulatedCommunity
 from simulators.runs.foresight import as_published, recall_the_past
+from simulators.runs.lateness import without_lateness
 from simulators.runs.record import Agreements
 
 _ANY_PORT = "127.0.0.1:0"
@@ -65,7 +66,7 @@ async def over_grpc(
 ) -> AsyncIterator[System]:
     """The controller listens on any free ports, or else where the scenario says."""
     addresses = {key: getattr(scenario.controller, key) for key in ("listen", "metrics")}
-    scenario = on_a_fast_clock(scenario, _TICK).with_controller(
+    scenario = on_a_fast_clock(without_lateness(scenario), _TICK).with_controller(
         **addresses if at_its_addresses else {}
     )
     community = SimulatedCommunity(scenario, period)

@@ -2,7 +2,7 @@ import pytest
 from pytest import approx
 
 from tests.support.processes import invoke, invoke_json
-from tests.support.reference import reference
+from tests.support.reference import ROOT, reference
 
 
 def test_the_built_in_demo_shows_each_bill_and_labels_its_data():
@@ -10,6 +10,12 @@ def test_the_built_in_demo_shows_each_bill_and_labels_its_data():
     assert result.exit_code == 0, result.output
     for words in ("dairy", "Grid only", "setpoints applied", "Loads and tariff: generated"):
         assert words in result.stdout
+
+
+def test_the_demo_runs_a_plant_that_is_late_and_sleeps():
+    options = ("--start", "2026-06-01", "--days", 1)
+    demo = invoke_json("sorc-sim", "demo", ROOT / "examples/village.toml", *options)
+    assert demo["cost"] < demo["grid_only_cost"] / 2
 
 
 @pytest.mark.long

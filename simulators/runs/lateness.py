@@ -18,6 +18,7 @@ _AT_ONCE = {
         "device_late",
         "sensor_delay",
         "pv_sleeps",  # Its last reading would pass for fresh for a tick or two.
+        "pv_reports_available",  # Without it, the loop finds the sun by trying, tick by tick.
     )
 }
 _SHORTEST_BURST = timedelta(minutes=1)

@@ -42,7 +42,8 @@ def test_a_late_plant_costs_seconds_of_each_step_and_not_hours(tmp_path, traits)
 
 
 def test_a_loop_that_takes_late_readings_as_fresh_pays_for_it(tmp_path):
-    truth = write_scenario(tmp_path, SITE | {"simulator": LATE_PLANT})
+    traits = LATE_PLANT | {"meter_every": "10s", "meter_late": "3s"}
+    truth = write_scenario(tmp_path, SITE | {"simulator": traits})
     naive = write_scenario(tmp_path, SITE, name="naive.toml", controller={"reading_lag": "0s"})
     careful = costs(truth, "--truth", truth, *DAY)["controller"]
     assert costs(naive, "--truth", truth, *DAY)["controller"] > careful + 1
@@ -94,4 +95,4 @@ def test_a_tank_that_is_larger_than_believed_still_runs_its_orc(tmp_path):
     believed.write_text(text.replace("capacity_kwh = 300", "capacity_kwh = 225"))
     week = ("--start", "2024-07-08")
     misled, informed = costs(believed, "--truth", truth, *week), costs(truth, *week)
-    assert misled["controller"] - informed["controller"] < 0.05 * informed["grid_only"]
+    assert misled["controller"] - informed["controller"] < 1

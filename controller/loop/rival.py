@@ -7,10 +7,12 @@ the meter, whereas the other battery just gives less.
 
 from datetime import datetime, timedelta
 
+from controller.telemetry.response import Response
+
 _FIRST_STEP_KW, _FIRST_STEP = 0.5, 0.1
 _ECHOED = 0.35
 """The share of a step by which the surplus may miss it, and still count as having gone with it."""
-_SUSPECT_FOR, _TRY_AGAIN_AFTER = 2, 14
+_SUSPECT_FOR, _LONGEST_WAIT, _TRY_AGAIN_AFTER = 2, 6, 14
 """In lengths of a trial's step."""
 _SHORTEST_STEP = timedelta(seconds=30)
 
@@ -26,15 +28,19 @@ class RivalTrial:
         self._steps_to_wait = _SUSPECT_FOR
         self._before = (0.0, 0.0)
 
-    def finds_one(self, now: datetime, demand_kw: float, battery_kw: float, blind_s: float) -> bool:
+    def finds_one(self, now: datetime, demand_kw: float, battery: Response, blind_s: float) -> bool:
         """Call this at each dispatch."""
+        battery_kw, (least_kw, most_kw) = battery.measured_kw, battery.told_range_kw
         suspect = max(demand_kw, battery_kw) < -2 * _FIRST_STEP_KW
         if self.battery_kw is None and not suspect:
             self._since = None
             return False
         self._since = min(self._since or now, now)
         step = max(timedelta(seconds=2 * blind_s), 2 * self._every, _SHORTEST_STEP)
-        if now - self._since < step * (self._steps_to_wait if self.battery_kw is None else 1):
+        steps = self._steps_to_wait
+        if self.battery_kw is not None:  # The export limit may let it down only by degrees.
+            steps = 1 if most_kw - least_kw < _FIRST_STEP_KW / 2 else _LONGEST_WAIT
+        if now - self._since < step * steps:
             return False
         gone_kw, step_kw = demand_kw - self._before[0], battery_kw - self._before[1]
         echoed = step_kw > _FIRST_STEP_KW / 2 and abs(gone_kw - step_kw) < _ECHOED * step_kw

@@ -40,8 +40,8 @@ class Supervision:
         for watch in self._limits.values():
             watch.check(snapshot, blind_s)
         if now and snapshot.site.battery and Device.BATTERY in held:
-            battery_kw = self._telemetry.responses[Device.BATTERY].measured_kw
-            if self.trial.finds_one(snapshot.time, now.demand_kw, battery_kw, blind_s):
+            battery = self._telemetry.responses[Device.BATTERY]
+            if self.trial.finds_one(snapshot.time, now.demand_kw, battery, blind_s):
                 self.following.distrust(Device.BATTERY, snapshot.time, _RIVAL)
         else:
             self.trial.battery_kw = None

@@ -65,6 +65,30 @@ groups:
           summary: "The battery of site {{ $labels.site }} goes the wrong way."
           runbook_url: docs/runbook.md#sorcsignmismatch
 
+      - alert: SorcGridLimit
+        expr: sorc_alarms{kind="grid_limit"} > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "Site {{ $labels.site }} stays past a limit of its connection."
+          runbook_url: docs/runbook.md#sorcgridlimit
+
+      - alert: SorcHunting
+        expr: sorc_alarms{kind="hunting"} > 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "The loop of site {{ $labels.site }} has been swinging."
+          runbook_url: docs/runbook.md#sorchunting
+
+      - alert: SorcOrphanedPause
+        expr: sorc_alarms{kind="orphaned_pause"} > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "A paused site has left the scenario of {{ $labels.instance }}."
+          runbook_url: docs/runbook.md#sorcorphanedpause
+
       - alert: SorcOtherController
         expr: sorc_alarms{kind="other_controller"} > 0
         for: 3m

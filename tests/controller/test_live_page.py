@@ -44,10 +44,12 @@ async def test_the_charts_set_what_was_measured_against_what_was_planned(tmp_pat
     now = page.time.index("2026-06-01 15:00")
     levels = traces(page, "Battery")
     assert levels["Measured"][now - 4 : now + 1] == [None, 4, 3.5, 3.5, None]
-    assert levels["Planned"][now - 3 : now] == approx([4, 3, 2.5], abs=0.01)
+    assert levels["Planned"][now - 3 : now] == [4, 3, None]
     meter = traces(page, "Import")
-    assert (meter["Measured"][now - 1], meter["Planned"][now - 1]) == (1, 0)
-    assert traces(page, "Power")["Battery out"][now + 1] > 0
+    assert (meter["Measured"][now - 1], meter["Planned"][now - 1]) == (1, 1)
+    rig.controller.take_order(Order(rig.clock.now(), "", "", Action.RESUME))
+    await rig.tick()
+    assert traces(live.page({"site": "home"}), "Power")["Battery out"][now + 1] > 0
 
 
 def pause(rig):

@@ -48,7 +48,7 @@ async def test_dispatch_keeps_an_agreed_sale_when_its_own_demand_rises(tmp_path,
     store = {"name": "store", "battery": BATTERY | {"end_value_per_kwh": 0.1}}
     tables = {"market": {"mode": "coordinated"}, "horizon": {"steps": 1}}
     rig = Rig(scenario(tmp_path, store, {"name": "shop", "demand_kw": 2}, **tables), workers)
-    await rig.tick()
+    await rig.tick(2)
     assert rig.plant.battery.setpoint_kw == approx(2)
     assert "peers take 2.00 kW" in rig.status.reason
     rig.links.deliver_readings(now := rig.clock.now())

@@ -223,3 +223,45 @@ tests:
             exp_annotations:
               summary: Controller a solves without its Ray cluster.
               runbook_url: docs/runbook.md#sorcrayunreachable
+
+  - interval: 1m
+    input_series:
+      - series: 'sorc_alarms{job="sorc", instance="a", site="farm", kind="grid_limit"}'
+        values: _x10 1x30
+    alert_rule_test:
+      - { alertname: SorcGridLimit, eval_time: 10m }
+      - alertname: SorcGridLimit
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { job: sorc, instance: a, site: farm, kind: grid_limit, severity: critical }
+            exp_annotations:
+              summary: Site farm stays past a limit of its connection.
+              runbook_url: docs/runbook.md#sorcgridlimit
+
+  - interval: 1m
+    input_series:
+      - series: 'sorc_alarms{job="sorc", instance="a", site="farm", kind="hunting"}'
+        values: _x10 1x30
+    alert_rule_test:
+      - { alertname: SorcHunting, eval_time: 10m }
+      - alertname: SorcHunting
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { job: sorc, instance: a, site: farm, kind: hunting, severity: warning }
+            exp_annotations:
+              summary: The loop of site farm has been swinging.
+              runbook_url: docs/runbook.md#sorchunting
+
+  - interval: 1m
+    input_series:
+      - series: 'sorc_alarms{job="sorc", instance="a", kind="orphaned_pause"}'
+        values: _x10 1x30
+    alert_rule_test:
+      - { alertname: SorcOrphanedPause, eval_time: 14m }
+      - alertname: SorcOrphanedPause
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { job: sorc, instance: a, kind: orphaned_pause, severity: warning }
+            exp_annotations:
+              summary: A paused site has left the scenario of a.
+              runbook_url: docs/runbook.md#sorcorphanedpause

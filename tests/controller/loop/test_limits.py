@@ -65,7 +65,7 @@ async def test_a_battery_that_obeys_again_is_counted_on_again(tmp_path, workers,
 async def test_a_battery_that_lies_is_overcome_and_named(tmp_path, workers, traits):
     field = Field(tmp_path, workers, SUNNY | {"simulator": traits})
     field.strike("lie", "battery")
-    assert (await field.run(400))[100:].min() > -0.01
+    assert (await field.run(500))[100:].min() > -0.01
     assert "its own reading is false" in field.alarms()[AlarmKind.OTHER_CONTROLLER]
 
 

@@ -34,7 +34,7 @@ class BatteryJudge:
         hours, self._looked_s = (scene.now_s - self._looked_s) / 3600, scene.now_s
         power_kw = cells.flow(scene.plant.ambient).power_kw
         low = cells.level_kwh < battery.min_kwh
-        high = cells.level_kwh > (battery.max_kwh or battery.capacity_kwh)
+        high = cells.level_kwh > battery.top_kwh
         excused_s = max(scene.event_s, scene.unattended_s, scene.plant.last_fault_s(Device.BATTERY))
         if not (low or high) or excused_s >= scene.now_s:
             self._driven_kwh = 0.0

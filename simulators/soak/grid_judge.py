@@ -92,7 +92,7 @@ class LimitJudge:
             elif importing:
                 grid_kw -= self._most_kw(device)
             elif device == Device.BATTERY and (battery := scene.site.battery) and plant.battery:
-                room_kwh = (battery.max_kwh or battery.capacity_kwh) - plant.battery.level_kwh
+                room_kwh = battery.top_kwh - plant.battery.level_kwh
                 grid_kw += battery.charge_kw * (room_kwh > battery.charge_kw * _STOCK_S / 3600)
         return grid_kw if importing else -grid_kw
 

@@ -27,6 +27,8 @@ from simulators.soak.plant import SoakPlant
 Arguments = TypeVarTuple("Arguments")
 Result = TypeVar("Result")
 
+_SETTLE_EVERY_S = 30.0
+
 
 class Wire:
     """The link to one plant's endpoint. It outlives the controller."""
@@ -66,6 +68,7 @@ class Station:
     clock: Clock
     killed: bool = False
     """If set before it stops, what it has not yet written is lost."""
+    _settle_at_s: float = 0.0
 
     async def tick(self) -> None:
         """Dispatch comes first, since live it does not wait for a plan."""
@@ -77,6 +80,9 @@ class Station:
                     self.controller.take(wire.endpoint.site, reading, control, now)
         await self.controller.dispatch(now)
         await self.controller.plan(now)
+        if self.clock.monotonic() >= self._settle_at_s:
+            self._settle_at_s = self.clock.monotonic() + _SETTLE_EVERY_S
+            await self.ledger.settle_due(now)
 
 
 @asynccontextmanager
@@ -92,13 +98,13 @@ async def run_station(
         stack.push_async_callback(exchange.close)
         identity = await begin_run(database, clock.now())
         controller = Controller(scenario, identity, workers, exchange, journal)
-        await resume(controller, database)
+        orphans = await resume(controller, database)
         for wire in wires:
             site = controller.sites[wire.endpoint.site]
             site.commander.link = wire
             if rating := wire.plant.ratings.get(Device.PV):
                 site.most_pv_kw = rating.highest_kw
-        services = OperateService(controller, clock), IngestService(controller, clock)
+        services = OperateService(controller, clock, orphans), IngestService(controller, clock)
         station = Station(controller, ledger, *services, wires, clock)
         yield station
         if not station.killed:

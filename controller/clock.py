@@ -2,7 +2,9 @@
 
 import asyncio
 import time
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+
+_A_JUMP_S = 1.0
 
 
 class Clock:
@@ -18,6 +20,22 @@ class Clock:
 
     async def sleep(self, seconds: float) -> None:
         await asyncio.sleep(seconds)
+
+
+class Jumps:
+    """Notices when the time of day is set, by holding it against the monotonic clock."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._offset_s = self._look()
+
+    def since_last_look(self) -> timedelta | None:
+        jump_s = self._look() - self._offset_s
+        self._offset_s += jump_s
+        return timedelta(seconds=jump_s) if abs(jump_s) >= _A_JUMP_S else None
+
+    def _look(self) -> float:
+        return self._clock.now().timestamp() - self._clock.monotonic()
 
 
 def iso(moment: datetime | float) -> str:

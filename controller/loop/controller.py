@@ -7,6 +7,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from datetime import datetime
 
+from controller.clock import Clock, Jumps
 from controller.devices.readings import Reading
 from controller.devices.setpoints import Control, Outcome
 from controller.errors import InputError, ServiceError
@@ -39,7 +40,10 @@ class Controller:
         journal: Journal | None = None,
         *,
         shadow: bool = False,
+        clock: Clock | None = None,
     ) -> None:
+        """`clock` is only watched for jumps."""
+        self._jumps = Jumps(clock) if clock else None
         self.scenario, self.journal = scenario, journal or Journal()
         self.sites = {each.name: SiteLoop(each, scenario, identity) for each in scenario.members}
         self.trader = Trader(market, identity, workers, self.journal)
@@ -66,6 +70,7 @@ class Controller:
     async def dispatch(self, now: datetime) -> None:
         """Answer the latest readings with setpoints. Never waits for a solve."""
         with self.metrics.dispatch_seconds.time():
+            self._allow_for_jumps()
             horizon = self.scenario.horizon(now)
             commands = [c for site in self.sites.values() for c in self._decide(site, horizon)]
             await self._commit(now)  # A command is on record before it is sent.
@@ -77,6 +82,7 @@ class Controller:
 
     def take(self, site: str, reading: Reading, control: Control | None, now: datetime) -> bool:
         """Take in a reading. False if it is passed over."""
+        self._allow_for_jumps()
         taken = self.sites[site].telemetry.take(reading, control, now)
         self.metrics.readings.labels(reading.device, "taken" if taken else "passed_over").inc()
         if taken:
@@ -108,6 +114,12 @@ class Controller:
             tuple(site.status for site in self.sites.values()),
             (*self.alarms.raised, *([Alarm(AlarmKind.RAY, problem)] if problem else [])),
         )
+
+    def _allow_for_jumps(self) -> None:
+        if jump := self._jumps and self._jumps.since_last_look():
+            _log.warning("the clock has jumped by %+.0f s", jump.total_seconds())
+            for site in self.sites.values():
+                site.telemetry.skip(jump)
 
     def _named(self, name: str) -> Sequence[SiteLoop]:
         """All sites for no name, and none for one that has left the scenario."""
@@ -144,7 +156,6 @@ class Controller:
                 self.journal.note_plan(plan)
 
     def _decide(self, site: SiteLoop, horizon: Horizon) -> list[Command]:
-        site.note_dispatch(horizon.now)
         snapshot = site.snapshot(horizon.now)
         for quantity, slot_s, mean in site.learn(snapshot):
             self.journal.note_history(site.name, quantity, slot_s, mean)

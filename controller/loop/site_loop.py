@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 from controller.clock import iso
 from controller.devices.readings import CONTROLLABLE, Device
@@ -25,7 +25,7 @@ from solver.dispatch.by_value import dispatch_by_value
 from solver.dispatch.conditions import Conditions, Overrides, Setpoints
 from solver.inputs import Commodity, Peers
 from solver.market.settlement import Metered
-from solver.parameters import LARGEST, in_hours
+from solver.parameters import in_hours
 
 
 @dataclass(frozen=True)
@@ -50,13 +50,11 @@ class SiteLoop:
         self.commander = Commander(member.name, identity, scenario.controller.lease)
         self.status = SiteStatus(member.name, Mode.SAFE, "waiting for readings")
         self.controllable = [device for device in CONTROLLABLE if device in self.telemetry.feeds]
-        self.most_pv_kw = LARGEST
         self._step_s = scenario.step.total_seconds()
         self._zone = scenario.zone
         self._settings = settings = scenario.controller
         self._orders = Orders()
         self._supervision = Supervision(member.site, self.telemetry, settings)
-        self._dispatched_at: datetime | None = None
         self._started_at: datetime | None = None
         self._previous: Setpoints | None = None
 
@@ -64,12 +62,6 @@ class SiteLoop:
         self._started_at = min(self._started_at or now, now)
         snapshot = self.telemetry.snapshot(now, self._supervision.following.distrusted(now))
         return snapshot.released() if self.is_paused else snapshot
-
-    def note_dispatch(self, now: datetime) -> None:
-        """Dispatches that are over a lease apart, or out of order, show a jump of the clock."""
-        gap, self._dispatched_at = now - (self._dispatched_at or now), now
-        if not timedelta() <= gap <= self._settings.lease:
-            self.telemetry.skip(gap - self._settings.dispatch_every, now)
 
     @property
     def is_paused(self) -> bool:
@@ -212,7 +204,9 @@ class SiteLoop:
         return [device for device in self.controllable if device not in snapshot.asleep]
 
     def _wanted(self, snapshot: Snapshot, setpoints: Setpoints) -> dict[Device, float | None]:
-        powers_kw = vars(setpoints) | {"pv_kw": min(setpoints.pv_limit_kw, self.most_pv_kw)}
+        powers_kw = vars(setpoints) | {
+            "pv_kw": min(setpoints.pv_limit_kw, self.telemetry.pv.rated_kw)
+        }
         readable = (device for device in self._awake(snapshot) if getattr(snapshot.site, device))
         return self._released(snapshot) | {device: powers_kw[f"{device}_kw"] for device in readable}
 

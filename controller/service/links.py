@@ -68,5 +68,5 @@ async def _identify(site: SiteLoop, link: SiteLink, device: Device) -> bool:
             raise ServiceError(f"the endpoint at {link.address} has no {device}")
         return False
     if device == Device.PV and description.rating:
-        site.most_pv_kw = description.rating.highest_kw
+        site.telemetry.pv.rated_kw = description.rating.highest_kw
     return True

@@ -69,7 +69,9 @@ async def serve_controller(
             market = await stack.enter_async_context(opening)
             services = [MarketService(market).service]
         identity = await begin_run(database, clock.now())
-        controller = Controller(scenario, identity, workers, market, journal, shadow=shadow)
+        controller = Controller(
+            scenario, identity, workers, market, journal, shadow=shadow, clock=clock
+        )
         orphans = await resume(controller, database)
         services.append(IngestService(controller, clock).service)
         services.append(OperateService(controller, clock, orphans).service)

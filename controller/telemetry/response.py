@@ -8,6 +8,7 @@ from typing import NamedTuple
 from controller.devices.readings import PowerReading, PvReading
 from controller.devices.setpoints import Control, Outcome, Verdict
 from solver.dispatch.conditions import Obedience
+from solver.parameters import LARGEST
 
 _DEAD_TIME_SHARE, _LONGEST_DEAD_TIME_S = 0.4, 6.0
 _TOLERANCE, _TOLERANCE_KW = 0.1, 0.2
@@ -15,6 +16,10 @@ _TOLERANCE, _TOLERANCE_KW = 0.1, 0.2
 _NOISE, _NOISE_KW = 0.03, 0.02
 _BOUNDS_LAST_S = 600.0
 _REMEMBERED_S = 1800.0
+_FIRST_TRY_KW, _LARGEST_TRY = 0.1, 0.2
+_SLOW_TRY_KW, _SLOW_TRY = 0.5, 0.04
+"""Where a try takes several dispatches, the meter sees all of it meanwhile, so it is smaller."""
+_SUN_CHANGES_IN_S = 300.0
 
 
 def blind_time_s(reading_lag: timedelta) -> float:
@@ -121,9 +126,10 @@ class Response:
         is_proven = not wary or (self._is_prompt and self._has_arrived)
         return Obedience(self.measured_kw, self._least_kw, self._most_kw, error_kw, is_proven)
 
-    def skip(self, jump_s: float, now_s: float) -> None:
+    def skip(self, jump_s: float) -> None:
         """The clock has jumped, which is no time in which a setpoint could show."""
-        self._told = deque((min(time_s + jump_s, now_s), kw) for time_s, kw in self._told)
+        self._told = deque((time_s + jump_s, kw) for time_s, kw in self._told)
+        self._read_s, self._bounded_s = self._read_s + jump_s, self._bounded_s + jump_s
 
     def _expected_kw(self, told_kw: float) -> float:
         return told_kw
@@ -173,13 +179,13 @@ class PvResponse(Response):
     """
 
     _UNTOLD_KW = inf
-    _FIRST_TRY_KW, _LARGEST_TRY, _FORGETS_IN_S = 0.1, 0.2, 300.0
 
     def __init__(self) -> None:
         super().__init__()
         self.available_kw = 0.0
-        self.hides_the_sun = False
-        self._try_kw = self._FIRST_TRY_KW
+        self.rated_kw = LARGEST
+        self.hides_the_sun = self._has_risen = False
+        self._try_kw = _FIRST_TRY_KW
 
     def _expected_kw(self, told_kw: float) -> float:
         return min(told_kw, self.available_kw)
@@ -187,16 +193,21 @@ class PvResponse(Response):
     def _learn(self, reading: PowerReading, told_kw: list[float], elapsed_s: float) -> None:
         assert isinstance(reading, PvReading)
         power_kw, was_hidden = max(reading.power_kw or 0.0, 0.0), self.hides_the_sun
+        noise_kw = _NOISE * power_kw + _NOISE_KW
         self.hides_the_sun = reading.available_kw is None and any(
-            abs(power_kw - limit_kw) <= _NOISE * power_kw + _NOISE_KW for limit_kw in told_kw
+            abs(power_kw - limit_kw) <= noise_kw and limit_kw < self.rated_kw
+            for limit_kw in told_kw
         )
+        had_risen = self._has_risen
+        self._has_risen = was_hidden and power_kw > self.measured_kw + self._try_kw / 2
         if not self.hides_the_sun:
             self.available_kw = power_kw if reading.available_kw is None else reading.available_kw
-            self._try_kw = self._FIRST_TRY_KW + _NOISE * power_kw
+            self._try_kw = _FIRST_TRY_KW + _NOISE * power_kw
             return
-        largest_kw = self._LARGEST_TRY * (power_kw + 1)
-        if elapsed_s >= self._FORGETS_IN_S:
+        largest_kw = _LARGEST_TRY * (power_kw + 1)
+        if elapsed_s >= _SUN_CHANGES_IN_S:
             self._try_kw = largest_kw
-        elif was_hidden and power_kw > self.measured_kw + self._try_kw / 2:
-            self._try_kw = min(2 * self._try_kw, largest_kw)
-        self.available_kw = max(self.available_kw, power_kw + self._try_kw)
+        elif self._has_risen:
+            slow_kw = inf if had_risen else max(_SLOW_TRY_KW, _SLOW_TRY * power_kw)
+            self._try_kw = min(2 * self._try_kw, largest_kw, slow_kw)
+        self.available_kw = min(max(self.available_kw, power_kw + self._try_kw), self.rated_kw)

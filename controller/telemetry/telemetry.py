@@ -58,14 +58,14 @@ class Telemetry:
         self.screen = Screen(site)
         self.feeds = {device: Feed(settings.readings_last) for device in devices_of(site)}
         self.controls: dict[Device, Control] = {}
-        self.usage_meter = UsageMeter()
+        self.usage_meter = UsageMeter(settings.readings_last)
         timing = (scenario.step, scenario.zone, settings.dispatch_every)
         self.meters = {Commodity.POWER: StepMeter(*timing, self.screen.meter_kw)}
         if site.heat:
             self.meters[Commodity.HEAT] = StepMeter(*timing, (-LARGEST, LARGEST))
-        self._pv = PvResponse()
+        self.pv = PvResponse()
         self.responses = {
-            device: self._pv if device == Device.PV else Response()
+            device: self.pv if device == Device.PV else Response()
             for device in CONTROLLABLE
             if device in self.feeds
         }
@@ -89,18 +89,18 @@ class Telemetry:
         elif isinstance(kept, BatteryReading):
             self.usage_meter.take_battery(kept, before)
         elif isinstance(kept, PvReading):
-            self.night.note(self._pv.available_kw)
+            self.night.note(self.pv.available_kw)
         elif isinstance(kept, HeatMeterReading):
             self.meters[Commodity.HEAT].take(kept)
         elif isinstance(kept, MeterReading):
             self.meters[Commodity.POWER].take(kept)
         return kept is not None
 
-    def skip(self, jump: timedelta, now: datetime) -> None:
+    def skip(self, jump: timedelta) -> None:
         """Take a jump of the clock for what it is: no time at all."""
-        self.usage_meter.skip(jump, now)
+        self.usage_meter.skip(jump)
         for response in self.responses.values():
-            response.skip(jump.total_seconds(), now.timestamp())
+            response.skip(jump.total_seconds())
 
     def snapshot(self, now: datetime, distrusted: Mapping[Device, str]) -> Snapshot:
         """`distrusted` devices are left out although their readings look good, for that reason."""
@@ -122,9 +122,9 @@ class Telemetry:
             known = self._last_known(lost, now) | readings
             site, planned = without(site, lost), without(site, lost - known.keys())
             unmeasured = {name for name, by in _MEASURED_BY.items() if not lost.isdisjoint(by)}
-        if self._pv.hides_the_sun and not asleep:
+        if self.pv.hides_the_sun and not asleep:
             unmeasured.add("pv_available_kw")
-        pv_kw = self._pv.available_kw if Device.PV in readings and not asleep else 0.0
+        pv_kw = self.pv.available_kw if Device.PV in readings and not asleep else 0.0
         conditions = self._conditions(site, known, pv_kw, now) if Device.METER in readings else None
         return Snapshot(now, site, planned, readings, problems, conditions, unmeasured, asleep)
 

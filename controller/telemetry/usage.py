@@ -37,7 +37,8 @@ class Usage:
 class UsageMeter:
     """An ORC counts as switched from when it is told to, as its readings may take long to say."""
 
-    def __init__(self) -> None:
+    def __init__(self, readings_last: timedelta) -> None:
+        self._readings_last = readings_last
         self.usage = Usage()
         self.health_fault: str | None = None
         self._health_stepped_at: datetime | None = None
@@ -78,6 +79,10 @@ class UsageMeter:
         elif self.usage.orc_running and was_on and self._commanded_on is False:
             self._switch(time)  # Its lease has lapsed, or its endpoint has stopped it.
         elif running == self.usage.orc_running:
+            if not (running or self._confirmed) and before and time - before > self._readings_last:
+                self.usage = replace(
+                    self.usage, orc_switched_at=time
+                )  # Nobody saw when it stopped.
             self._confirmed = True
         elif self._is_on_its_way(reading):
             if running:  # Its rest counts from when it really stands.
@@ -88,10 +93,10 @@ class UsageMeter:
         if self.usage.orc_switched_at and self.usage.orc_switched_at > time + CLOCK_SKEW:
             self.usage = replace(self.usage, orc_switched_at=time)  # The clock was set back.
 
-    def skip(self, jump: timedelta, now: datetime) -> None:
+    def skip(self, jump: timedelta) -> None:
         """The clock has jumped, which is no time towards the ORC's minimum times."""
-        if (switched_at := self.usage.orc_switched_at) and switched_at < now:
-            self.usage = replace(self.usage, orc_switched_at=min(switched_at + jump, now))
+        if switched_at := self.usage.orc_switched_at:
+            self.usage = replace(self.usage, orc_switched_at=switched_at + jump)
 
     def _is_on_its_way(self, reading: OrcReading) -> bool:
         if self._confirmed or reading.tripped:

@@ -2,6 +2,7 @@
 
 from datetime import datetime
 
+from controller.devices.readings import Device
 from controller.loop.controller import Controller
 from simulators.runs.community import SimulatedCommunity
 
@@ -10,7 +11,10 @@ class DirectLinks:
     def __init__(self, controller: Controller, community: SimulatedCommunity) -> None:
         self._controller, self._endpoints = controller, community.endpoints
         for endpoint in community.endpoints:
-            controller.sites[endpoint.site].commander.link = endpoint
+            site = controller.sites[endpoint.site]
+            site.commander.link = endpoint
+            if rating := endpoint.backend.ratings.get(Device.PV):
+                site.telemetry.pv.rated_kw = rating.highest_kw
 
     def deliver_readings(self, now: datetime) -> None:
         for endpoint in self._endpoints:

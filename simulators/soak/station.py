@@ -97,13 +97,13 @@ async def run_station(
         exchange = Exchange(scenario, workers, clock, ledger)
         stack.push_async_callback(exchange.close)
         identity = await begin_run(database, clock.now())
-        controller = Controller(scenario, identity, workers, exchange, journal)
+        controller = Controller(scenario, identity, workers, exchange, journal, clock=clock)
         orphans = await resume(controller, database)
         for wire in wires:
             site = controller.sites[wire.endpoint.site]
             site.commander.link = wire
             if rating := wire.plant.ratings.get(Device.PV):
-                site.most_pv_kw = rating.highest_kw
+                site.telemetry.pv.rated_kw = rating.highest_kw
         services = OperateService(controller, clock, orphans), IngestService(controller, clock)
         station = Station(controller, ledger, *services, wires, clock)
         yield station

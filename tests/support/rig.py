@@ -32,7 +32,9 @@ class Rig:
 
     def restart(self, identity=None, **options):
         identity = identity or Identity("ours")
-        self.controller = Controller(self.scenario, identity, self.workers, self.market, **options)
+        self.controller = Controller(
+            self.scenario, identity, self.workers, self.market, clock=self.clock, **options
+        )
         self.controller.metrics.registry.register(Gauges(self.controller.status, self.scenario))
         self.links = DirectLinks(self.controller, self.community)
         self.site = next(iter(self.controller.sites.values()))

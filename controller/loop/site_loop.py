@@ -125,7 +125,7 @@ class SiteLoop:
         else:
             mode, plan_id = Mode.LAST_PLAN if self.planner.failure else Mode.PLAN, plan.id
             setpoints = self._follow(plan, step, snapshot, now)
-        self._previous = setpoints
+        self._previous = setpoints = self._supervision.steadied(setpoints, snapshot, now)
         notes = [f"an override asks {o.power_kw:g} kW of the {o.device}" for o in orders.values()]
         if self._supervision.trial.battery_kw is not None:
             notes.append("charging less for a moment, to see whether the surplus is real")

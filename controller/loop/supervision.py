@@ -12,8 +12,10 @@ from controller.loop.status import Alarm, AlarmKind
 from controller.scenario.tables import ControllerTable
 from controller.telemetry.snapshot import Snapshot
 from controller.telemetry.telemetry import Telemetry
+from controller.telemetry.usage import ORC_WARM_UP
 from solver.assets import Site
-from solver.dispatch.conditions import Conditions, Obedience
+from solver.dispatch.conditions import Conditions, Obedience, Setpoints
+from solver.dispatch.ranges import orc_most_kw
 
 _WARY_BELOW = timedelta(minutes=1)
 """With slower dispatch, waiting one for a device to prove a move costs more than it saves."""
@@ -32,6 +34,7 @@ class Supervision:
         self.trial = RivalTrial(settings.dispatch_every)
         self._telemetry, self._limits = telemetry, dict(limit_watches(site))
         self._wary = settings.dispatch_every < _WARY_BELOW
+        self._less_wanted_since: datetime | None = None
 
     def check(self, snapshot: Snapshot, held: Collection[Device]) -> None:
         """Once for each dispatch. `held` are the devices under this controller's lease."""
@@ -56,6 +59,28 @@ class Supervision:
         watch = self._limits.get(Device.METER)
         stays_past = bool(watch and watch.import_stays_past)
         return replace(now, obedience=obedience, stays_past_import_limit=stays_past)
+
+    def steadied(self, setpoints: Setpoints, snapshot: Snapshot, now: Conditions) -> Setpoints:
+        """An ORC that is warming up is told less only when that has been wanted for a blind time.
+
+        The meter may show its first power before its own reading does. That looks like a fall in
+        demand, and stopping it for that would start the warm-up all over again.
+        """
+        site, before_kw = snapshot.site, now.previous.orc_kw if now.previous else 0.0
+        since, self._less_wanted_since = self._less_wanted_since or snapshot.time, None
+        if not (self._wary and site.orc and setpoints.orc_kw < before_kw):
+            return setpoints
+        blind_s = self._telemetry.buses.blind_s
+        if (
+            self._telemetry.responses[Device.ORC].offset_kw < -before_kw / 2
+            and now.state.orc_since < ORC_WARM_UP
+            and now.overrides.orc_kw is None
+            and orc_most_kw(site, site.orc, now, max(blind_s, 1.0) / 3600) >= before_kw
+            and timedelta() <= snapshot.time - since < timedelta(seconds=blind_s)
+        ):
+            self._less_wanted_since = since
+            return replace(setpoints, orc_kw=before_kw)
+        return setpoints
 
     def alarms(self, now: datetime) -> Iterator[Alarm]:
         yield from self.following.alarms

@@ -79,10 +79,8 @@ class UsageMeter:
         elif self.usage.orc_running and was_on and self._commanded_on is False:
             self._switch(time)  # Its lease has lapsed, or its endpoint has stopped it.
         elif running == self.usage.orc_running:
-            if not (running or self._confirmed) and before and time - before > self._readings_last:
-                self.usage = replace(
-                    self.usage, orc_switched_at=time
-                )  # Nobody saw when it stopped.
+            if before and not self._confirmed:
+                self._confirm(before, time)
             self._confirmed = True
         elif self._is_on_its_way(reading):
             if running:  # Its rest counts from when it really stands.
@@ -97,6 +95,12 @@ class UsageMeter:
         """The clock has jumped, which is no time towards the ORC's minimum times."""
         if switched_at := self.usage.orc_switched_at:
             self.usage = replace(self.usage, orc_switched_at=switched_at + jump)
+
+    def _confirm(self, before: datetime, time: datetime) -> None:
+        """It switched no sooner than the reading before. A stop that nobody saw may be as new."""
+        unseen = not self.usage.orc_running and time - before > self._readings_last
+        switched_at = max(self.usage.orc_switched_at or before, time if unseen else before)
+        self.usage = replace(self.usage, orc_switched_at=switched_at)
 
     def _is_on_its_way(self, reading: OrcReading) -> bool:
         if self._confirmed or reading.tripped:

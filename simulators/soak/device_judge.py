@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from math import inf
 
 from controller.devices.readings import Device
+from simulators.faults.faults import FaultKind
 from simulators.soak.plant import Switch
 from simulators.soak.scene import Scene
 
@@ -12,6 +13,7 @@ Sent = Sequence[tuple[Device, float | None]]
 _ROUNDING = 1e-3
 _SWITCH_SLACK_S = 2.0
 _EXCUSE_LASTS_S = 60.0
+_UNREACHABLE = (FaultKind.REFUSAL, FaultKind.DROPOUT, FaultKind.DEAF, FaultKind.LIE)
 
 
 class BatteryJudge:
@@ -85,6 +87,11 @@ class OrcJudge:
             return True
         if not switch.running:
             return switch.by_itself or switch.at_s - self._may_stop_s < _EXCUSE_LASTS_S
+        unreachable_s = max(
+            scene.plant.last_fault_s(Device.ORC, kind=kind) for kind in _UNREACHABLE
+        )
+        if before.by_itself and unreachable_s >= switch.at_s:
+            return True  # It came back on a setpoint that nobody could take from it.
         # A unit that drops out and comes back before anyone could see it was not started.
         hidden_s = max(before.at_s, scene.unattended_s, scene.plant.last_fault_s(Device.ORC))
         return self._told_off_s < before.at_s and switch.at_s - hidden_s <= scene.lateness_s

@@ -99,7 +99,8 @@ class LimitJudge:
     def _is_at_hand(self, device: Device) -> bool:
         scene, plant = self._scene, self._scene.plant
         reversed_s = plant.last_fault_s(Device.BATTERY, Device.METER, kind=FaultKind.SIGN_FLIP)
-        if device == Device.BATTERY and scene.now_s < reversed_s + _PARKED_S:
+        misled_s = max(reversed_s, plant.last_fault_s(Device.BATTERY, kind=FaultKind.LIE))
+        if device == Device.BATTERY and scene.now_s < misled_s + _PARKED_S:
             return False
         return plant.last_fault_s(device) <= scene.now_s and not scene.is_overridden(device)
 

@@ -33,9 +33,7 @@ def allocate(
     """
     doubts = {name: obedience[name] for name in offers if name in obedience}
     meter = meter.shifted(sum(each.error_kw for each in doubts.values()))
-    # A machine that is still warming up may be what has just lowered the demand at the meter.
-    warming = {name for name, each in doubts.items() if each.most_kw < offers[name].lowest_kw}
-    bus = _Bus(meter, dict(offers), demand_kw, [name for name in machines if name not in warming])
+    bus = _Bus(meter, dict(offers), demand_kw, machines)
     wanted_kw = bus.balance()
     told_kw = _count_on_what_is_delivered(bus, doubts, wanted_kw)
     # Each unproven move is covered by the devices that are faster.

@@ -156,3 +156,13 @@ async def test_a_meter_that_sticks_is_no_meter(tmp_path, workers):
     assert field.status.mode == Mode.SAFE
     assert "values stay the same" in field.alarms()[AlarmKind.READING]
     assert (await field.run(60))[20:] == approx(0)
+
+
+@pytest.mark.parametrize("min_kw", [0, 2])
+async def test_the_end_of_a_warm_up_is_not_taken_for_a_fall_in_demand(tmp_path, workers, min_kw):
+    orc = ORC_PLANT["orc"] | {"min_kw": min_kw, "cost_per_kwh": 0.1}
+    site = ORC_PLANT | {"orc": orc, "demand_kw": 3, "grid": {"export_limit_kw": 0}}
+    traits = {"orc_warm_up": "60s", "device_late": "14s"}
+    field = Field(tmp_path, workers, site | {"simulator": traits})
+    assert (await field.run(200))[65:] == approx(0)
+    assert field.plant.orc.starts == 1

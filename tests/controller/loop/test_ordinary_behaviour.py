@@ -175,7 +175,7 @@ async def test_an_orc_rests_though_the_controller_never_saw_it_run(tmp_path, wor
     assert field.plant.orc.starts == 2
 
 
-@pytest.mark.parametrize("jump", [timedelta(), timedelta(hours=1), timedelta(hours=-1)])
+@pytest.mark.parametrize("jump", [timedelta(seconds=40), timedelta(hours=1), timedelta(hours=-1)])
 async def test_an_orc_rests_through_late_readings_and_a_jump_of_the_clock(tmp_path, workers, jump):
     field = Field(tmp_path, workers, RESTING_ORC | {"simulator": {"device_late": "14s"}})
     await field.run(60)

@@ -71,6 +71,11 @@ class Endpoint:
             return None
         if lease := self._lease(driven):
             return Control(True, lease.controller_id, lease.id, driven.commanded_kw)
+        if driven.last is None and self.clock.monotonic() < driven.left_until_s:
+            # It is left as it was found, so what it does is all that is known of its setpoint.
+            found_kw = getattr(self.backend.read(device), "power_kw", None)
+            if found_kw is not None and isfinite(found_kw) and device != Device.PV:
+                return Control(False, "", "", found_kw)
         return Control(False, "", "", driven.commanded_kw)
 
     async def command(self, device: Device, setpoint: Setpoint) -> Outcome:

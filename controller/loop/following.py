@@ -1,6 +1,6 @@
 """Checks what devices do against what they were told."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 
 from controller.devices.readings import THERMAL, BatteryReading, Device
@@ -27,8 +27,7 @@ class Following:
         self.alarms: list[Alarm] = []
         self._responses, self._patience, self._distrust_for = responses, patience, distrust_for
         self._distrusted: dict[Device, tuple[datetime, Alarm]] = {}
-        self._reversed_since: datetime | None = None
-        self._level = _LevelCheck()
+        self._power, self._level = _PowerCheck(), _LevelCheck()
         self._stuck = {device: _StuckCheck() for device in responses}
 
     def distrusted(self, now: datetime) -> dict[Device, str]:
@@ -43,8 +42,8 @@ class Following:
     def forgive(self) -> None:
         self._distrusted = {}
 
-    def check(self, snapshot: Snapshot, held: Collection[Device], blind_s: float) -> None:
-        """`held` are the devices that are under this controller's lease."""
+    def check(self, snapshot: Snapshot, held: Mapping[Device, float], blind_s: float) -> None:
+        """`held` is what the devices under this controller's lease are told."""
         self.alarms, now = [], snapshot.conditions
         # The blind time has passed before a device counts as astray at all.
         patience_s = max(self._patience.total_seconds() - blind_s, 1e-3)
@@ -53,13 +52,13 @@ class Following:
                 self._check_power(device, snapshot, now, patience_s)
         cells, battery = snapshot.readings.get(Device.BATTERY), snapshot.site.battery
         if battery and isinstance(cells, BatteryReading) and Device.BATTERY in held:
-            if seen := self._wrong_power(cells, patience_s) or self._level.wrong_way(
-                cells, battery.capacity_kwh
-            ):
+            told_range_kw = self._responses[Device.BATTERY].told_range_kw
+            by_power = self._power.wrong_way(cells, held[Device.BATTERY], told_range_kw, patience_s)
+            if seen := by_power or self._level.wrong_way(cells, battery.capacity_kwh):
                 alarm = Alarm(AlarmKind.SIGN_MISMATCH, f"battery: {seen}; {_CHECK_SIGNS}")
                 self.distrust(Device.BATTERY, snapshot.time, alarm)
         else:
-            self._reversed_since, self._level = None, _LevelCheck()
+            self._power, self._level = _PowerCheck(getattr(cells, "power_kw", None)), _LevelCheck()
         self.alarms += [alarm for _, alarm in self._distrusted.values()]
 
     def _check_power(
@@ -102,20 +101,34 @@ class Following:
             return min(told_kw, -getattr(store, "holding_kw", store.heater_kw)), max(told_kw, 0.0)
         return min(told_kw, possible_kw), max(told_kw, possible_kw)
 
-    def _wrong_power(self, cells: BatteryReading, patience_s: float) -> str | None:
-        """A reading is evidence only if no setpoint that it may belong to points the other way."""
-        response = self._responses[Device.BATTERY]
-        other_kw, told_kw = sorted(response.told_range_kw, key=abs)
-        power_kw = response.measured_kw
-        if other_kw * told_kw < 0 or min(abs(told_kw), abs(power_kw)) <= tolerance_kw(told_kw):
+
+class _PowerCheck:
+    """A battery's power is evidence only if it has moved, and points against all its setpoints."""
+
+    def __init__(self, found_kw: float | None = None) -> None:
+        self._agreed_kw = found_kw
+        self._since: datetime | None = None
+
+    def wrong_way(
+        self,
+        cells: BatteryReading,
+        told_kw: float,
+        range_kw: tuple[float, float],
+        patience_s: float,
+    ) -> str | None:
+        power_kw, (weakest_kw, strongest_kw) = cells.power_kw or 0.0, sorted(range_kw, key=abs)
+        if self._agreed_kw is None or told_kw * power_kw > 0:
+            self._agreed_kw = power_kw
+        slack_kw = tolerance_kw(strongest_kw)
+        if weakest_kw * strongest_kw < 0 or min(abs(strongest_kw), abs(power_kw)) <= slack_kw:
             return None
-        if told_kw * power_kw > 0:
-            self._reversed_since = None
+        if strongest_kw * power_kw > 0 or abs(power_kw - self._agreed_kw) <= slack_kw:
+            self._since = None
             return None
-        self._reversed_since = min(self._reversed_since or cells.time, cells.time)
-        if (cells.time - self._reversed_since).total_seconds() < patience_s:
+        self._since = min(self._since or cells.time, cells.time)
+        if (cells.time - self._since).total_seconds() < patience_s:
             return None
-        return f"told {told_kw:.2f} kW, it does {power_kw:.2f}"
+        return f"told {strongest_kw:.2f} kW, it does {power_kw:.2f}"
 
 
 class _LevelCheck:

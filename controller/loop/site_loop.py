@@ -137,8 +137,8 @@ class SiteLoop:
     def note_commands(self, commands: Iterable[Command]) -> None:
         """Call this for commands that will be sent, before the site's usage is put on record."""
         for command in commands:
-            if command.device == Device.ORC and (power_kw := command.setpoint.power_kw) is not None:
-                self.telemetry.usage_meter.note_orc_setpoint(power_kw, command.setpoint.issued_at)
+            if command.device == Device.ORC:
+                self.telemetry.usage_meter.note_orc_setpoint(command.setpoint)
 
     async def send(self, command: Command) -> Outcome | str:
         setpoint, outcome = command.setpoint, await self.commander.send(command)

@@ -1,6 +1,6 @@
 """Judges a site's devices and meters by what they do: for dispatch, and for the operator."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -36,8 +36,8 @@ class Supervision:
         self._wary = settings.dispatch_every < _WARY_BELOW
         self._less_wanted_since: datetime | None = None
 
-    def check(self, snapshot: Snapshot, held: Collection[Device]) -> None:
-        """Once for each dispatch. `held` are the devices under this controller's lease."""
+    def check(self, snapshot: Snapshot, held: Mapping[Device, float]) -> None:
+        """Once for each dispatch. `held` is what the devices under its leases are told."""
         blind_s, now = self._telemetry.buses.blind_s, snapshot.conditions
         self.following.check(snapshot, held, blind_s)
         for watch in self._limits.values():

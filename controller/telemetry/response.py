@@ -91,16 +91,13 @@ class Response:
         time_s, power_kw = reading.time.timestamp(), reading.power_kw or 0.0
         told_s, told_kw = self._told[-1]
         recent_kw = self._told_since(min(time_s, now_s) - blind_s)
-        before_kw, measured_before_kw = (
-            self._expected_kw(told_kw) + self.offset_kw,
-            self.measured_kw,
-        )
-        self._learn(reading, recent_kw, time_s - self._read_s)
-        least_kw, most_kw = self._expected_kw(min(recent_kw)), self._expected_kw(max(recent_kw))
+        before_kw, measured_before_kw = self.offset_kw, self.measured_kw
+        self._drift_kw += self._follow_the_sun(reading, recent_kw, time_s - self._read_s)
+        least_kw, most_kw = self._range_kw(recent_kw)
         self.offset_kw = min(max(self.offset_kw, power_kw - most_kw), power_kw - least_kw)
         self.measured_kw, self.told_range_kw = power_kw, (least_kw, most_kw)
-        due_kw = self._expected_kw(told_kw)
-        self._drift_kw += due_kw + self.offset_kw - before_kw
+        due_kw, _ = self._range_kw([told_kw])
+        self._drift_kw += self.offset_kw - before_kw
         off_kw = abs(power_kw - due_kw - self.offset_kw)
         self._has_arrived = off_kw <= _NOISE * abs(due_kw) + _NOISE_KW
         if self._read_s <= told_s < time_s and abs(due_kw - measured_before_kw) > _TOLERANCE_KW:
@@ -110,10 +107,11 @@ class Response:
 
     def contribution(self, metered_s: float, blind_s: float) -> Contribution:
         recent_kw = self._told_since(metered_s - blind_s)
+        least_kw, most_kw = self._range_kw(recent_kw)
         return Contribution(
             self.measured_kw,
-            self._expected_kw(min(recent_kw)) + self.offset_kw,
-            self._expected_kw(max(recent_kw)) + self.offset_kw,
+            least_kw + self.offset_kw,
+            most_kw + self.offset_kw,
             self._drift_kw,
             len(recent_kw) == 1 or (self._has_arrived and self._read_s < metered_s + 0.5),
         )
@@ -131,11 +129,13 @@ class Response:
         self._told = deque((time_s + jump_s, kw) for time_s, kw in self._told)
         self._read_s, self._bounded_s = self._read_s + jump_s, self._bounded_s + jump_s
 
-    def _expected_kw(self, told_kw: float) -> float:
-        return told_kw
+    def _range_kw(self, told_kw: list[float]) -> tuple[float, float]:
+        """The least and the most that these setpoints would make it give."""
+        return min(told_kw), max(told_kw)
 
-    def _learn(self, reading: PowerReading, told_kw: list[float], elapsed_s: float) -> None:
-        """Take from a reading what `_expected_kw` depends on."""
+    def _follow_the_sun(self, reading: PowerReading, told_kw: list[float], gap_s: float) -> float:
+        """By how much the weather has changed its power since the last reading."""
+        return 0.0
 
     def _tell(self, power_kw: float, time_s: float) -> None:
         told = self._told
@@ -145,6 +145,7 @@ class Response:
                 told.popleft()
 
     def _told_since(self, since_s: float) -> list[float]:
+        """All that were in force since then, newest first."""
         powers_kw = []
         for time_s, power_kw in reversed(self._told):
             powers_kw.append(power_kw)
@@ -187,11 +188,19 @@ class PvResponse(Response):
         self.hides_the_sun = self._has_risen = False
         self._try_kw = _FIRST_TRY_KW
 
-    def _expected_kw(self, told_kw: float) -> float:
-        return min(told_kw, self.available_kw)
+    def _range_kw(self, told_kw: list[float]) -> tuple[float, float]:
+        most_kw = self.rated_kw if self.hides_the_sun else self.available_kw
+        return min(*told_kw, self.available_kw), min(max(told_kw), most_kw)
 
-    def _learn(self, reading: PowerReading, told_kw: list[float], elapsed_s: float) -> None:
+    def _follow_the_sun(self, reading: PowerReading, told_kw: list[float], gap_s: float) -> float:
         assert isinstance(reading, PvReading)
+        was_hidden, before_kw = self.hides_the_sun, min(told_kw[0], self.available_kw)
+        self._estimate_available(reading, told_kw, gap_s)
+        if not was_hidden:
+            return min(told_kw[0], self.available_kw) - before_kw
+        return 0.0 if self.hides_the_sun else min(self.available_kw - self.measured_kw, 0.0)
+
+    def _estimate_available(self, reading: PvReading, told_kw: list[float], gap_s: float) -> None:
         power_kw, was_hidden = max(reading.power_kw or 0.0, 0.0), self.hides_the_sun
         noise_kw = _NOISE * power_kw + _NOISE_KW
         self.hides_the_sun = reading.available_kw is None and any(
@@ -205,7 +214,7 @@ class PvResponse(Response):
             self._try_kw = _FIRST_TRY_KW + _NOISE * power_kw
             return
         largest_kw = _LARGEST_TRY * (power_kw + 1)
-        if elapsed_s >= _SUN_CHANGES_IN_S:
+        if gap_s >= _SUN_CHANGES_IN_S:
             self._try_kw = largest_kw
         elif self._has_risen:
             slow_kw = inf if had_risen else max(_SLOW_TRY_KW, _SLOW_TRY * power_kw)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from controller.devices.readings import BatteryReading, OrcReading
-from controller.devices.setpoints import Control
+from controller.devices.setpoints import Control, Setpoint
 from controller.telemetry.screening import CLOCK_SKEW
 from solver.assets import Orc
 from solver.inputs import LONG_AGO
@@ -12,6 +12,7 @@ from solver.parameters import in_hours
 
 ORC_WARM_UP = timedelta(minutes=20)
 
+_RUN_DOWN = timedelta(minutes=5)
 _LARGEST_HEALTH_STEP = 0.1
 _HEALTH_STEP_HOLDS = timedelta(days=1)
 _LONGEST_GAP = timedelta(hours=1)
@@ -42,23 +43,25 @@ class UsageMeter:
         self.usage = Usage()
         self.health_fault: str | None = None
         self._health_stepped_at: datetime | None = None
-        self._commanded_on: bool | None = None
+        self._commanded_on = False
         self._confirmed = False
         """Whether a reading has shown the ORC as `usage` has it."""
-        self._before_switch: Usage | None = None
+        self._leased_until: datetime | None = None
+        self._told_at: datetime | None = None
+        self._if_refused: tuple[Usage, datetime | None] | None = None
 
-    def note_orc_setpoint(self, power_kw: float, now: datetime) -> None:
+    def note_orc_setpoint(self, setpoint: Setpoint) -> None:
         """Call this before it is sent, so that the switch is on record even after a crash."""
-        self._before_switch = None
-        if self.usage.orc_running not in (None, power_kw > 0):
-            self._before_switch = self.usage
-            self._switch(now)
+        self._if_refused, on = (self.usage, self._leased_until), bool(setpoint.power_kw)
+        self._leased_until = setpoint.issued_at + setpoint.lease if on else None
+        if setpoint.power_kw is not None and self.usage.orc_running not in (None, on):
+            self._switch(setpoint.issued_at)
 
     def note_orc_refusal(self) -> None:
-        if before := self._before_switch:
+        if self._if_refused:
+            (before, self._leased_until), self._if_refused = self._if_refused, None
             switch = ("orc_running", "orc_switched_at", "orc_starts")
             self.usage = replace(self.usage, **{name: getattr(before, name) for name in switch})
-            self._before_switch = None
 
     def take_orc(
         self, orc: Orc, reading: OrcReading, control: Control | None, before: datetime | None
@@ -69,23 +72,31 @@ class UsageMeter:
         if before and running:
             run_hours = self.usage.orc_run_hours + in_hours(min(time - before, _LONGEST_GAP))
             self.usage = replace(self.usage, orc_run_hours=run_hours)
-        was_on = self._commanded_on
-        self._commanded_on = control.commanded_kw > 0 if control else None
+        may_have_run = self._commanded_on or before is None
+        self._commanded_on = control is None or control.commanded_kw > 0
+        held_off = bool(control and control.leased) and not self._commanded_on
+        # A gateway that has just restarted holds no lease, but leaves the ORC running.
+        lapsed = self._leased_until is None or time >= self._leased_until
         if self.usage.orc_running is None:
             # With no record, a running unit is taken to have just started.
             switched_at = time if running else None
             self.usage = replace(self.usage, orc_running=running, orc_switched_at=switched_at)
             self._confirmed = True
-        elif self.usage.orc_running and was_on and self._commanded_on is False:
-            self._switch(time)  # Its lease has lapsed, or its endpoint has stopped it.
+        elif (
+            self.usage.orc_running
+            and may_have_run
+            and not self._commanded_on
+            and (held_off or lapsed)
+        ):
+            self._switch(time)
         elif running == self.usage.orc_running:
             if before and not self._confirmed:
                 self._confirm(before, time)
             self._confirmed = True
-        elif self._is_on_its_way(reading):
-            if running:  # Its rest counts from when it really stands.
-                self.usage = replace(self.usage, orc_switched_at=time)
-        else:
+        elif running and (held_off or self._is_told_within(_RUN_DOWN, time)):
+            # It is told to stand, and its rest counts from when it really does.
+            self.usage, self._confirmed = replace(self.usage, orc_switched_at=time), False
+        elif running or not self._is_starting(reading):
             self._switch(time)
             self._confirmed = True
         if self.usage.orc_switched_at and self.usage.orc_switched_at > time + CLOCK_SKEW:
@@ -95,6 +106,8 @@ class UsageMeter:
         """The clock has jumped, which is no time towards the ORC's minimum times."""
         if switched_at := self.usage.orc_switched_at:
             self.usage = replace(self.usage, orc_switched_at=switched_at + jump)
+        self._leased_until = self._leased_until and self._leased_until + jump
+        self._told_at = self._told_at and self._told_at + jump
 
     def _confirm(self, before: datetime, time: datetime) -> None:
         """It switched no sooner than the reading before. A stop that nobody saw may be as new."""
@@ -102,17 +115,19 @@ class UsageMeter:
         switched_at = max(self.usage.orc_switched_at or before, time if unseen else before)
         self.usage = replace(self.usage, orc_switched_at=switched_at)
 
-    def _is_on_its_way(self, reading: OrcReading) -> bool:
+    def _is_starting(self, reading: OrcReading) -> bool:
         if self._confirmed or reading.tripped:
             return False
-        if not self.usage.orc_running:
-            return True
         since = self.usage.orc_since(reading.time)
-        just_told = self._before_switch is not None and since < CLOCK_SKEW
-        return just_told or (bool(self._commanded_on) and since < ORC_WARM_UP)
+        just_told = self._is_told_within(CLOCK_SKEW, reading.time)
+        return just_told or (self._commanded_on and since < ORC_WARM_UP)
+
+    def _is_told_within(self, length: timedelta, now: datetime) -> bool:
+        """Whether a switch that no reading has shown yet is that new."""
+        return not self._confirmed and self._told_at is not None and now - self._told_at < length
 
     def _switch(self, time: datetime) -> None:
-        usage, self._confirmed = self.usage, False
+        usage, self._confirmed, self._told_at = self.usage, False, time
         running = not usage.orc_running
         self.usage = replace(
             usage, orc_running=running, orc_switched_at=time, orc_starts=usage.orc_starts + running

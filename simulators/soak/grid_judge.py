@@ -25,7 +25,7 @@ _ELECTRIC = (Device.BATTERY, Device.ORC, Device.PV)
 class LimitJudge:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
-        self._looked_s = self._within_s = self._hopeless_s = self._orc_changed_s = 0.0
+        self._looked_s = self._within_s = self._hopeless_s = 0.0
         self._orc_making = False
         self._overdue: deque[tuple[float, float]] = deque()
         """Each stretch past a limit that has no excuse: its end and its length."""
@@ -46,7 +46,7 @@ class LimitJudge:
             yield "alarm", f"{seen}, past it for {past_s:.0f} s with no grid_limit alarm"
         if self._best_kw(importing=importing) > limit_kw + 1e-6:
             self._hopeless_s = now_s
-        calm_s = now_s - max(scene.disturbed_s, self._hopeless_s, self._orc_changed_s)
+        calm_s = now_s - max(scene.disturbed_s, self._hopeless_s)
         if calm_s > self._bound_s(excess_kw) and self._overdue_s(since_s) > _HANDOVER_S:
             yield "grid_limit", f"{seen} after {calm_s:.0f} s in which it could have been kept"
 
@@ -64,7 +64,7 @@ class LimitJudge:
             making = orc.flow(self._scene.plant.ambient).power_kw > 0
             warms_up = self._scene.plant.member.simulator.orc_warm_up
             if making != self._orc_making and (warms_up if making else orc.setpoint_kw > 0):
-                self._orc_changed_s = self._scene.now_s
+                self._scene.orc_changed_s = self._scene.now_s
             self._orc_making = making
 
     def _bound_s(self, excess_kw: float) -> float:

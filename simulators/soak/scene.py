@@ -28,6 +28,8 @@ class Scene:
     event_s: float = 0.0
     unattended_s: float = 0.0
     """The controller was down, paused or without a true meter reading."""
+    orc_changed_s: float = 0.0
+    """The ORC ended a warm-up, or stopped unasked."""
     blind_jump_s: float = -inf
     """The clock was set forward while the controller was down."""
 
@@ -38,7 +40,7 @@ class Scene:
     @property
     def disturbed_s(self) -> float:
         ends_s = (end_s for end_s in self.plant.faulty_until_s.values() if end_s <= self.now_s)
-        return max(self.event_s, self.unattended_s, *ends_s)
+        return max(self.event_s, self.unattended_s, self.orc_changed_s, *ends_s)
 
     @property
     def lateness_s(self) -> float:

@@ -198,3 +198,34 @@ async def test_a_start_that_is_refused_costs_no_rest(tmp_path, workers):
     field.strike("refusal", "orc", lasts="20s")
     await field.run(30)
     assert (field.plant.orc.starts, field.status.usage.orc_starts) == (1, 1)
+
+
+async def test_a_battery_that_stays_as_it_was_is_no_sign_mismatch(tmp_path, workers):
+    field = Field(tmp_path, workers, {"demand_kw": 2, "battery": BIG_BATTERY})
+    await field.run(30)
+    field.strike("deaf", "battery")
+    field.change(demand_kw=-0.8)
+    await field.run(120)
+    assert list(field.raised) == [AlarmKind.NOT_FOLLOWING]
+
+
+@pytest.mark.parametrize("controller_too", [False, True])
+async def test_a_restart_of_the_gateway_stops_no_orc(tmp_path, workers, controller_too):
+    field = Field(tmp_path, workers, RESTING_ORC)
+    async with stored(field):
+        await field.run(30)
+        field.endpoint.__init__("a", field.plant, field.clock, start_grace=timedelta(seconds=30))
+        if not controller_too:
+            assert await field.run(60) == approx(0)
+    async with stored(field):
+        assert await field.run(60) == approx(0)
+
+
+async def test_an_orc_whose_lease_lapsed_just_before_a_start_rests(tmp_path, workers):
+    field = Field(tmp_path, workers, RESTING_ORC | {"simulator": {"device_late": "14s"}})
+    async with stored(field):
+        await field.run(30)
+    while field.plant.orc.setpoint_kw:
+        await field.wait()
+    async with stored(field):
+        assert await field.run(60) == approx(5)

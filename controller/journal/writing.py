@@ -10,6 +10,7 @@ from controller.clock import iso
 from controller.devices.readings import Reading
 from controller.devices.setpoints import Outcome
 from controller.forecast.history import HISTORY
+from controller.journal.metering import meter_record, total_record
 from controller.ledger.records import MeterTotal
 from controller.loop.commander import Command
 from controller.loop.journal import Journal, PushedSeries
@@ -91,17 +92,11 @@ class StoredJournal(Journal):
 
     def note_meter(self, site: str, commodity: Commodity, state: MeterState | None) -> None:
         if state:
-            counters_kwh = state.counters_kwh or (None, None)
-            row = (site, commodity, *state.step, state.time_s, state.power_kw, *counters_kwh)
-            self._waiting["meter", site, commodity] = _insert("meters", row)
+            self._waiting["meter", site, commodity] = meter_record(site, commodity, state)
 
     def note_total(self, total: MeterTotal, *, sent: bool) -> None:
-        key = (total.start.timestamp(), total.site, total.commodity)
-        self._waiting["total", *key] = (
-            ("DELETE FROM unsent_totals WHERE (start, site, commodity) = (?, ?, ?)", key)
-            if sent
-            else _insert("unsent_totals", (*key, *total.metered, total.estimated))
-        )
+        key, statement = total_record(total, sent=sent)
+        self._waiting["total", key] = statement
 
     async def commit(self, now: datetime) -> None:
         """Waits only briefly, and once, so that a stalled disk cannot make leases lapse."""

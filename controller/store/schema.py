@@ -4,6 +4,9 @@ A store's version is the number of migrations that it has had. A released migrat
 add another.
 """
 
+from controller.store.schema_2_bills import BILLS
+from controller.store.schema_2_records import RECORDS
+
 APPLICATION_ID = 0x736F7263  # "sorc"
 
 _CONTROLLER = """
@@ -163,4 +166,4 @@ _APPEND_ONLY = "".join(
     for change in ("UPDATE", "DELETE")
 )
 
-MIGRATIONS = (_CONTROLLER + _MARKET + _APPEND_ONLY,)
+MIGRATIONS = (_CONTROLLER + _MARKET + _APPEND_ONLY, RECORDS + BILLS)

@@ -1,0 +1,3 @@
+"""Version 2 of the tables that bills are made from."""
+
+BILLS = ""

@@ -21,7 +21,8 @@ _SEEN, _UNSEEN = 0.15, 0.3
 """Shares of a move: what may be left of it in the demand, and what may show of it at the meter."""
 _TRUST_AFTER_A_MISS = -4
 _ECHOES_OF_HUNTING, _ECHOES_WITHIN_BLIND_TIMES = 3, 12
-_STUCK_AFTER_BLIND_TIMES = 6
+_STUCK_AFTER = 6
+"""Blind times, and readings."""
 
 
 class _Seen(NamedTuple):
@@ -121,13 +122,18 @@ class StuckMeter:
 
     def __init__(self) -> None:
         self._values: dict[str, float] = {}
-        self._changed_s = 0.0
+        self._changed_s = self._read_s = 0.0
+        self._repeats = 0
         self._has_missed = False
 
     def check(self, meter: MeterReading, forced_kw: float, blind_s: float) -> bool:
         values, time_s = meter.measurements(), meter.time.timestamp()
+        self._repeats, self._read_s = self._repeats + (time_s != self._read_s), time_s
         if values != self._values or time_s < self._changed_s:
-            self._values, self._changed_s, self._has_missed = values, time_s, False
+            self._values, self._changed_s = values, time_s
+            self._repeats, self._has_missed = 0, False
         same_s = time_s - self._changed_s
         self._has_missed |= same_s > blind_s > 0 and abs(forced_kw) > _A_SWING_KW
-        return self._has_missed and same_s > _STUCK_AFTER_BLIND_TIMES * blind_s
+        return (
+            self._has_missed and same_s > _STUCK_AFTER * blind_s and self._repeats >= _STUCK_AFTER
+        )

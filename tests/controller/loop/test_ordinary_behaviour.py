@@ -229,3 +229,11 @@ async def test_an_orc_whose_lease_lapsed_just_before_a_start_rests(tmp_path, wor
         await field.wait()
     async with stored(field):
         assert await field.run(60) == approx(5)
+
+
+async def test_a_meter_that_reads_the_same_twice_is_not_stuck(tmp_path, workers):
+    site = {"name": "a", "demand_kw": [1, 2, 3, 4], "battery": BIG_BATTERY}
+    rig = Rig(scenario(tmp_path, site, controller={"dispatch_every": "1h", "lease": "3h"}), workers)
+    for _ in range(4):
+        await rig.tick()
+        assert not rig.alarms()

@@ -21,11 +21,23 @@ def certs(
         list[str] | None, typer.Option(metavar="SITE", help="A site that runs its own controller.")
     ] = None,
     days: Annotated[int, typer.Option(min=1, max=3650, help="How long they last.")] = 825,
+    authority: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="The authority's folder, if not FOLDER/authority."),
+    ] = None,
+    renew: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A folder to make afresh, or `all`, or `authority`."),
+    ] = None,
+    revoke: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Shut out a folder's certificates, and make it afresh."),
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Make a certificate authority, and a folder for --tls for each role and site.
+    """Make, renew or revoke the folders for --tls: one for each role and site.
 
-    Folders that exist are kept, so run it again after adding a site.
+    The first run makes an authority. Folders that exist are kept, so run it after adding a site.
 
     Example: sorc certs examples/village.toml certs --host controller.village.example
     """
@@ -34,17 +46,22 @@ def certs(
     from controller.cli.output import print_result
     from controller.config.values import check_address
     from controller.scenario import load_scenario
-    from controller.security.authority import Authority, holders
+    from controller.security.issuing import Request, fulfil
 
     community = load_scenario(scenario)
     for site in own_controller or ():
         community.member(site, "--own-controller")
     for name in host or ():
         option_value("--host", check_address, f"[{name}]:1" if ":" in name else f"{name}:1")
-    authority = Authority(folder)
-    wanted = holders(community, host or (), own_controller or ())
-    made = [holder.folder for holder in wanted if authority.issue(holder, timedelta(days=days))]
-    text = (
-        f"Made in {folder}: {', '.join(made) or 'nothing new'}.\nKeep {folder}/authority offline."
+    request = Request(
+        folder=folder,
+        home=authority or folder / "authority",
+        lasts=timedelta(days=days),
+        hosts=host or (),
+        own_controllers=own_controller or (),
+        renew=renew or (),
+        revoke=revoke or (),
     )
+    made, notes = fulfil(request, community)
+    text = "\n".join([f"Made in {folder}: {', '.join(made) or 'nothing new'}.", *notes])
     print_result({"made": made}, text, as_json=as_json)

@@ -12,7 +12,8 @@ from google.protobuf.message_factory import GetMessageClass
 
 from controller.errors import InputError, ServiceError
 from controller.security.allowance import Allowance, TooManyCallsError
-from controller.security.callers import ANYONE, Caller, DeniedError, Role, caller_of
+from controller.security.callers import ANYONE, Caller, DeniedError, Role
+from controller.security.transport import Tls
 
 Context: TypeAlias = "grpc.aio.ServicerContext[Any, Any]"
 
@@ -38,12 +39,13 @@ class Method:
 
 
 def method_handler(
-    descriptor: MethodDescriptor, method: Method, allowance: Allowance, *, secure: bool
+    descriptor: MethodDescriptor, method: Method, allowance: Allowance, tls: Tls | None
 ) -> "grpc.RpcMethodHandler[Any, Any]":
-    def identify(context: Context) -> Caller:
-        if not secure:
-            return ANYONE
-        return caller_of(next(iter(context.auth_context()["x509_pem_cert"])))
+    def certificate_in(context: Context) -> bytes:
+        return next(iter(context.auth_context()["x509_pem_cert"])) if tls else b""
+
+    def admit(certificate: bytes) -> Caller:
+        return tls.admit(certificate) if tls else ANYONE
 
     def begin(request: bytes, caller: Caller) -> Any:
         caller.require_role(method.roles)
@@ -54,19 +56,21 @@ def method_handler(
         return method.call(message, caller)
 
     async def unary(request: bytes, context: Context) -> object:
-        caller = identify(context)
         try:
+            caller = admit(certificate_in(context))
             with allowance.spent_by(caller.name or context.peer()):
                 return await begin(request, caller)
         except (InputError, ServiceError) as error:
             await _refuse(context, error)
 
     async def streaming(request: bytes, context: Context) -> None:
-        caller = identify(context)
+        certificate = certificate_in(context)
         try:
+            caller = admit(certificate)
             with allowance.spent_by(caller.name or context.peer()):
                 async with aclosing(begin(request, caller)) as responses:
                     async for response in responses:
+                        admit(certificate)  # A stream may outlast the trust in its caller.
                         await context.write(response)
         except (InputError, ServiceError) as error:
             await _refuse(context, error)

@@ -46,9 +46,7 @@ async def serve(
     names = [service.descriptor.full_name for service in services]
     for name, service in zip(names, services, strict=True):
         handlers = {
-            method.name: method_handler(
-                method, service.methods[method.name], allowance, secure=bool(tls)
-            )
+            method.name: method_handler(method, service.methods[method.name], allowance, tls)
             for method in service.descriptor.methods
         }
         server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(name, handlers)])

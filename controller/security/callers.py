@@ -1,7 +1,8 @@
 """Who is calling, by their certificate, and what they may do."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from datetime import datetime
 from enum import StrEnum, auto
 from functools import lru_cache
 from urllib.parse import quote, unquote
@@ -53,18 +54,34 @@ def role_uri(role: Role, site: str | None) -> str:
     return f"{_SCHEME}{role}" + (f":{quote(site, safe='')}" if site else "")
 
 
+@dataclass(frozen=True)
+class Certificate:
+    holder: Caller
+    serial: int
+    ends: datetime
+
+
 @lru_cache(maxsize=4096)
-def caller_of(certificate_pem: bytes) -> Caller:
-    """From a certificate that TLS has already verified."""
+def read_certificate(pem: bytes) -> Certificate:
+    """It is not verified here; TLS does that."""
     from cryptography import x509
 
-    certificate = x509.load_pem_x509_certificate(certificate_pem)
+    certificate = x509.load_pem_x509_certificate(pem)
     common_names = certificate.subject.get_attributes_for_oid(x509.NameOID.COMMON_NAME)
     name = str(common_names[0].value) if common_names else f"serial {certificate.serial_number:x}"
-    for extension in certificate.extensions:
-        if isinstance(extension.value, x509.SubjectAlternativeName):
-            for uri in extension.value.get_values_for_type(x509.UniformResourceIdentifier):
-                role, _, site = uri.removeprefix(_SCHEME).partition(":")
-                if uri.startswith(_SCHEME) and role in ANY_ROLE and (site or role != Role.SITE):
-                    return Caller(name, Role(role), unquote(site) or None)
+    uris = (
+        uri
+        for extension in certificate.extensions
+        if isinstance(extension.value, x509.SubjectAlternativeName)
+        for uri in extension.value.get_values_for_type(x509.UniformResourceIdentifier)
+    )
+    holder = _holder(name, uris)
+    return Certificate(holder, certificate.serial_number, certificate.not_valid_after_utc)
+
+
+def _holder(name: str, uris: Iterable[str]) -> Caller:
+    for uri in uris:
+        role, _, site = uri.removeprefix(_SCHEME).partition(":")
+        if uri.startswith(_SCHEME) and role in ANY_ROLE and (site or role != Role.SITE):
+            return Caller(name, Role(role), unquote(site) or None)
     return Caller(name)

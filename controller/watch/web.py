@@ -14,7 +14,7 @@ from urllib.parse import parse_qsl, urlsplit
 from controller.config.values import is_loopback, split_address
 from controller.errors import InputError
 from controller.rpc.server import cannot_listen
-from controller.security.callers import DeniedError, Role, caller_of
+from controller.security.callers import DeniedError, Role
 from controller.security.transport import Transport
 
 _ROLES = (Role.CONTROLLER, Role.OPERATOR, Role.READER)
@@ -52,9 +52,9 @@ class _Server(ThreadingHTTPServer):
     def __init__(self, address: str, routes: Routes, transport: Transport) -> None:
         host, port = split_address(address)
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        self.routes = routes
+        self.routes, self.tls = routes, transport.tls
         self.loopback_only = not transport.tls and not transport.allow_plaintext
-        self._tls = transport.tls.server_context() if transport.tls else None
+        self._context = transport.tls.server_context() if transport.tls else None
         self._places = threading.BoundedSemaphore(_MOST_CONNECTIONS)
         super().__init__((host, port), _Handler)
 
@@ -67,9 +67,10 @@ class _Server(ThreadingHTTPServer):
             return
         try:
             request.settimeout(_PATIENCE_S)
+            context = self._context
             with (
                 suppress(OSError),
-                self._tls.wrap_socket(request, server_side=True) if self._tls else request as link,
+                context.wrap_socket(request, server_side=True) if context else request as link,
             ):
                 _Handler(link, client_address, self)
         finally:
@@ -97,9 +98,9 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
     def _admit(self) -> None:
-        if isinstance(self.connection, ssl.SSLSocket):
+        if self.server.tls:
             certificate = ssl.DER_cert_to_PEM_cert(self.connection.getpeercert(True) or b"")
-            caller = caller_of(certificate.encode())
+            caller = self.server.tls.admit(certificate.encode())
             caller.require_role(_ROLES)
             caller.require_site("")
         elif self.server.loopback_only and not _names_loopback(self.headers.get("Host", "")):

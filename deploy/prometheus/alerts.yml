@@ -136,3 +136,11 @@ groups:
         annotations:
           summary: "Controller {{ $labels.instance }} solves without its Ray cluster."
           runbook_url: docs/runbook.md#sorcrayunreachable
+
+      - alert: SorcCertificateExpiring
+        expr: sorc_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "The certificate of {{ $labels.holder }} ends within 30 days, or is revoked."
+          runbook_url: docs/runbook.md#sorccertificateexpiring

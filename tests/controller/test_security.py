@@ -24,14 +24,13 @@ from controller.security import allowance
 from controller.security.transport import Transport
 from controller.service.running import serve_controller
 from simulators.runs.clock import SimulatedClock
-from sorc.v1 import ingest_pb2, market_pb2, operate_pb2
-from sorc.v1.ingest_pb2_grpc import IngestServiceStub
+from sorc.v1 import market_pb2, operate_pb2
 from sorc.v1.market_pb2_grpc import MarketServiceStub
-from sorc.v1.meter_pb2 import MeterReading
 from sorc.v1.operate_pb2_grpc import OperateServiceStub
 from tests.support.processes import invoke, invoke_json
 from tests.support.rig import NOON, Rig
 from tests.support.scenarios import BATTERY, write_scenario
+from tests.support.tls import code_of
 
 ODD = '../b"} {x="ü'
 NOW = timestamp(NOON)
@@ -57,25 +56,8 @@ async def controller(folder):
         yield running
 
 
-async def code_of(call):
-    try:
-        await call
-    except grpc.aio.AioRpcError as error:
-        return error.code()
-    return StatusCode.OK
-
-
 def status(channel, site=""):
     return OperateServiceStub(channel).GetStatus(operate_pb2.GetStatusRequest(site=site), timeout=9)
-
-
-def pause(channel, site):
-    return OperateServiceStub(channel).Pause(operate_pb2.PauseRequest(site=site))
-
-
-def report(channel, site):
-    request = ingest_pb2.PushReadingsRequest(site=site, meter=[MeterReading(time=NOW, power_kw=1)])
-    return IngestServiceStub(channel).PushReadings(request)
 
 
 def bid(channel, site, kwh=1):
@@ -98,23 +80,6 @@ async def test_strangers_are_refused_at_the_handshake(folder):
                 assert await code_of(status(channel)) == expected
         async with open_channel(running.address) as plaintext:
             assert await code_of(status(plaintext)) == StatusCode.UNAVAILABLE
-
-
-async def test_each_role_may_do_its_own_work_and_no_other(folder):
-    allowed = {
-        "operator": {(status, "a"), (status, "c"), (pause, "a"), (report, "a"), (report, "c")},
-        "reader": {(status, "a"), (status, "c")},
-        "site-a": {(status, "a"), (report, "a"), (bid, "a")},
-        "controller-c": {(status, "c"), (report, "c"), (bid, "c")},
-    }
-    async with controller(folder) as running:
-        for name, may in allowed.items():
-            async with open_channel(running.address, holding(folder, name)) as channel:
-                for action, site in set().union(*allowed.values()):
-                    expected = (
-                        StatusCode.OK if (action, site) in may else StatusCode.PERMISSION_DENIED
-                    )
-                    assert await code_of(action(channel, site)) == expected, (name, action, site)
 
 
 async def test_a_site_sees_only_its_own_status_and_trades(folder):

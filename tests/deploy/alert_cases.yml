@@ -265,3 +265,19 @@ tests:
             exp_annotations:
               summary: A paused site has left the scenario of a.
               runbook_url: docs/runbook.md#sorcorphanedpause
+
+  - interval: 1m
+    input_series:
+      - series: 'sorc_certificate_expiry_timestamp_seconds{job="sorc", instance="a", kind="server", holder="gateway-farm"}'
+        values: 2592570x40 # 30 days and 9.5 minutes
+      - series: 'sorc_certificate_expiry_timestamp_seconds{job="sorc", instance="a", kind="own", holder="controller"}'
+        values: 2678400x40
+    alert_rule_test:
+      - { alertname: SorcCertificateExpiring, eval_time: 24m }
+      - alertname: SorcCertificateExpiring
+        eval_time: 26m
+        exp_alerts:
+          - exp_labels: { job: sorc, instance: a, kind: server, holder: gateway-farm, severity: warning }
+            exp_annotations:
+              summary: The certificate of gateway-farm ends within 30 days, or is revoked.
+              runbook_url: docs/runbook.md#sorccertificateexpiring

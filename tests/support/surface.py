@@ -14,6 +14,7 @@ from controller.gateway.map.tables import MapTables
 from controller.loop.metrics import Metrics
 from controller.loop.status import AlarmKind, Mode, Status
 from controller.scenario.tables import ScenarioTables
+from controller.security.expiry import Expiry
 from controller.watch.gauges import Gauges
 from simulators.faults.timeline import TimelineTables
 from tests.support.scenarios import scenario
@@ -52,7 +53,8 @@ def _commands(program, app):
 def _metrics():
     with TemporaryDirectory() as folder:
         gauges = Gauges(lambda: Status("", False, None, None, (), ()), scenario(Path(folder)))
-    for family in (*Metrics().registry.collect(), *gauges.collect()):
+        expiry = Expiry(None, scenario(Path(folder)))
+    for family in (*Metrics().registry.collect(), *gauges.collect(), *expiry.collect()):
         if family.name.startswith("sorc_"):
             yield f"metric {family.name}{'_total' * (family.type == 'counter')} {family.type}"
 

@@ -19,6 +19,7 @@ from controller.market.messages import Market
 from controller.market.service import MarketService
 from controller.rpc.server import Listener, serve
 from controller.scenario import Scenario
+from controller.security.expiry import Expiry
 from controller.security.transport import LOOPBACK_ONLY, Transport
 from controller.service.ingest import IngestService
 from controller.service.links import linked
@@ -78,6 +79,8 @@ async def serve_controller(
         registry = controller.metrics.registry
         live = LivePage(controller, clock)
         registry.register(Gauges(controller.status, scenario))
+        registry.register(expiry := Expiry(transport.tls, scenario))
+        await stack.enter_async_context(in_background(expiry.keep_looking()))
         controller.after_dispatch.append(live.note)
         routes = routes_of(registry, live)
         web_url = stack.enter_context(serve_web(settings.metrics, routes, transport))

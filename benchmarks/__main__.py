@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import live, replanning, scale, startup
+from benchmarks import live, replanning, scale, startup, store
 from benchmarks.reference import skip_if_absent
 from controller.workers.child import silence
 
@@ -14,6 +14,7 @@ BENCHMARKS = {
     "on-off": replanning.on_off,
     "scale": scale.many_sites,
     "live": live.many_endpoints,
+    "store": store.noisy_day,
 }
 
 if __name__ == "__main__":

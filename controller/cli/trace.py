@@ -15,6 +15,9 @@ def trace(
     command: Annotated[
         str | None, typer.Option(metavar="ID", help="Show one, with its readings and its plan.")
     ] = None,
+    readings: Annotated[
+        bool, typer.Option("--readings", help="List readings in the place of commands.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """List commands from the store, or trace one to its plan and inputs.
@@ -24,13 +27,19 @@ def trace(
     import json
 
     from controller.cli.output import print_json, print_table
-    from controller.journal.tracing import recent_commands, trace_command
+    from controller.journal.tracing import recent_commands, recent_readings, trace_command
     from controller.scenario.loading import state_dir_of
     from controller.store.database import CONTROLLER_STORE, reading_database
 
     with reading_database(state_dir_of(scenario) / CONTROLLER_STORE) as store:
+        store.execute("BEGIN")  # A running controller moves records from one table to another.
         if command:
             print(json.dumps(trace_command(store, command), indent=None if as_json else 2))
+        elif readings and as_json:
+            print_json({"readings": recent_readings(store, site, last)})
+        elif readings:
+            rows = map(_reading_row, recent_readings(store, site, last))
+            print_table(["Time", "Site", "Device", "Measured"], rows, text_columns=(0, 1, 2, 3))
         elif as_json:
             print_json({"commands": recent_commands(store, site, last)})
         else:
@@ -46,3 +55,8 @@ def _row(command: dict[str, Any]) -> list[str]:
     outcome = ": ".join(filter(None, (command["outcome"] or "unknown", command["outcome_reason"])))
     what = [command[key] for key in ("id", "time", "site", "device")]
     return [*what, power, outcome, f"{command['mode']}; {command['reason']}"]
+
+
+def _reading_row(reading: dict[str, Any]) -> list[str]:
+    what = [reading.pop(key) for key in ("time", "site", "device")]
+    return [*what, ", ".join(f"{name} {value}" for name, value in reading.items())]

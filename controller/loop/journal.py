@@ -30,8 +30,10 @@ class PushedSeries:
 class Journal:
     """Keeps nothing, as suits a simulation. The live controller's writes to its store.
 
-    What is noted is written at the next `commit`. What is kept is on the disk when the call
-    returns, or else `ServiceError` is raised; only then may it be acknowledged.
+    Commands, plans, totals and a switch of the ORC are written at the next `commit`, the last two
+    along with the newest state of the meters. Other notes may wait for a minute. What is kept is
+    on the disk when the call returns, or else `ServiceError` is raised; only then may it be
+    acknowledged.
     """
 
     def note_reading(self, site: str, reading: Reading) -> None: ...

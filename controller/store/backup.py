@@ -18,7 +18,7 @@ from controller.store.database import (
     checked_version,
     explained,
     locked,
-    reading_database,
+    reading_unmigrated,
 )
 
 _STORES = (CONTROLLER_STORE, MARKET_STORE)
@@ -26,7 +26,10 @@ _NAME_A_BACKUP = "name a folder that `sorc backup` wrote"
 
 
 def back_up(state_dir: Path, folder: Path) -> list[Path]:
-    """Each store as it stands at one instant, also while its service runs."""
+    """Each store as it stands at one instant, also while its service runs.
+
+    It keeps its version, so a backup from before an upgrade still suits the older sorc.
+    """
     names = _stores_in(state_dir, "check controller.state_dir")
     for name in (name for name in names if os.path.lexists(folder / name)):
         raise InputError(f"{folder / name}: is there already; choose a new folder for each backup")
@@ -74,7 +77,7 @@ def _copy_backup(source: Path, target: Path, sites: Collection[str]) -> None:
     except StoreError as error:
         cause = str(error).partition("; ")[0]
         raise InputError(f"{cause}; use another backup. Nothing was changed") from None
-    with reading_database(target) as copy:
+    with reading_unmigrated(target) as copy:
         query = "SELECT site FROM usage UNION SELECT site FROM meter_totals"
         known = {site for (site,) in copy.execute(query)}
     if known and known.isdisjoint(sites):
@@ -87,7 +90,7 @@ def _copy_backup(source: Path, target: Path, sites: Collection[str]) -> None:
 def _carry_orders(state_dir: Path, staging: Path) -> bool:
     """Someone may be working on a plant that was paused after the backup was taken."""
     try:
-        with reading_database(state_dir / CONTROLLER_STORE) as old:
+        with reading_unmigrated(state_dir / CONTROLLER_STORE) as old:
             orders = [tuple(row) for row in old.execute("SELECT * FROM orders ORDER BY rowid")]
     except (InputError, StoreError):
         return False
@@ -115,7 +118,7 @@ def _staging(folder: Path) -> TemporaryDirectory[str]:
 
 
 def _copy(source: Path, target: Path) -> None:
-    with reading_database(source) as original:
+    with reading_unmigrated(source) as original:
         if not checked_version(original, source):
             raise StoreError(f"{source} is empty")
         with closing(sqlite3.connect(target)) as copy:

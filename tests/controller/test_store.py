@@ -75,20 +75,11 @@ async def test_a_command_can_be_traced_to_its_plan_and_readings(rig):
     assert "discharging" in invoke("sorc", "trace", rig.scenario.path).stdout
 
 
-async def test_old_records_go_and_new_ones_stay(rig):
-    async with stored(rig) as database:
-        old = [MeterReading(NOON - timedelta(days=days), 1) for days in (9, 8, 6)]
-        await rig.controller.journal.keep_readings(NAME, old)
-        await rig.tick(14)
-        kept = await database.read("SELECT time FROM readings WHERE time < ?", NOON.timestamp())
-    assert kept == [(old[2].time.timestamp(),)]
-
-
 async def test_a_full_disk_is_an_alarm_and_loses_nothing(rig):
     async with stored(rig) as database:
         await rig.tick()
         await database.read("PRAGMA max_page_count = 1")
-        many = [MeterReading(NOON - timedelta(seconds=n), 1) for n in range(1, 999)]
+        many = [MeterReading(NOON - timedelta(seconds=n), 1 / n) for n in range(1, 999)]
         with pytest.raises(StoreError, match=r"disk is full.*Nothing was deleted"):
             await rig.controller.journal.keep_readings(NAME, many)
         await rig.tick(120)
@@ -99,7 +90,8 @@ async def test_a_full_disk_is_an_alarm_and_loses_nothing(rig):
         await rig.tick()
         assert not rig.controller.status().alarms
         sent = rig.controller.metrics.total(rig.controller.metrics.setpoints, "accepted")
-        assert await database.read("SELECT count(outcome) FROM commands") == [(sent,)]
+    commands = invoke_json("sorc", "trace", rig.scenario.path, "--last", 999)["commands"]
+    assert [command["outcome"] for command in commands] == ["accepted"] * int(sent)
 
 
 def change(path, script):

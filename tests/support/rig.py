@@ -80,3 +80,4 @@ async def stored(rig):
         rig.restart(await begin_run(database, rig.clock.now()), journal=journal)
         await resume(rig.controller, database)
         yield database
+        await journal.close()

@@ -23,7 +23,7 @@ from sorc.v1.ingest_pb2_grpc import IngestServiceStub
 from sorc.v1.meter_pb2 import MeterReading
 from sorc.v1.operate_pb2 import OverrideRequest
 from sorc.v1.operate_pb2_grpc import OperateServiceStub
-from tests.support.processes import children, eventually, free_address, is_alive
+from tests.support.processes import children, eventually, free_address, invoke_json, is_alive
 from tests.support.scenarios import BATTERY, ORC_PLANT, scenario
 
 
@@ -121,11 +121,12 @@ async def test_fifty_kills_lose_no_acknowledged_record_and_repeat_no_command(tmp
             return {value for (value,) in store.execute(query)}
 
         assert column("PRAGMA integrity_check") == {"ok"}
-        powers = "SELECT json_extract(measurements_json, '$.power_kw') FROM readings"
-        assert {round(kw, 9) for kw in readings} <= {round(kw or 0, 9) for kw in column(powers)}
         assert set(overrides) <= column("SELECT power_kw FROM orders")
-        ids = [setpoint.id for setpoint, _ in endpoint.received]
-        assert set(ids) <= column("SELECT id FROM commands")
+    tracing = ("sorc", "trace", loaded.path, "--last", 100_000)
+    kept = invoke_json(*tracing, "--site", "pushed", "--readings")["readings"]
+    assert {round(kw, 9) for kw in readings} <= {round(r.get("power_kw", 0), 9) for r in kept}
+    ids = [setpoint.id for setpoint, _ in endpoint.received]
+    assert set(ids) <= {command["id"] for command in invoke_json(*tracing)["commands"]}
     assert len(set(ids)) == len(ids) > 20
     assert not [outcome for _, outcome in endpoint.received if outcome.refusal]
     print(len(readings), "readings,", len(overrides), "overrides,", len(ids), "commands")

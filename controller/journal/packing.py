@@ -65,6 +65,6 @@ def _changes(values: list[int]) -> list[int]:
 
 def _decoded(column: dict[str, Any]) -> Iterator[Any]:
     if "values" in column:
-        return iter(column["values"])
-    whole = accumulate(column["changes"])
+        return iter(list(column["values"]))
+    whole: Iterator[int] = accumulate(column["changes"])
     return (each / column["scale"] for each in whole) if "scale" in column else whole

@@ -36,10 +36,11 @@ def statement(
 
     from controller.cli.output import print_json
     from controller.cli.statement_output import Statement
+    from controller.config.tables import suggestion
     from controller.config.values import check_address
     from controller.horizon import local_midnight, parse_time
-    from controller.ledger.records import StatementLine
-    from controller.ledger.statement import statement_lines
+    from controller.ledger import records
+    from controller.ledger.statement import statement_of
     from controller.market.client import MarketClient
     from controller.report.writing import write_file
     from controller.scenario import load_scenario
@@ -47,8 +48,10 @@ def statement(
     from controller.store.database import CONTROLLER_STORE, MARKET_STORE, reading_database
 
     community, now = load_scenario(scenario), datetime.now(UTC)
-    zone, store = community.zone, community.state_dir / MARKET_STORE
-    community.member(site, "--site")
+    zone, market_store = community.zone, community.state_dir / MARKET_STORE
+    stores = [
+        path for path in (market_store.with_name(CONTROLLER_STORE), market_store) if path.exists()
+    ]
     start = (
         parse_time(since, zone, "--from")
         if since
@@ -58,18 +61,28 @@ def statement(
     if end <= start:
         raise InputError("--to: must be after --from")
 
-    async def ask(market: str) -> tuple[list[StatementLine], str]:
+    async def ask(market: str) -> records.Statement:
         async with MarketClient(market, 60, Transport.of(tls)) as client:
             return await client.statement(site, start, end)
 
-    if market := address or (not store.exists() and community.market.address):
-        lines, currency = asyncio.run(ask(option_value("--address", check_address, market)))
-    else:
-        with reading_database(
-            store if store.exists() else store.with_name(CONTROLLER_STORE)
-        ) as ledger:
-            lines = statement_lines(ledger, site, start, end)
-            currency = community.currency
+    # A market that has moved in or out of the controller has left its earlier steps behind.
+    parts, members = [], {member.name for member in community.members}
+    for path in () if address else stores:
+        with reading_database(path) as ledger:
+            members.update(name for (name,) in ledger.execute("SELECT site FROM members"))
+            parts.append(statement_of(ledger, site, start, end, community.currency))
+    if market := address or (market_store not in stores and community.market.address):
+        parts.append(asyncio.run(ask(option_value("--address", check_address, market))))
+    elif site not in members:
+        raise InputError(f"--site: {scenario} has no site {site!r}; {suggestion(site, members)}")
+    elif not stores:
+        raise InputError(
+            f"{community.state_dir}: there is no store yet; check controller.state_dir"
+        )
+    lines = sorted((line for part in parts for line in part.lines), key=lambda line: line.start)
+    currency, *others = {part.currency for part in parts if part.lines} or {parts[-1].currency}
+    if others:
+        raise InputError("the currency changed in that period; ask for a shorter one")
     result = Statement(site, start, end, zone, currency, lines)
     if as_json:
         print_json(result.document())

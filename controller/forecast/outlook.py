@@ -13,15 +13,12 @@ from controller.forecast.prices import Prices
 from controller.forecast.sun import SunForecaster
 from controller.horizon import Horizon
 from controller.scenario import Member, Scenario
+from controller.scenario.scenario import TARIFF_NAMES
 from controller.series.series import Timeline
 from solver.assets import Site
 from solver.dispatch.conditions import Conditions
 from solver.inputs import Commodity, Ensemble, Inputs
 
-_TARIFFS = {
-    Commodity.POWER: ("buy_per_kwh", "sell_per_kwh"),
-    Commodity.HEAT: ("heat_buy_per_kwh", "heat_sell_per_kwh"),
-}
 _DAILY = ("demand_kw", "heat_demand_kw", "hot_water_l_h", "air_c")
 _USUAL_CLEARNESS = 0.6
 
@@ -38,7 +35,7 @@ class Outlook:
     def __init__(self, member: Member, scenario: Scenario) -> None:
         site = member.site
         self._lowest_demand_kw = -site.grid.most_export_kw
-        names = (name for commodity in site.connections for name in _TARIFFS[commodity])
+        names = (name for commodity in site.connections for name in TARIFF_NAMES[commodity])
         self.prices = {name: Prices(member.sources[name].required) for name in names}
         step, sky = scenario.step, ClearSky(scenario.zone, scenario.place)
         self.forecasters: dict[str, Forecaster] = {
@@ -62,12 +59,20 @@ class Outlook:
         for prices in self.prices.values():
             prices.pushed = None
 
+    @property
+    def prices_version(self) -> int:
+        """Rises whenever a price may have become known."""
+        return sum(prices.version for prices in self.prices.values())
+
+    def trades(self, commodity: Commodity) -> bool:
+        return TARIFF_NAMES[commodity][0] in self.prices
+
     def tariff(
         self, commodity: Commodity, start_s: float, end_s: float
     ) -> tuple[float, float] | None:
         """The published buying and selling price over that time. An estimate is never billed."""
         edges_s = np.array([start_s, end_s])
-        buy, sell = (self.prices[name].known(edges_s).item() for name in _TARIFFS[commodity])
+        buy, sell = (self.prices[name].known(edges_s).item() for name in TARIFF_NAMES[commodity])
         return None if np.isnan(buy + sell) else (buy, sell)
 
     def forecast(

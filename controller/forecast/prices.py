@@ -32,10 +32,13 @@ class Prices:
     def __init__(self, published: Series) -> None:
         self.published = published
         self.pushed: Timeline | None = None
+        self.version = 0
         self._earlier: Timeline | None = None
 
     def push(self, prices: Timeline, now: datetime) -> None:
-        since_s = now.timestamp() - (_DAYS_COMPARED + 1) * DAY_S
+        """Older ones are let go, unless these are as old, for energy that still waits for them."""
+        since_s = min(now.timestamp() - (_DAYS_COMPARED + 1) * DAY_S, prices.span_s[0])
+        self.version += 1
         self.pushed = self.pushed.overlaid(prices, since_s) if self.pushed else prices
 
     def republish(self, published: Series, horizon: Horizon) -> None:
@@ -46,7 +49,7 @@ class Prices:
         start_s = horizon.start.timestamp()
         edges_s = np.arange(start_s - since_s, horizon.end.timestamp() + 2 * DAY_S, step_s)
         self._earlier = Timeline(edges_s, _first_known(edges_s, self.published, self._earlier))
-        self.published = published
+        self.published, self.version = published, self.version + 1
 
     def known(self, edges_s: Floats) -> Floats:
         """NaN where nothing was published."""

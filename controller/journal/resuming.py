@@ -7,18 +7,15 @@ from uuid import uuid4
 import numpy as np
 
 from controller.devices.readings import Device
+from controller.journal.metering import resume_metering
 from controller.journal.orphans import OrphanedPauses
-from controller.ledger.records import MeterTotal
 from controller.loop.controller import Controller
 from controller.loop.identity import Identity
 from controller.loop.journal import PushedSeries
 from controller.loop.orders import Action, Order
 from controller.series.series import Timeline
 from controller.store.database import Database
-from controller.telemetry.step_meter import MeterState, StepEnergy
 from controller.telemetry.usage import Usage
-from solver.inputs import Commodity
-from solver.market.settlement import Metered
 
 _RUNS_COUNT_FROM_S = 1_700_000_000
 
@@ -53,7 +50,7 @@ async def resume(controller: Controller, database: Database) -> OrphanedPauses:
         values = np.array(json.loads(values_json))
         timeline = Timeline.regular(start_s, (end_s - start_s) / len(values), values)
         controller.take_series(PushedSeries(_time(time_s), name, quantity, timeline))
-    await _resume_metering(controller, database)
+    await resume_metering(controller, database)
     return await _resume_orders(controller, database)
 
 
@@ -73,21 +70,6 @@ async def _resume_orders(controller: Controller, database: Database) -> Orphaned
     for order in orders:
         controller.take_order(order)
     return orphans
-
-
-async def _resume_metering(controller: Controller, database: Database) -> None:
-    sites = controller.sites
-    for name, commodity, *row in await database.read("SELECT * FROM meters"):
-        if name in sites and (meter := sites[name].telemetry.meters.get(commodity)):
-            counters_kwh = None if row[7] is None else (row[7], row[8])
-            meter.resume(MeterState(StepEnergy(*row[:5]), row[5], row[6], counters_kwh))
-    controller.trader.queue(
-        MeterTotal(name, _time(start_s), Commodity(commodity), Metered(*metered), bool(estimated))
-        for start_s, name, commodity, *metered, estimated in await database.read(
-            "SELECT * FROM unsent_totals"
-        )
-        if name in sites
-    )
 
 
 def _time(seconds: float) -> datetime:

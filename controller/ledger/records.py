@@ -4,9 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
+from enum import IntEnum
+from typing import NamedTuple
 
 from solver.inputs import Commodity
-from solver.market.settlement import Kind, Metered
+from solver.market.settlement import Kind
+
+Tariff = tuple[float, float]
+"""The buying and the selling price of a kWh."""
 
 
 def millionths(amount: float) -> int:
@@ -18,14 +23,32 @@ def money(booked: int) -> Decimal:
     return Decimal(booked).scaleb(-6)
 
 
+class Source(IntEnum):
+    """Who sent a total. The store keeps these numbers."""
+
+    SITE = 0
+    CONTROLLER = 1
+    OPERATOR = 2
+
+
 @dataclass(frozen=True)
 class MeterTotal:
+    """What one meter counted from `start` to `end`, or without an end in the step from `start`."""
+
     site: str
-    start: datetime
     commodity: Commodity
-    metered: Metered
+    start: datetime
+    end: datetime | None
+    import_kwh: float
+    export_kwh: float
+    tariff: Tariff | None = None
     estimated: bool = False
-    revision: int = 1
+    lap: int = 0
+    revision: int | None = 1
+    """None: above all so far."""
+    source: Source = Source.CONTROLLER
+    most_kw: tuple[float, float] | None = None
+    """The mean import and export that its sender may bring the whole step up to."""
 
 
 @dataclass(frozen=True)
@@ -45,3 +68,8 @@ class StatementLine:
     @property
     def total(self) -> Decimal:
         return sum(self.amounts.values(), money(0))
+
+
+class Statement(NamedTuple):
+    lines: list[StatementLine]
+    currency: str

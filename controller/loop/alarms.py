@@ -22,5 +22,12 @@ class Alarms:
             _log.info("the %s alarm has cleared", kind)
             self.raised = others
 
+    def set(self, kind: AlarmKind, detail: str | None) -> None:
+        """Rings with a detail, and clears without."""
+        if detail:
+            self.ring(kind, detail)
+        else:
+            self.clear(kind)
+
     def _without(self, kind: AlarmKind) -> tuple[Alarm, ...]:
         return tuple(alarm for alarm in self.raised if alarm.kind != kind)

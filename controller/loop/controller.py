@@ -13,6 +13,7 @@ from controller.devices.setpoints import Control, Outcome
 from controller.errors import InputError, ServiceError
 from controller.horizon import Horizon
 from controller.loop.alarms import Alarms
+from controller.loop.billing import Billing, total_of
 from controller.loop.commander import Command
 from controller.loop.identity import Identity
 from controller.loop.journal import Journal, PushedSeries
@@ -46,7 +47,9 @@ class Controller:
         self._jumps = Jumps(clock) if clock else None
         self.scenario, self.journal = scenario, journal or Journal()
         self.sites = {each.name: SiteLoop(each, scenario, identity) for each in scenario.members}
-        self.trader = Trader(market, identity, workers, self.journal)
+        self.trader = Trader(market, identity, workers)
+        outlooks = {name: site.planner.outlook for name, site in self.sites.items()}
+        self.billing = Billing(market, self.journal, outlooks)
         self.metrics = Metrics()
         self.after_dispatch: list[Callable[[datetime], None]] = []
         self._identity, self._workers = identity, workers
@@ -113,6 +116,7 @@ class Controller:
             self._dispatched_at,
             tuple(site.status for site in self.sites.values()),
             (*self.alarms.raised, *([Alarm(AlarmKind.RAY, problem)] if problem else [])),
+            self.billing.unbilled_kwh(),
         )
 
     def _allow_for_jumps(self) -> None:
@@ -138,15 +142,20 @@ class Controller:
     async def _trade(self, horizon: Horizon) -> None:
         planners = {name: site.planner for name, site in self.sites.items()}
         trading = self.scenario.market.mode != "off" and self.trader.is_due(horizon)
+        failures = []
         try:
             if trading and await self.trader.trade(planners, horizon):
                 self._note_agreement(planners)
-            await self.trader.report()
         except (ServiceError, InputError) as error:
-            self.alarms.ring(AlarmKind.MARKET, f"the sites run alone, without trading: {error}")
+            failures.append(f"the sites run alone, without trading: {error}")
             self.metrics.clearings.labels("failed").inc()
-        else:
-            self.alarms.clear(AlarmKind.MARKET)
+        try:
+            if not self.shadow:
+                await self.billing.report(horizon.now)
+        except ServiceError as error:
+            failures.append(f"the meter totals wait for the market: {error}")
+        self.alarms.set(AlarmKind.MARKET, next(iter(failures), None))
+        self.alarms.set(AlarmKind.UNBILLED, self.billing.overdue(horizon.now))
 
     def _note_agreement(self, planners: Mapping[str, Planner]) -> None:
         assert self.trader.clearing
@@ -159,9 +168,7 @@ class Controller:
         snapshot = site.snapshot(horizon.now)
         for quantity, slot_s, mean in site.learn(snapshot):
             self.journal.note_history(site.name, quantity, slot_s, mean)
-        self.trader.queue(site.meter_totals())
-        for commodity, meter in site.telemetry.meters.items():
-            self.journal.note_meter(site.name, commodity, meter.state)
+        self._note_metering(site)
         try:
             decision = site.decide(snapshot)
         except Exception as error:  # Whatever is wrong with one site must not stop the others.
@@ -177,6 +184,15 @@ class Controller:
         self.journal.note_usage(site.name, site.telemetry.usage_meter.usage)
         site.report(snapshot, decision, self.trader.firm(site.name, horizon))
         return commands
+
+    def _note_metering(self, site: SiteLoop) -> None:
+        totals = [total_of(site.name, *each) for each in site.metered()]
+        if self.shadow and site.name not in self.billing.metered_before:
+            return
+        for total in totals:
+            self.billing.queue(total)
+        for commodity, meter in site.telemetry.meters.items():
+            self.journal.note_meter(site.name, commodity, meter.state)
 
     async def _send(self, command: Command) -> None:
         outcome = "shadow" if self.shadow else await self.sites[command.site].send(command)

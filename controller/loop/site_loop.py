@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
+from datetime import datetime
 
 from controller.clock import iso
 from controller.devices.readings import CONTROLLABLE, Device
 from controller.devices.setpoints import Outcome, Verdict
 from controller.forecast.prices import Basis
-from controller.ledger.records import MeterTotal
 from controller.loop.commander import Command, Commander
 from controller.loop.identity import Identity
 from controller.loop.orders import Action, Order, Orders
@@ -19,12 +18,12 @@ from controller.loop.supervision import Supervision
 from controller.loop.takings import takings_of
 from controller.scenario import Member, Scenario
 from controller.telemetry.snapshot import Snapshot
+from controller.telemetry.step_meter import Interval
 from controller.telemetry.telemetry import Telemetry
 from solver.dispatch.by_rule import dispatch_by_rule
 from solver.dispatch.by_value import dispatch_by_value
 from solver.dispatch.conditions import Conditions, Overrides, Setpoints
 from solver.inputs import Commodity, Peers
-from solver.market.settlement import Metered
 from solver.parameters import in_hours
 
 
@@ -81,25 +80,20 @@ class SiteLoop:
                 value = getattr(snapshot.conditions, name)
                 yield name, *self.planner.outlook.observe(snapshot.time, name, value)
 
-    def meter_totals(self) -> Iterator[MeterTotal]:
-        """The steps that have ended since the last call, if their prices are known."""
+    def metered(self) -> Iterator[tuple[Commodity, Interval]]:
+        """The intervals that have ended since the last call."""
         for commodity, meter in self.telemetry.meters.items():
-            while meter.finished:
-                start_s, bought, sold, estimated, _ = meter.finished.pop(0)
+            finished, meter.finished = meter.finished, []
+            for interval in finished:
                 if commodity == Commodity.HEAT:
                     months = (
-                        f"{datetime.fromtimestamp(start_s + s, self._zone):%Y-%m}"
-                        for s in (0, self._step_s)
+                        f"{datetime.fromtimestamp(s, self._zone):%Y-%m}" for s in interval[:2]
                     )
+                    seconds = max(interval.end_s - interval.start_s, self._step_s)
                     self.telemetry.usage_meter.take_heat_import(
-                        bought * 3600 / self._step_s, *months
+                        interval.import_kwh * 3600 / seconds, *months
                     )
-                if tariff := self.planner.outlook.tariff(
-                    commodity, start_s, start_s + self._step_s
-                ):
-                    start = datetime.fromtimestamp(start_s, UTC)
-                    metered = Metered(bought, sold, *tariff)
-                    yield MeterTotal(self.name, start, commodity, metered, estimated)
+                yield commodity, interval
 
     def decide(self, snapshot: Snapshot) -> Decision:
         """The newest plan, else the last good one while it lasts, else the rule, else safety."""
@@ -217,7 +211,7 @@ class SiteLoop:
         if self.planner.failure:
             alarms.append(Alarm(AlarmKind.PLANNING, f"no new plan: {self.planner.failure}"))
         if (plan := self.planner.latest) and plan.price_basis(snapshot.time) == Basis.ESTIMATED:
-            detail = "no price is published for this step, so it is estimated and not billed"
+            detail = "no price is published for this step, so it is estimated, and billed later"
             alarms.append(Alarm(AlarmKind.PRICES, detail))
         for device, alarm in self.commander.alarms.items():
             if device != Device.PV or not self.telemetry.night.has_fallen(snapshot.time):

@@ -32,6 +32,7 @@ class AlarmKind(StrEnum):
     HUNTING = auto()
     ORPHANED_PAUSE = auto()
     MARKET = auto()
+    UNBILLED = auto()
     STORE = auto()
     PRICES = auto()
     RAY = auto()
@@ -78,3 +79,4 @@ class Status:
     dispatched_at: datetime | None
     sites: tuple[SiteStatus, ...]
     alarms: tuple[Alarm, ...]
+    unbilled_kwh: Mapping[str, float] = field(default_factory=dict)

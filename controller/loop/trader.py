@@ -1,36 +1,26 @@
-"""The controller's side of the market: one auction a step, and the meter totals after it."""
+"""The controller's side of the market: one auction a step."""
 
 import asyncio
-from collections.abc import Iterable, Mapping
-from datetime import datetime
-from itertools import islice
+from collections.abc import Mapping
 
 from controller.horizon import Horizon
-from controller.ledger.records import MeterTotal
 from controller.loop.identity import Identity
-from controller.loop.journal import Journal
 from controller.loop.planner import Planner
 from controller.market.messages import Clearing, Market, Round
 from controller.workers import Workers
 from solver.dispatch.agreed import firm_peers
 from solver.inputs import Commodity, Peers
 
-_TOTALS_A_CALL = 5000
-
 
 class Trader:
     """Its calls raise `ServiceError` or `InputError` when the market fails them."""
 
-    def __init__(
-        self, market: Market, identity: Identity, workers: Workers, journal: Journal
-    ) -> None:
+    def __init__(self, market: Market, identity: Identity, workers: Workers) -> None:
         self.clearing: Clearing | None = None
         self._firm: Mapping[str, Mapping[Commodity, Peers]] = {}
-        self.unsent: dict[tuple[str, datetime, str], MeterTotal] = {}
         self._market = market
         self._identity = identity
         self._workers = workers
-        self._journal = journal
 
     def is_due(self, horizon: Horizon) -> bool:
         return self.clearing is None or self.clearing.start != horizon.start
@@ -76,16 +66,3 @@ class Trader:
             )
         )
         return True
-
-    def queue(self, totals: Iterable[MeterTotal]) -> None:
-        """Totals wait, also across a restart, until the market has them."""
-        for total in totals:
-            self.unsent[total.site, total.start, total.commodity] = total
-            self._journal.note_total(total, sent=False)
-
-    async def report(self) -> None:
-        while batch := dict(islice(self.unsent.items(), _TOTALS_A_CALL)):
-            await self._market.submit_totals(list(batch.values()))
-            for key, total in batch.items():
-                del self.unsent[key]
-                self._journal.note_total(total, sent=True)

@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from controller.errors import ServiceError
+from controller.ledger.records import Tariff
 from controller.market.messages import Round
 from controller.scenario import Scenario
 from controller.workers import Workers
+from solver.inputs import Commodity
 from solver.market import Position
 from solver.market.bids import Agreement, Bid, Quote
 from solver.market.coordination import agree
@@ -39,6 +41,15 @@ class Auction:
         self.steps, self._longest_round_s = 1, 0.0
         self._all_in = asyncio.Event()
         self._next: asyncio.Future[Round] = asyncio.get_running_loop().create_future()
+
+    @property
+    def tariffs(self) -> dict[tuple[str, Commodity], Tariff]:
+        """What each site bid with for the present step."""
+        positions = (position for bid in self._alone.values() for position in bid.positions)
+        return {
+            (p.site, p.commodity): (p.buy_per_kwh.item(0), p.sell_per_kwh.item(0))
+            for p in positions
+        }
 
     def take(self, number: int, revision: int, bids: Sequence[Bid]) -> None:
         if number == self._round.number and not self._all_in.is_set():

@@ -1,10 +1,10 @@
 """A market in another process."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import datetime
 from typing import Self
 
-from controller.ledger.records import MeterTotal, StatementLine
+from controller.ledger.records import MeterTotal, Statement
 from controller.market import wire
 from controller.market.messages import Clearing, Round
 from controller.rpc.channel import calling, open_channel
@@ -16,7 +16,15 @@ from sorc.v1.market_pb2_grpc import MarketServiceStub
 
 
 class MarketClient:
-    def __init__(self, address: str, timeout_s: float, transport: Transport) -> None:
+    def __init__(
+        self,
+        address: str,
+        timeout_s: float,
+        transport: Transport,
+        step_start: Callable[[datetime], datetime] = lambda moment: moment,
+    ) -> None:
+        """`step_start` gives the start of the step that holds a moment."""
+        self._step_start = step_start
         self._address, self._timeout_s = address, timeout_s
         self._channel = open_channel(address, transport)
         self._stub = MarketServiceStub(self._channel)
@@ -52,18 +60,18 @@ class MarketClient:
             start, whole.first_hours, Agreement(trades, dict(whole.rounds), {}, quotes, left)
         )
 
-    async def submit_totals(self, totals: Sequence[MeterTotal]) -> None:
-        request = pb.SubmitMeterTotalsRequest(totals=map(wire.encode_total, totals))
+    async def submit_totals(self, totals: Sequence[MeterTotal]) -> Sequence[bool]:
+        """Whether each changed anything. Empty from a market that is too old to say."""
+        messages = (wire.encode_total(total, self._step_start(total.start)) for total in totals)
         with calling(self._address):
-            await self._stub.SubmitMeterTotals(request, timeout=self._timeout_s)
+            request = pb.SubmitMeterTotalsRequest(totals=messages)
+            return (await self._stub.SubmitMeterTotals(request, timeout=self._timeout_s)).changed
 
-    async def statement(
-        self, site: str, start: datetime, end: datetime
-    ) -> tuple[list[StatementLine], str]:
-        """The lines, and their currency."""
+    async def statement(self, site: str, start: datetime, end: datetime) -> Statement:
         request = pb.GetStatementRequest(site=site, start=timestamp(start), end=timestamp(end))
         with calling(self._address):
             parts = [
                 part async for part in self._stub.GetStatement(request, timeout=self._timeout_s)
             ]
-        return [wire.decode_line(line) for part in parts for line in part.lines], parts[0].currency
+        lines = [wire.decode_line(line) for part in parts for line in part.lines]
+        return Statement(lines, parts[0].currency)

@@ -54,13 +54,25 @@ class Exchange:
         answer = following.result() if following and following.done() else ending.result()
         return answer.about(sites)
 
-    async def submit_totals(self, totals: Sequence[MeterTotal]) -> None:
+    async def submit_totals(self, totals: Sequence[MeterTotal]) -> list[bool]:
+        """Whether each changed anything."""
+        if self.ledger is None:
+            return [False] * len(totals)
+        return await self.ledger.take_totals(totals, self._clock.now())
+
+    def check_totals(self, totals: Sequence[MeterTotal]) -> None:
+        """For those from outside. Nobody can know a total before its time is over."""
         now = self._clock.now()
         for index, total in enumerate(totals):
-            if total.start + self.scenario.step > now + CLOCK_SKEW:
+            if total.site not in self.members:
+                raise InputError(f"totals[{index}].site: no member is or was {total.site!r:.70}")
+            if (total.end or total.start + self.scenario.step) > now:
                 raise InputError(f"totals[{index}].start: that step is not over; check the clocks")
-        if self.ledger:
-            await self.ledger.take_totals(totals, now)
+
+    @property
+    def members(self) -> Collection[str]:
+        """Also those that have left."""
+        return self.ledger.members if self.ledger else {m.name for m in self.scenario.members}
 
     async def clearings(self) -> AsyncIterator[Clearing]:
         """The latest clearing, and then each newer one."""
@@ -78,9 +90,9 @@ class Exchange:
             held = self._held.get(start)
             if held and not (held[1].done() and held[1].exception()):
                 return held
-            if kept := self.ledger and await self.ledger.agreed(start):
-                return Clearing(start, kept[0], Agreement(kept[1]))
             now, step = self._clock.now(), self.scenario.step
+            if kept := self.ledger and await self.ledger.agreed(start, now):
+                return Clearing(start, kept[0], Agreement(kept[1]))
             if not start - CLOCK_SKEW <= now < start + step:
                 raise InputError(f"start: {iso(start)} is not the present step; check the clocks")
             first_hours = in_hours(min(start + step - now, step))
@@ -95,7 +107,7 @@ class Exchange:
         self._expected = set(auction.spoken_for)
         if self.ledger:
             await self.ledger.keep_agreement(
-                start, auction.first_hours, clearing.agreement, auction.steps
+                start, auction.first_hours, clearing.agreement, auction.steps, auction.tariffs
             )
         async with self._cleared:
             self._latest = clearing

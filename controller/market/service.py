@@ -1,12 +1,15 @@
 """The market's gRPC service."""
 
 from collections.abc import AsyncIterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
 from controller.errors import InputError, ServiceError
 from controller.horizon import step_start
+from controller.ledger.records import MeterTotal, Source
 from controller.market import wire
+from controller.market.allowed import Allowed
 from controller.market.exchange import Exchange
 from controller.market.messages import Round
 from controller.rpc.calls import Method
@@ -24,6 +27,7 @@ class MarketService:
     def __init__(self, exchange: Exchange) -> None:
         self._exchange = exchange
         self._members = {member.name: member for member in exchange.scenario.members}
+        self._allowed = Allowed(exchange.scenario)
         self.service = Service(
             pb.DESCRIPTOR.services_by_name["MarketService"],
             {
@@ -41,6 +45,8 @@ class MarketService:
         if not sites or len(set(sites)) < len(sites):
             raise InputError("bids: needs at least one, and at most one for each site")
         bids = [wire.decode_bid(bid, f"bids[{index}].") for index, bid in enumerate(request.bids)]
+        for index, bid in enumerate(bids):
+            self._allowed.check_bid(bid, f"bids[{index}].", trust_prices=_speaks_for_all(caller))
         await self._exchange.submit(self._start(request), request.round, request.revision, bids)
         return pb.SubmitBidsResponse()
 
@@ -81,39 +87,57 @@ class MarketService:
     async def submit_totals(
         self, request: pb.SubmitMeterTotalsRequest, caller: Caller
     ) -> pb.SubmitMeterTotalsResponse:
-        self._check_sites([total.site for total in request.totals], caller, "totals")
         if not 1 <= len(request.totals) <= MOST_TOTALS:
             raise InputError(f"totals: needs 1 to {MOST_TOTALS:,}")
         totals = [
-            wire.decode_total(total, self._start(total, f"totals[{index}]."), f"totals[{index}].")
-            for index, total in enumerate(request.totals)
+            self._total(each, caller, f"totals[{i}].") for i, each in enumerate(request.totals)
         ]
-        if caller.role == Role.SITE and any(total.revision > 1 for total in totals):
-            caller.require_role([Role.OPERATOR])  # A member must not rewrite its own bill.
-        await self._exchange.submit_totals(totals)
-        return pb.SubmitMeterTotalsResponse()
+        self._exchange.check_totals(totals)
+        return pb.SubmitMeterTotalsResponse(changed=await self._exchange.submit_totals(totals))
 
     async def statement(
         self, request: pb.GetStatementRequest, caller: Caller
     ) -> AsyncIterator[pb.GetStatementResponse]:
         caller.require_site(request.site)
-        site_field(request.site, self._members)
+        if request.site not in self._exchange.members:
+            raise InputError(f"site: no member is or was {request.site!r:.70}")
         if (ledger := self._exchange.ledger) is None:
             raise ServiceError("a controller in shadow mode keeps no ledger")
-        lines = await ledger.statement(
+        lines, currency = await ledger.statement(
             request.site, *(time_field(request, k) for k in ("start", "end"))
         )
         for batch in wire.batches(map(wire.encode_line, lines)):
-            yield pb.GetStatementResponse(lines=batch, currency=self._exchange.scenario.currency)
+            yield pb.GetStatementResponse(lines=batch, currency=currency)
+
+    def _total(self, message: pb.MeterTotal, caller: Caller, within: str) -> MeterTotal:
+        """A member must not rewrite its own bill, nor make one that no operator can overrule."""
+        caller.require_site(message.site)
+        total = wire.decode_total(message, within)
+        is_correction = total.revision is None or total.revision > 1
+        if total.revision is None or (is_correction and caller.site is not None):
+            caller.require_role([Role.OPERATOR])
+            caller.require_site("")
+        if total.lap:
+            caller.require_role([Role.CONTROLLER])
+        if caller.role == Role.OPERATOR or (is_correction and not caller.name):
+            return replace(total, source=Source.OPERATOR)
+        source = Source.CONTROLLER if caller.role == Role.CONTROLLER else Source.SITE
+        total = self._allowed.held(total, trust_prices=_speaks_for_all(caller))
+        return replace(total, source=source)
 
     def _check_sites(self, sites: Sequence[str], caller: Caller, field: str) -> None:
         for index, site in enumerate(sites):
             caller.require_site(site)
             site_field(site, self._members, f"{field}[{index}].")
 
-    def _start(self, message: Any, within: str = "") -> datetime:
-        start = time_field(message, "start", within)
+    def _start(self, message: Any) -> datetime:
+        start = time_field(message, "start")
         scenario = self._exchange.scenario
         if step_start(start, scenario.step, scenario.zone) != start:
-            raise InputError(f"{within}start: must be the start of one of the market's steps")
+            raise InputError("start: must be the start of one of the market's steps")
         return start
+
+
+def _speaks_for_all(caller: Caller) -> bool:
+    """Its certificate is the community's own, so it may know of prices that were pushed."""
+    return bool(caller.name) and caller.site is None

@@ -1,7 +1,7 @@
 """The market's values to and from their messages. What comes from outside is checked."""
 
 from collections.abc import Iterable, Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -21,6 +21,7 @@ _ENERGY = Quantity("kWh", 0.0, LARGEST)
 _MONEY = Quantity("in money", -1e15, 1e15)
 _NUMBERS = {Commodity.POWER: pb.COMMODITY_ELECTRICITY, Commodity.HEAT: pb.COMMODITY_HEAT}
 _MESSAGE_BYTES = 2 << 20
+_HIGHEST_REVISION = 2**31 - 1
 
 
 def batches(messages: Iterable[Any]) -> Iterator[list[Any]]:
@@ -98,25 +99,50 @@ def decode_trade(message: pb.Trade) -> Trade:
     )
 
 
-def encode_total(total: MeterTotal) -> pb.MeterTotal:
+def encode_total(total: MeterTotal, step_start: datetime) -> pb.MeterTotal:
+    buy_per_kwh, sell_per_kwh = total.tariff or (None, None)
     return pb.MeterTotal(
         site=total.site,
-        start=timestamp(total.start),
+        start=timestamp(step_start),
+        since=timestamp(total.start if total.end else None),
+        until=timestamp(total.end),
+        lap=total.lap,
         commodity=_NUMBERS[total.commodity],
-        revision=total.revision,
+        revision=total.revision or 0,
+        correction=total.revision is None,
         estimated=total.estimated,
-        **total.metered._asdict(),
+        import_kwh=total.import_kwh,
+        export_kwh=total.export_kwh,
+        buy_per_kwh=buy_per_kwh,
+        sell_per_kwh=sell_per_kwh,
     )
 
 
-def decode_total(message: pb.MeterTotal, start: datetime, within: str) -> MeterTotal:
-    for name in Metered._fields:
+def decode_total(message: pb.MeterTotal, within: str) -> MeterTotal:
+    has_prices = message.HasField("buy_per_kwh") or message.HasField("sell_per_kwh")
+    for name in Metered._fields[: 4 if has_prices else 2]:
         if not message.HasField(name):  # type: ignore[arg-type]
             raise InputError(f"{within}{name}: is required")
+    if message.revision > _HIGHEST_REVISION:
+        raise InputError(f"{within}revision: must be at most {_HIGHEST_REVISION:,}")
     quantities = zip(Metered._fields, (_ENERGY, _ENERGY, PRICE, PRICE), strict=True)
     metered = Metered(*(_number(message, name, quantity, within) for name, quantity in quantities))
-    commodity = _commodity(message, within)
-    return MeterTotal(message.site, start, commodity, metered, message.estimated, message.revision)
+    start, end = time_field(message, "start", within), None
+    if message.HasField("since") or message.HasField("until"):
+        start, end = (time_field(message, name, within) for name in ("since", "until"))
+        if not timedelta() < end - start <= timedelta(days=1):
+            raise InputError(f"{within}until: must be after since, by at most a day")
+    return MeterTotal(
+        message.site,
+        _commodity(message, within),
+        start,
+        end,
+        *metered[:2],
+        metered[2:] if has_prices else None,
+        message.estimated,
+        message.lap,
+        None if message.correction else message.revision,
+    )
 
 
 def encode_line(line: StatementLine) -> pb.StatementLine:

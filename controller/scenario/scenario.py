@@ -18,10 +18,14 @@ from controller.series.keys import FileSeries
 from controller.series.quantities import Quantity
 from controller.series.series import Repeating, Series
 from solver.assets import Site
-from solver.inputs import Floats, Inputs, SiteState
+from solver.inputs import Commodity, Floats, Inputs, SiteState
 from solver.market import Terms
 
 MOST_SITE_STEPS = 5_000_000
+TARIFF_NAMES = {
+    Commodity.POWER: ("buy_per_kwh", "sell_per_kwh"),
+    Commodity.HEAT: ("heat_buy_per_kwh", "heat_sell_per_kwh"),
+}
 
 
 @dataclass(frozen=True)
@@ -97,6 +101,20 @@ class Member:
         return Inputs(
             horizon.hours, state=self.initial, peers={}, idle_at_first=frozenset(), **series
         )
+
+    def tariff_sources(self, commodity: Commodity) -> list[Source]:
+        """The buying and the selling price."""
+        return [self.sources[name] for name in TARIFF_NAMES[commodity]]
+
+    def tariff(
+        self, commodity: Commodity, start_s: float, end_s: float
+    ) -> tuple[float, float] | None:
+        """The mean prices over that time, if the scenario has them."""
+        if commodity not in self.site.connections:
+            return None
+        edges_s = np.array([start_s, end_s])
+        buy, sell = (s.required.means(edges_s).item() for s in self.tariff_sources(commodity))
+        return None if np.isnan(buy + sell) else (buy, sell)
 
     def with_series(self, change: Callable[[str, Series], Series | None]) -> Self:
         """The member with each series replaced by `change(name, series)`."""

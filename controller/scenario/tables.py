@@ -60,6 +60,7 @@ class MarketTable(Parameters):
     wheeling_per_kwh: NonNegative = 0.0
     pairs: list[Pair] = Field(default_factory=list)
     heat_wheeling_per_kwh: NonNegative = 0.0
+    price_margin: NonNegative = 4.0
     address: Address | None = None
     gate: Duration = timedelta(seconds=10)
     within: Duration = timedelta(seconds=120)

@@ -63,7 +63,12 @@ async def serve_controller(
         market: Market
         if scenario.market.address and not shadow:
             within_s = scenario.market.within.total_seconds() + _MARKET_OVERRUN_S
-            client = MarketClient(scenario.market.address, within_s, transport)
+            client = MarketClient(
+                scenario.market.address,
+                within_s,
+                transport,
+                lambda moment: scenario.horizon(moment).start,
+            )
             market, services = await stack.enter_async_context(client), []
         else:
             opening = _exchange(scenario, workers, clock, None if shadow else database)
@@ -144,7 +149,7 @@ async def _exchange(
     database: Database | None,
     on_settled: Callable[[], None] = lambda: None,
 ) -> AsyncIterator[Exchange]:
-    ledger = Ledger(database, scenario, workers) if database else None
+    ledger = await Ledger.open(database, scenario, workers, clock.now()) if database else None
     exchange = Exchange(scenario, workers, clock, ledger)
 
     async def keep_settling() -> None:

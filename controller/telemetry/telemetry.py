@@ -99,6 +99,8 @@ class Telemetry:
     def skip(self, jump: timedelta) -> None:
         """Take a jump of the clock for what it is: no time at all."""
         self.usage_meter.skip(jump)
+        for meter in self.meters.values():
+            meter.skip(jump)
         for response in self.responses.values():
             response.skip(jump.total_seconds())
 

@@ -20,6 +20,7 @@ class Gauges:
         status = self.status()
         yield from _of_the_loop(status, self.scenario)
         yield _alarms(status)
+        yield _unbilled(status)
         for of_sites in (_control, _devices, _takings, _totals):
             yield from of_sites(status.sites)
 
@@ -50,6 +51,13 @@ def _alarms(status: Status) -> Metric:
         for kind, count in Counter(alarm.kind for alarm in raised).items():
             alarms.add_metric([site, kind], count)
     return alarms
+
+
+def _unbilled(status: Status) -> Metric:
+    unbilled = _gauge("unbilled_kwh", "Metered energy that waits for its price or for the market.")
+    for site, kwh in ({s.site: 0.0 for s in status.sites} | dict(status.unbilled_kwh)).items():
+        unbilled.add_metric([site], kwh)
+    return unbilled
 
 
 def _control(sites: Sequence[SiteStatus]) -> list[Metric]:

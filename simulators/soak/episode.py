@@ -155,9 +155,9 @@ class Episode:
         await self._live_until(self._clock.monotonic() + _LAST_READING_S)
         assert self._station
         ledger = self._station.ledger
-        await ledger.settle_due(self._clock.now() + self._scenario.step)
+        await ledger.settle_due(_MIDNIGHT + _YEAR)
         for name, counters in true.items():
-            lines = await ledger.statement(name, _MIDNIGHT - _YEAR, _MIDNIGHT + _YEAR)
+            lines, _ = await ledger.statement(name, _MIDNIGHT - _YEAR, _MIDNIGHT + _YEAR)
             self._note(name, judge_bills(lines, counters))
 
     def _note(self, site: str, findings: Iterable[tuple[str, str]]) -> None:

@@ -93,7 +93,7 @@ async def run_station(
     async with AsyncExitStack() as stack:
         database = stack.enter_context(open_database(scenario.state_dir / CONTROLLER_STORE))
         journal, workers = StoredJournal(database, scenario.controller), _InProcess(1)
-        ledger = Ledger(database, scenario, workers)
+        ledger = await Ledger.open(database, scenario, workers, clock.now())
         exchange = Exchange(scenario, workers, clock, ledger)
         stack.push_async_callback(exchange.close)
         identity = await begin_run(database, clock.now())

@@ -52,8 +52,15 @@ def settle(
     terms: Terms | None,
     hours: float,
     commodity: Commodity = Commodity.POWER,
+    tariffs: Mapping[str, tuple[float, float]] | None = None,
 ) -> Settlement:
-    """A member without a reading is taken to have done as agreed. No terms: the market is off."""
+    """A member without a reading is taken to have done as agreed. No terms: the market is off.
+
+    Between members `tariffs` hold, so a price that a meter states moves only its own grid bill.
+    """
+    billed = meters
+    if tariffs:
+        meters = {site: Metered(*m[:2], *tariffs.get(site, m[2:])) for site, m in meters.items()}
     agreed = sorted(agreed)
     kept = _kept_shares(agreed, meters)
     delivered = [t._replace(step=0, kwh=t.kwh * min(kept[t.seller], kept[t.buyer])) for t in agreed]
@@ -64,7 +71,7 @@ def settle(
         *_for_trades(Kind.AGREED, delivered),
         *_for_trades(Kind.SPOT, spot),
         *_for_shortfalls(agreed, kept, meters, left, spot),
-        *_for_the_grid(meters, _net_kwh([*delivered, *spot])),
+        *_for_the_grid(billed, _net_kwh([*delivered, *spot])),
     ]
     deliveries = [trade for trade in (*delivered, *spot) if trade.kwh > SMALLEST_KWH]
     return Settlement(deliveries, [each for each in payments if each.kwh > SMALLEST_KWH])

@@ -6,7 +6,6 @@ from pytest import approx
 from controller.devices.readings import Device
 from controller.loop.orders import Action, Order
 from controller.loop.status import AlarmKind, Mode
-from controller.telemetry.counter import EnergyCounter
 from simulators.faults.faults import Fault
 from tests.support.rig import NOON, Rig, misread
 from tests.support.scenarios import BATTERY, scenario
@@ -68,22 +67,6 @@ async def test_health_that_collapses_in_one_reading_is_not_believed(rig):
     await rig.tick(2)
     assert rig.site.snapshot(rig.clock.now()).conditions.state.state_of_health == 1.0
     assert "state_of_health" in rig.alarms()[AlarmKind.READING]
-
-
-@pytest.mark.parametrize(
-    ("counts", "kwh"),
-    [
-        ([15000.0, 0, 15000.2], 0.2),
-        ([15000.0, 0, 0.2, 0.4], 0.4),
-        ([15000.0, 0, 0, 15000.2], 0.2),
-        ([15000.0, 99999.0, 15000.2], 0.2),
-    ],
-)
-def test_a_counter_that_drops_out_or_resets_adds_only_real_energy(counts, kwh):
-    counter = EnergyCounter(most_kw=20)
-    for minute, count in enumerate(counts):
-        counter.take(NOON + timedelta(minutes=minute), count)
-    assert counter.total_kwh == approx(kwh)
 
 
 async def test_a_meter_that_says_it_is_late_is_not_added_to_a_newer_battery(rig):

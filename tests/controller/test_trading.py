@@ -5,11 +5,10 @@ from pytest import approx
 
 from controller.devices.readings import MeterReading
 from controller.scenario import load_scenario
-from controller.telemetry.step_meter import StepMeter
 from tests.support.joint import joint_optimum
 from tests.support.processes import invoke_json
 from tests.support.reference import reference
-from tests.support.rig import NOON, Rig
+from tests.support.rig import Rig
 from tests.support.scenarios import BATTERY, scenario
 
 HOUR, MINUTE = timedelta(hours=1), timedelta(minutes=1)
@@ -55,25 +54,3 @@ async def test_dispatch_keeps_an_agreed_sale_when_its_own_demand_rises(tmp_path,
     rig.controller.take("store", MeterReading(now + timedelta(seconds=1), -2 + 1), None, now)
     await rig.controller.dispatch(rig.clock.now())
     assert rig.plant.battery.setpoint_kw == approx(3)
-
-
-def totals(readings, resumed=None):
-    meter = StepMeter(HOUR, NOON.tzinfo, MINUTE, (-50, 50))
-    if resumed:
-        meter.resume(resumed.state)
-    for minutes, *values in readings:
-        meter.take(MeterReading(NOON + minutes * MINUTE, *values))
-    return meter, [(round(step.import_kwh, 6), step.estimated) for step in meter.finished]
-
-
-def test_a_step_is_metered_only_if_readings_cover_all_of_it():
-    assert totals((minutes, 6) for minutes in range(30, 125))[1] == [(6, False)]
-    assert totals((minutes, 6) for minutes in range(125) if not 20 < minutes < 40)[1] == [
-        (6, False)
-    ]
-
-
-def test_counters_bridge_a_restart_and_a_gap_over_a_steps_end_is_an_estimate():
-    before, _ = totals([(0, 1, 100, 0), (10, 1, 101, 0)])
-    after = [(58, 1, 107, 0), (62, 1, 109, 0), (90, 1, 110, 0), (150, 1, 114, 0)]
-    assert totals(after, resumed=before)[1] == [(8, False), (4, True)]

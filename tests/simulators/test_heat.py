@@ -1,6 +1,7 @@
 import asyncio
 import csv
 import tomllib
+from unittest.mock import AsyncMock
 
 import numpy as np
 import pytest
@@ -43,11 +44,12 @@ def test_spare_solar_heat_is_sold_and_the_boiler_makes_the_rest(tmp_path):
 async def test_the_live_loop_trades_heat_and_meters_it(tmp_path, workers):
     settings = {"dispatch_every": "10min", "lease": "30min"}
     rig = Rig(scenario(tmp_path, LAUNDRY, ROOF, controller=settings), workers)
-    await rig.tick(7)
+    rig.market.submit_totals = sent = AsyncMock()
+    await rig.tick(8)
     assert rig.plant.parts[Device.BOILER].setpoint_kw == approx(7)
     assert rig.community.sites[1].read(Device.HEAT_METER).power_kw == approx(-13)
-    totals = {(t.site, t.commodity): t.metered for t in rig.controller.trader.unsent.values()}
-    assert totals["laundry", "heat"] == approx((13, 0, 0.1, 0))
+    (heat,) = (t for t in sent.call_args.args[0] if (t.site, t.commodity) == ("laundry", "heat"))
+    assert (heat.import_kwh, heat.export_kwh, *heat.tariff) == approx((13, 0, 0.1, 0))
     assert 'sorc_power_kw{device="boiler",site="laundry"} 7.0' in rig.metrics()
 
     rig.plant.faults.inject(Fault(kind="dropout", device="heat_meter", lasts="2h"))

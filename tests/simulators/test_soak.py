@@ -1,4 +1,3 @@
-import json
 from dataclasses import replace
 from datetime import timedelta
 
@@ -6,27 +5,20 @@ import pytest
 
 from controller.loop.site_loop import SiteLoop
 from controller.loop.status import AlarmKind
-from controller.telemetry.counter import EnergyCounter
 from controller.telemetry.demand import DemandEstimator
+from controller.telemetry.step_meter import StepMeter
 from simulators.soak.running import episodes_of, play_episode
 from solver.assets import Battery, Grid, Orc
-from tests.support.processes import invoke
-
-
-def of_the_loop(violations):
-    return [each for each in violations if each["kind"] != "billing"]
+from tests.support.processes import invoke, invoke_json
 
 
 async def kinds_found(seed, faults):
     return {violation.kind for violation in await play_episode(seed, faults)}
 
 
-def test_a_small_soak_finds_nothing_in_the_loop():
-    result = invoke("sorc-sim", "soak", "--faults", "150", "--seed", "1", "--json")
-    verdict = json.loads(result.stdout)
-    assert verdict["faults"] == 150
-    assert verdict["passed"] == (not verdict["violations"]) == (result.exit_code == 0)
-    assert of_the_loop(verdict["violations"]) == []
+def test_a_small_soak_finds_nothing():
+    verdict = invoke_json("sorc-sim", "soak", "--faults", 150, "--seed", 1)
+    assert (verdict["passed"], verdict["faults"], verdict["violations"]) == (True, 150, [])
 
 
 def test_episodes_share_the_faults_and_each_can_be_run_alone():
@@ -85,8 +77,13 @@ def fail_to_dispatch(monkeypatch):
 
 
 def count_twice(monkeypatch):
-    usual = EnergyCounter.take
-    monkeypatch.setattr(EnergyCounter, "take", lambda self, time, kwh: usual(self, time, 2 * kwh))
+    usual = StepMeter.resume
+
+    def resume(meter, state):
+        usual(meter, state)
+        meter.finished.append(state.interval._replace(lap=state.interval.lap + 1, import_kwh=1))
+
+    monkeypatch.setattr(StepMeter, "resume", resume)
 
 
 BREAKS = [

@@ -474,7 +474,12 @@ Global___StreamTradesResponse: _TypeAlias = StreamTradesResponse  # noqa: Y015
 
 @_typing.final
 class MeterTotal(_message.Message):
-    """What one meter counted in one step."""
+    """What one meter counted in one step, or in a part of one.
+
+    Of a step's totals only the highest revision counts, and an operator's correction is above all
+    others. Among those, each moment counts once: a measurement before an estimate, a controller's
+    total before the site's own, and otherwise the first measurement or the last estimate.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -487,25 +492,46 @@ class MeterTotal(_message.Message):
     BUY_PER_KWH_FIELD_NUMBER: _builtins.int
     SELL_PER_KWH_FIELD_NUMBER: _builtins.int
     ESTIMATED_FIELD_NUMBER: _builtins.int
+    SINCE_FIELD_NUMBER: _builtins.int
+    UNTIL_FIELD_NUMBER: _builtins.int
+    LAP_FIELD_NUMBER: _builtins.int
+    CORRECTION_FIELD_NUMBER: _builtins.int
     site: _builtins.str
-    """The site's name in the scenario."""
+    """The site's name in the scenario, now or at an earlier time."""
     commodity: Global___Commodity.ValueType
     """What it counts."""
     revision: _builtins.int
-    """The total with the highest counts. A controller sends 1, so a correction needs more."""
+    """A controller sends 1. More is a correction, which a caller that is bound to a site may not
+    send. At most 2^31 - 1.
+    """
     import_kwh: _builtins.float
-    """At least 0. Required."""
+    """At least 0, and no more than the market's scenario allows that member. Required."""
     export_kwh: _builtins.float
-    """At least 0. Required."""
+    """Likewise. Required."""
     buy_per_kwh: _builtins.float
-    """The site's tariff in that step. Required."""
+    """The site's tariff in that step. It prices only the site's own share of the grid: between
+    members, the tariff that it bid with holds. Absent, or far from the scenario's: as billed so
+    far, else as bid, else as in the market's scenario.
+    """
     sell_per_kwh: _builtins.float
-    """Required."""
+    """Goes with buy_per_kwh."""
     estimated: _builtins.bool
-    """Spread over a gap in the readings. The step stays provisional."""
+    """Not measured, or spread over a gap in the readings. The step stays provisional."""
+    lap: _builtins.int
+    """How often the controller's clock has been set back. Totals of different laps add up."""
+    correction: _builtins.bool
+    """In place of a revision: overrule every total so far. For operators only."""
     @_builtins.property
     def start(self) -> _timestamp_pb2.Timestamp:
-        """The start of the step."""
+        """The start of the step. The total's time must be over on the market's clock."""
+
+    @_builtins.property
+    def since(self) -> _timestamp_pb2.Timestamp:
+        """With until: the time that was counted, in place of the step from start."""
+
+    @_builtins.property
+    def until(self) -> _timestamp_pb2.Timestamp:
+        """After since, by at most a day. Time that lies in several steps is shared out as an estimate."""
 
     def __init__(
         self,
@@ -519,10 +545,14 @@ class MeterTotal(_message.Message):
         buy_per_kwh: _builtins.float | None = ...,
         sell_per_kwh: _builtins.float | None = ...,
         estimated: _builtins.bool = ...,
+        since: _timestamp_pb2.Timestamp | None = ...,
+        until: _timestamp_pb2.Timestamp | None = ...,
+        lap: _builtins.int = ...,
+        correction: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_buy_per_kwh", b"_buy_per_kwh", "_export_kwh", b"_export_kwh", "_import_kwh", b"_import_kwh", "_sell_per_kwh", b"_sell_per_kwh", "buy_per_kwh", b"buy_per_kwh", "export_kwh", b"export_kwh", "import_kwh", b"import_kwh", "sell_per_kwh", b"sell_per_kwh", "start", b"start"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_buy_per_kwh", b"_buy_per_kwh", "_export_kwh", b"_export_kwh", "_import_kwh", b"_import_kwh", "_sell_per_kwh", b"_sell_per_kwh", "buy_per_kwh", b"buy_per_kwh", "export_kwh", b"export_kwh", "import_kwh", b"import_kwh", "sell_per_kwh", b"sell_per_kwh", "since", b"since", "start", b"start", "until", b"until"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_buy_per_kwh", b"_buy_per_kwh", "_export_kwh", b"_export_kwh", "_import_kwh", b"_import_kwh", "_sell_per_kwh", b"_sell_per_kwh", "buy_per_kwh", b"buy_per_kwh", "commodity", b"commodity", "estimated", b"estimated", "export_kwh", b"export_kwh", "import_kwh", b"import_kwh", "revision", b"revision", "sell_per_kwh", b"sell_per_kwh", "site", b"site", "start", b"start"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_buy_per_kwh", b"_buy_per_kwh", "_export_kwh", b"_export_kwh", "_import_kwh", b"_import_kwh", "_sell_per_kwh", b"_sell_per_kwh", "buy_per_kwh", b"buy_per_kwh", "commodity", b"commodity", "correction", b"correction", "estimated", b"estimated", "export_kwh", b"export_kwh", "import_kwh", b"import_kwh", "lap", b"lap", "revision", b"revision", "sell_per_kwh", b"sell_per_kwh", "since", b"since", "site", b"site", "start", b"start", "until", b"until"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__buy_per_kwh: _TypeAlias = _typing.Literal["buy_per_kwh"]  # noqa: Y015
     _WhichOneofArgType__buy_per_kwh: _TypeAlias = _typing.Literal["_buy_per_kwh", b"_buy_per_kwh"]  # noqa: Y015
@@ -573,12 +603,19 @@ class SubmitMeterTotalsResponse(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    CHANGED_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def changed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bool]:
+        """For each total, in order. False: it was known, or another counts in its place."""
+
     def __init__(
         self,
+        *,
+        changed: _abc.Iterable[_builtins.bool] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -716,7 +753,7 @@ class GetStatementResponse(_message.Message):
     LINES_FIELD_NUMBER: _builtins.int
     CURRENCY_FIELD_NUMBER: _builtins.int
     currency: _builtins.str
-    """The community's currency."""
+    """That of these steps. A period in which it changed is INVALID_ARGUMENT."""
     @_builtins.property
     def lines(self) -> _containers.RepeatedCompositeFieldContainer[Global___StatementLine]:
         """The lines."""

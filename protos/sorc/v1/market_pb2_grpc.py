@@ -80,7 +80,8 @@ class MarketServiceServicer:
 
     def SubmitBids(self, request, context):
         """Takes bids. One for a round that is over, or with no higher revision than its site's last,
-        changes nothing.
+        changes nothing. A bid beyond the member's limits, or with a tariff far from the one in the
+        market's scenario, is INVALID_ARGUMENT.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -44,7 +44,8 @@ class MarketServiceStub:
     def __new__(cls, channel: _aio.Channel) -> MarketServiceAsyncStub: ...
     SubmitBids: _grpc.UnaryUnaryMultiCallable[_market_pb2.SubmitBidsRequest, _market_pb2.SubmitBidsResponse]
     """Takes bids. One for a round that is over, or with no higher revision than its site's last,
-    changes nothing.
+    changes nothing. A bid beyond the member's limits, or with a tariff far from the one in the
+    market's scenario, is INVALID_ARGUMENT.
     """
     Clear: _grpc.UnaryStreamMultiCallable[_market_pb2.ClearRequest, _market_pb2.ClearResponse]
     """Says that the caller's bids for a round are in, and waits for that round's gate to close. The
@@ -76,7 +77,8 @@ class MarketServiceAsyncStub(MarketServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     SubmitBids: _aio.UnaryUnaryMultiCallable[_market_pb2.SubmitBidsRequest, _market_pb2.SubmitBidsResponse]  # type: ignore[assignment]
     """Takes bids. One for a round that is over, or with no higher revision than its site's last,
-    changes nothing.
+    changes nothing. A bid beyond the member's limits, or with a tariff far from the one in the
+    market's scenario, is INVALID_ARGUMENT.
     """
     Clear: _aio.UnaryStreamMultiCallable[_market_pb2.ClearRequest, _market_pb2.ClearResponse]  # type: ignore[assignment]
     """Says that the caller's bids for a round are in, and waits for that round's gate to close. The
@@ -111,7 +113,8 @@ class MarketServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_market_pb2.SubmitBidsResponse, _abc.Awaitable[_market_pb2.SubmitBidsResponse]]:
         """Takes bids. One for a round that is over, or with no higher revision than its site's last,
-        changes nothing.
+        changes nothing. A bid beyond the member's limits, or with a tariff far from the one in the
+        market's scenario, is INVALID_ARGUMENT.
         """
 
     @_abc_1.abstractmethod

@@ -1,0 +1,180 @@
+"""Bills through restarts, edits and outages. The grid asks 0.30 and pays 0.05."""
+
+import asyncio
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from prometheus_client import generate_latest
+from pytest import approx
+
+from controller.loop.journal import PushedSeries
+from controller.loop.status import AlarmKind
+from controller.series.series import Timeline
+from controller.service.running import run_market
+from tests.support.books import FARM, HOUR, MINUTE, SHOP, Books
+from tests.support.processes import free_address, invoke, invoke_json
+from tests.support.rig import NOON
+
+TRADED = 0.175
+DAY = timedelta(days=1)
+
+
+@pytest.fixture
+def books(tmp_path):
+    return Books(tmp_path)
+
+
+def correct(books, site, start, *options, kwh=(4, 0)):
+    energy = ("--import-kwh", kwh[0], "--export-kwh", kwh[1])
+    return (
+        "sorc",
+        "correct",
+        books.scenario.path,
+        "--site",
+        site,
+        "--start",
+        start,
+        *energy,
+        *options,
+    )
+
+
+def prices_until(books, hours):
+    rows = (f"{(NOON + hour * HOUR).isoformat()},0.3\n" for hour in range(-24, hours))
+    (books.folder / "prices.csv").write_text("".join(["time,buy\n", *rows]))
+    books.edit(grid={"buy_per_kwh": {"file": "prices.csv", "column": "buy"}})
+
+
+@pytest.mark.parametrize(
+    ("first", "then"),
+    [
+        ({"horizon": {"step": "15min"}}, {}),
+        ({}, {"horizon": {"step": "15min"}}),
+        ({}, {"timezone": "Asia/Kolkata"}),
+    ],
+)
+async def test_each_kwh_is_billed_once_when_the_steps_change(books, first, then):
+    books.edit(**first)
+    await books.run(80 * MINUTE)
+    books.edit(**then)
+    hours = 4.5 if "timezone" in then else 4
+    await books.run(hours * HOUR - 80 * MINUTE)
+    assert books.billed() == approx((10 * hours, 10 * hours * TRADED))
+    assert books.billed("farm") == approx((10 * hours, -10 * hours * TRADED))
+    assert not any(line["provisional"] for line in books.statement()["lines"][:-1])
+
+
+async def test_a_shadow_run_takes_nothing_from_the_ledger(books):
+    await books.run(2 * HOUR)
+    books.clock.advance(2 * DAY)
+    await books.run(10 * MINUTE, shadow=True)
+    assert books.billed()[0] == approx(20)
+    await books.run(110 * MINUTE)
+    assert books.billed() == approx((520, 520 * TRADED))
+
+
+async def test_a_shadow_run_before_the_first_live_one_is_not_billed(books):
+    await books.run(2 * HOUR, shadow=True)
+    await books.run(HOUR)
+    assert books.billed()[0] == approx(10)
+
+
+async def test_energy_waits_for_a_price_that_is_pushed_late(books):
+    prices_until(books, 2)
+    async with books.running():
+        await books.live(370 * MINUTE)
+        detail = books.alarms()[AlarmKind.UNBILLED]
+        assert "60.0 kWh are not billed" in detail
+        assert "has no price yet" in detail
+    async with books.running():
+        await books.live(0 * MINUTE)
+        metrics = generate_latest(books.controller.metrics.registry).decode()
+        assert 'sorc_unbilled_kwh{site="shop"} 40' in metrics.replace("39.99999", "40")
+        late = Timeline.regular(NOON.timestamp(), 3600, np.full(24, 0.3))
+        books.controller.take_series(PushedSeries(books.clock.now(), "", "buy_per_kwh", late))
+        await books.live(0 * MINUTE)
+        assert AlarmKind.UNBILLED not in books.alarms()
+    assert books.billed() == approx((60, 60 * TRADED))
+
+
+async def test_energy_waits_for_a_price_file_that_covers_an_outage(books):
+    prices_until(books, 3)
+    await books.run(HOUR)
+    books.clock.advance(2 * DAY)
+    await books.run(HOUR)
+    assert books.billed()[0] == approx(30)
+    prices_until(books, 72)
+    await books.run(HOUR)
+    assert books.billed() == approx((510, 510 * TRADED))
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+async def test_a_clock_that_is_a_day_ahead_for_ten_minutes(books, restarts):
+    async with books.running():
+        await books.live(80 * MINUTE)
+        for jump, length in () if restarts else ((DAY, 10 * MINUTE), (-DAY, 1470 * MINUTE)):
+            books.clock.set(books.clock.now() + jump)
+            await books.live(length)
+    for jump, length in ((DAY, 10 * MINUTE), (-DAY, 1470 * MINUTE)) if restarts else ():
+        books.clock.set(books.clock.now() + jump)
+        await books.run(length)
+    assert books.billed()[0] == approx(260)
+    lines = books.statement()["lines"][2:25]
+    assert {(round(line["import_kwh"], 3), line["provisional"]) for line in lines} == {(10, False)}
+
+
+async def test_a_corrected_step_keeps_its_terms_and_a_leaver_its_statement(books):
+    books.edit(market={"wheeling_per_kwh": 0.02})
+    await books.run(80 * MINUTE)
+    books.edit(FARM, market={"mode": "off", "wheeling_per_kwh": 0.2}, currency="CHF")
+    await books.run(100 * MINUTE)
+    assert books.billed()[0] == approx(10 + 10 / 3)
+
+    for changed in (True, False):
+        answer = await asyncio.to_thread(invoke_json, *correct(books, "shop", NOON, kwh=(12, 0)))
+        assert answer["changed"] == changed
+    await asyncio.to_thread(invoke_json, *correct(books, "farm", NOON, kwh=(0, 12)))
+    first = books.statement(until="2026-06-01T13:00")
+    assert (first["currency"], first["wheeling"], first["grid"]) == ("EUR", "0.240000", "0.000000")
+    assert books.statement("farm", since="2026-06-01T14:00")["currency"] == "CHF"
+    mixed = invoke("sorc", "statement", books.scenario.path, "--site", "farm", "--from", NOON)
+    assert "changed from EUR to CHF at 2026-06-01T14:00" in mixed.stderr
+
+
+async def test_a_correction_goes_to_a_running_market_and_says_what_is_wrong(books):
+    async with books.running():
+        await books.live(2 * HOUR)
+
+        def sorc(site, start):
+            options = correct(books, site, start, "--address", books.address)
+            return asyncio.to_thread(invoke, *options)
+
+        assert "is corrected" in (await sorc("shop", NOON)).stdout
+        assert "already had" in (await sorc("shop", NOON)).stdout
+        assert "such as 2026-06-01T12:00" in (await sorc("shop", NOON + MINUTE)).stderr
+        assert "is not over" in (await sorc("shop", NOON + 2 * HOUR)).stderr
+        assert "--site: no member is or was 'hop'" in (await sorc("hop", NOON)).stderr
+    assert books.billed()[0] == approx(14)
+
+
+async def test_a_market_that_moves_out_of_the_controller_leaves_no_step_behind(books):
+    await books.run(2 * HOUR)
+    books.edit(market={"address": (address := free_address())})
+    async with run_market(books.scenario, address, clock=books.clock):
+        await books.run(2 * HOUR)
+    assert books.billed() == approx((40, 40 * TRADED))
+
+
+async def test_one_refused_total_holds_up_no_other(books):
+    tables = {"market": {"address": (address := free_address()), "mode": "off"}}
+    strict = books.edit(FARM, SHOP | {"grid": {"import_limit_kw": 1}}, **tables)
+    books.edit(**tables)
+    async with run_market(strict, address, clock=books.clock), books.running():
+        await books.live(130 * MINUTE)
+        assert "is refused" in books.alarms()[AlarmKind.UNBILLED]
+        assert "import_limit_kw" in books.alarms()[AlarmKind.UNBILLED]
+    assert (books.billed("farm")[0], books.billed("shop")[0]) == (approx(20), 0)
+    async with run_market(books.scenario, address, clock=books.clock):
+        await books.run(HOUR)
+    assert books.billed("shop") == approx((30, 9))

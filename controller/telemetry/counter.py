@@ -52,6 +52,8 @@ class _Register:
     """What the power has shown on top."""
     leap_kwh: float = 0.0
     """The last rise that was believed though the power had not shown it."""
+    skipped_kwh: float = 0.0
+    """By how much the last new value that was not believed was off."""
 
     def judge(self, counted_kwh: float, stretch: _Stretch) -> tuple[float, bool]:
         """The energy behind a new value that has lasted, and whether the counter itself says so."""
@@ -62,9 +64,17 @@ class _Register:
             return rise_kwh, True
         if self.leap_kwh > _ROUNDING_KWH > abs(rise_kwh + self.leap_kwh - by_power_kwh):
             return rise_kwh, True  # It takes that leap back, so the leap was a glitch.
+        off_kwh = stretch.explained_kwh + _ROUNDING_KWH
+        if abs(rise_kwh + self.skipped_kwh - by_power_kwh) < min(
+            abs(self.skipped_kwh) / 10, off_kwh
+        ):
+            rise_kwh, self.skipped_kwh = rise_kwh + self.skipped_kwh, 0.0
+            return rise_kwh, True  # It is back where it would have been without a glitch.
         since_reset_kwh = stretch.explained_kwh + unseen_kwh * stretch.has_gap
         was_reset = counted_kwh < min(self.kwh / 2, since_reset_kwh)
-        return max(by_power_kwh, counted_kwh * was_reset), False
+        guessed_kwh = max(by_power_kwh, counted_kwh * was_reset)
+        self.skipped_kwh = rise_kwh - guessed_kwh
+        return guessed_kwh, False
 
     def book_by_power(self) -> float:
         kwh, self.unbooked_kwh = self.unbooked_kwh, 0.0
@@ -148,7 +158,7 @@ class Counters:
             for register, kwh in zip(self._registers, counted_kwh, strict=True)
         )
         new_kwh = self._believe(counted_kwh, (imported, exported))
-        return Energy(new_kwh, stretch.has_gap and not (import_is_real and export_is_real))
+        return Energy(new_kwh, bool(stretch.unseen_s) and not (import_is_real and export_is_real))
 
     def _standing_still(self, gap_s: float) -> Energy:
         stretch, (imported, exported) = self._stretch, self._registers

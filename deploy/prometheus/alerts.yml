@@ -121,6 +121,14 @@ groups:
           summary: "The sites of {{ $labels.instance }} run without trading."
           runbook_url: docs/runbook.md#sorcmarketunreachable
 
+      - alert: SorcEnergyUnbilled
+        expr: sorc_alarms{kind="unbilled"} > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Controller {{ $labels.instance }} has metered energy that is not billed."
+          runbook_url: docs/runbook.md#sorcenergyunbilled
+
       - alert: SorcPricesMissing
         expr: max by (job, instance) (sorc_price_estimated or sorc_alarms{kind="prices"}) > 0
         for: 15m

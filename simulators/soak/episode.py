@@ -15,7 +15,7 @@ from simulators.faults.faults import Fault, FaultKind
 from simulators.runs.clock import SimulatedClock
 from simulators.soak.calls import CALLS, call
 from simulators.soak.community import draw_community, edit, write_and_load
-from simulators.soak.judge import Judge, judge_bills
+from simulators.soak.judge import Judge
 from simulators.soak.plant import SoakPlant
 from simulators.soak.scene import Scene
 from simulators.soak.script import CALM_S, Change, Event, draw_events
@@ -158,7 +158,7 @@ class Episode:
         await ledger.settle_due(_MIDNIGHT + _YEAR)
         for name, counters in true.items():
             lines, _ = await ledger.statement(name, _MIDNIGHT - _YEAR, _MIDNIGHT + _YEAR)
-            self._note(name, judge_bills(lines, counters))
+            self._note(name, self._judges[name].bills.close(lines, counters))
 
     def _note(self, site: str, findings: Iterable[tuple[str, str]]) -> None:
         for kind, detail in findings:

@@ -1,19 +1,14 @@
 """All that one site is judged on. Of the controller it sees only setpoints, alarms and bills."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from controller.devices.readings import Device
-from controller.ledger.records import StatementLine
 from controller.loop.status import AlarmKind, SiteStatus
-from simulators.plant.site import Counters
+from simulators.soak.bill_judge import BillJudge
 from simulators.soak.device_judge import BatteryJudge, OrcJudge
 from simulators.soak.grid_judge import LimitJudge, SettlingJudge
 from simulators.soak.scene import Scene
 from simulators.soak.station import Wire
-from solver.inputs import Commodity
-
-_BILL_SLACK_KWH = 0.1
-_BILL_SLACK_SHARE = 0.01
 
 
 class Judge:
@@ -23,6 +18,7 @@ class Judge:
         self._scene, self._wire = scene, wire
         self._limits, self._settling = LimitJudge(scene), SettlingJudge(scene)
         self._battery, self._orc = BatteryJudge(scene), OrcJudge(scene)
+        self.bills = BillJudge(scene)
 
     def look(self, status: SiteStatus | None) -> Iterator[tuple[str, str]]:
         """Just before each dispatch. There is no status while the controller is down."""
@@ -36,18 +32,9 @@ class Judge:
             yield "exception", alarms[AlarmKind.PLANNING]
         sent, self._wire.sent = self._wire.sent, []
         grid_kw, control = scene.plant.metered().power_kw, self._wire.endpoint.control(Device.ORC)
+        self.bills.look(grid_kw, running=status is not None)
         yield from self._limits.look(grid_kw, alarms)
         yield from self._settling.look(grid_kw, alarms)
         yield from self._battery.look(sent)
         lapsed = status is None and not (control and control.leased)
         yield from self._orc.look(grid_kw, sent, leased=not lapsed)
-
-
-def judge_bills(lines: Sequence[StatementLine], true: Counters) -> Iterator[tuple[str, str]]:
-    settled = [
-        line for line in lines if line.commodity == Commodity.POWER and line.alone is not None
-    ]
-    for name, true_kwh in vars(true).items():
-        billed_kwh = sum(getattr(line, name) for line in settled)
-        if abs(billed_kwh - true_kwh) > _BILL_SLACK_KWH + _BILL_SLACK_SHARE * true_kwh:
-            yield "billing", f"{name} is {billed_kwh:.2f} on the statement, and {true_kwh:.2f} true"

@@ -40,6 +40,7 @@ class SoakPlant(SimulatedSite):
         self.usual = Surroundings(member, 1.0).at(clock.now().timestamp())
         self.switches: list[Switch] = []
         self.faulty_until_s: dict[tuple[FaultKind, Device], float] = {}
+        self.reset_s = -inf
         self._steady = _Steady(member, 1.0)
         self._steady.ambient = self.usual
         self._delayed: dict[Device, deque[tuple[float, float]]] = {}
@@ -92,7 +93,7 @@ class SoakPlant(SimulatedSite):
     def reset_counters(self) -> None:
         """Those that the meter shows. `counters` stay true."""
         self.catch_up()
-        self._counted_from = replace(self.counters)
+        self._counted_from, self.reset_s = replace(self.counters), self._advanced_s
 
     def glitch_counter(self) -> None:
         self.catch_up()

@@ -268,6 +268,20 @@ tests:
 
   - interval: 1m
     input_series:
+      - series: 'sorc_alarms{job="sorc", instance="a", kind="unbilled"}'
+        values: _x10 1x30
+    alert_rule_test:
+      - { alertname: SorcEnergyUnbilled, eval_time: 24m }
+      - alertname: SorcEnergyUnbilled
+        eval_time: 26m
+        exp_alerts:
+          - exp_labels: { job: sorc, instance: a, kind: unbilled, severity: warning }
+            exp_annotations:
+              summary: Controller a has metered energy that is not billed.
+              runbook_url: docs/runbook.md#sorcenergyunbilled
+
+  - interval: 1m
+    input_series:
       - series: 'sorc_certificate_expiry_timestamp_seconds{job="sorc", instance="a", kind="server", holder="gateway-farm"}'
         values: 2592570x40 # 30 days and 9.5 minutes
       - series: 'sorc_certificate_expiry_timestamp_seconds{job="sorc", instance="a", kind="own", holder="controller"}'

@@ -46,7 +46,14 @@ tank = {{ capacity_kwh = 100 }}
 orc = {{ max_kw = 5, min_kw = 1, efficiency = 0.1 }}
 pv = {{ available_kw = {{ file = "noise.csv", column = "pv_kw" }} }}
 """
-SITES = {"a battery": _SITE + _BATTERY, "ORC, PV, battery and weather": _SITE + _PLANT + _BATTERY}
+_RENEWING = 'controller = { lease = "15s" }'
+"""So short that every device gets a command at every dispatch."""
+SITES = {
+    "a battery": _SITE + _BATTERY,
+    "ORC, PV, battery and weather": _SITE + _PLANT + _BATTERY,
+    "a battery, commanded at every dispatch": _RENEWING + _SITE + _BATTERY,
+    "ORC, PV and battery, each commanded at every dispatch": _RENEWING + _SITE + _PLANT + _BATTERY,
+}
 
 
 def noisy_day() -> Iterator[str]:

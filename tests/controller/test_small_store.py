@@ -42,14 +42,15 @@ def version_1(folder):
     return shutil.copytree(ROOT / "tests/promises/store-1", folder / "kept") / "community.toml"
 
 
-@pytest.mark.parametrize("site", SITES)
-async def test_a_noisy_site_keeps_under_2_mb_a_day(tmp_path, site):
-    loaded = noisy_scenario(tmp_path, SITES[site])
+async def test_a_noisy_site_keeps_under_2_mb_a_day(tmp_path):
+    loaded = noisy_scenario(
+        tmp_path, SITES["ORC, PV and battery, each commanded at every dispatch"]
+    )
     commands, _, _ = await live_through(loaded, HOUR + MINUTE)
     with reading_database(loaded.state_dir / CONTROLLER_STORE) as store:
         sizes = "SELECT total(length(records)) FROM packs UNION ALL SELECT total(length(plan))"
         kept = sum(size for (size,) in store.execute(f"{sizes} FROM plans"))
-    assert commands > 650
+    assert commands > 2 * 720
     assert 5000 < kept < 2e6 / 24
     assert len(trace(loaded.path, "--last", 9999)["commands"]) == commands
 

@@ -199,3 +199,19 @@ async def test_the_web_routes(community, tls):
                 for method, query in (("GET", ""), ("GET", "?site=a"), ("HEAD", "?site=b")):
                     code, _ = await get(running.web_url, row + query, tls[caller.name], method)
                     assert code == (200 if may(caller, row, "") else 403), (row, caller, query)
+
+
+async def test_a_pause_that_outlived_its_site_is_not_ended_by_another_sites_operator(
+    community, tls, tmp_path
+):
+    without_b = load_scenario(write_scenario(tmp_path, {"name": "a"}))
+    for scenario, row, name, expected in (
+        (community, "Pause", "operator-None", StatusCode.OK),
+        (without_b, "Resume", "operator-a", StatusCode.PERMISSION_DENIED),
+        (without_b, "Resume", "operator-None", StatusCode.OK),
+    ):
+        async with (
+            serve_controller(scenario, SimulatedClock(NOON), tls["server"]) as running,
+            open_channel(running.address, tls[name]) as channel,
+        ):
+            assert await code_of(call(channel, f"OperateService/{row}", "b")) == expected

@@ -62,9 +62,9 @@ class Exchange:
 
     def check_totals(self, totals: Sequence[MeterTotal]) -> None:
         """For those from outside. Nobody can know a total before its time is over."""
-        now = self._clock.now()
+        now, members = self._clock.now(), self.members
         for index, total in enumerate(totals):
-            if total.site not in self.members:
+            if total.site not in members:
                 raise InputError(f"totals[{index}].site: no member is or was {total.site!r:.70}")
             if (total.end or total.start + self.scenario.step) > now:
                 raise InputError(f"totals[{index}].start: that step is not over; check the clocks")

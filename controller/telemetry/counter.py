@@ -162,7 +162,8 @@ class Counters:
 
     def _standing_still(self, gap_s: float) -> Energy:
         stretch, (imported, exported) = self._stretch, self._registers
-        stretch.still_s += gap_s if gap_s <= self._short_gap_s else 0.0
+        # One long gap alone may be a jump of the clock.
+        stretch.still_s += gap_s if gap_s <= self._short_gap_s else _STUCK_AFTER_S / 2
         missed_kwh = abs(
             imported.ahead_kwh + imported.unbooked_kwh - exported.ahead_kwh - exported.unbooked_kwh
         )

@@ -122,6 +122,7 @@ class SettlingJudge:
         self._scene = scene
         self._turns_s: deque[float] = deque(maxlen=_MOST_TURNS + 1)
         self._furthest_kw, self._direction = 0.0, 1
+        self._most_pv_kw = 0.0
         self._alarms: Collection[AlarmKind] = ()
 
     def look(self, grid_kw: float, alarms: Collection[AlarmKind]) -> Iterator[tuple[str, str]]:
@@ -136,9 +137,19 @@ class SettlingJudge:
             self._furthest_kw = grid_kw
         elif moved_kw < -2 * SLACK_KW:
             self._furthest_kw, self._direction = grid_kw, -self._direction
-            if now_s - max(scene.disturbed_s, scene.plant.last_fault_s()) > _WITHIN_S:
+            is_calm = now_s - max(scene.disturbed_s, scene.plant.last_fault_s()) > _WITHIN_S
+            if not self._finds_more_sun(is_calm) and is_calm:
                 self._turns_s.append(now_s)
                 took_s = now_s - self._turns_s[0]
                 if len(self._turns_s) > _MOST_TURNS and took_s <= _SETTLED_AFTER_S:
                     turns = len(self._turns_s)
                     yield "settling", f"the grid power turned {turns} times in {took_s:.0f} calm s"
+
+    def _finds_more_sun(self, is_calm: bool) -> bool:
+        """An array that hides the sun is raised by steps. That ends, as each is a new high."""
+        plant, before_kw = self._scene.plant, self._most_pv_kw
+        if Device.PV not in plant.parts or plant.member.simulator.pv_reports_available:
+            return False
+        pv_kw = plant.parts[Device.PV].flow(plant.ambient).power_kw
+        self._most_pv_kw = max(pv_kw, before_kw * is_calm)
+        return pv_kw > before_kw + SLACK_KW

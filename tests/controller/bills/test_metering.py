@@ -86,12 +86,13 @@ def test_counters_that_make_no_sense_give_way_to_the_power():
     assert energies(meter_after(readings)) == [(10, True)] * 2
 
 
+@pytest.mark.parametrize("minutes", [1, 15])
 @pytest.mark.parametrize("catches_up", [True, False])
-def test_a_counter_that_sticks_is_filled_in_from_the_power_once(catches_up):
+def test_a_counter_that_sticks_is_filled_in_from_the_power_once(catches_up, minutes):
     def counter(minute):
         return 100 + (min(minute, 60) if minute <= 120 else minute - 60 * (not catches_up)) / 6
 
-    meter = meter_after(steady(range(185), counter))
+    meter = meter_after(steady(range(0, 185, minutes), counter))
     assert energies(meter) == [(10, False), (10, True), (10, False)]
 
 
@@ -145,3 +146,8 @@ def test_a_clock_that_is_wrong_for_ten_minutes_loses_and_adds_nothing(jump, noti
     assert sum(each.import_kwh for each in meter.finished) == approx(20)
     assert len({(each.start_s, each.lap) for each in meter.finished}) == len(meter.finished) < 3010
     assert not noticed or not any(each.estimated for each in meter.finished)
+
+
+def test_a_glitch_that_lasts_while_the_power_is_wrong_too_costs_nothing():
+    readings = [(m, 1, 6653.6) if 20 <= m < 24 else steady([m])[0] for m in range(65)]
+    assert energies(meter_after(readings))[0][0] == 10

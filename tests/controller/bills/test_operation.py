@@ -1,6 +1,7 @@
 """Bills through restarts, edits and outages. The grid asks 0.30 and pays 0.05."""
 
 import asyncio
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -178,3 +179,27 @@ async def test_one_refused_total_holds_up_no_other(books):
     async with run_market(books.scenario, address, clock=books.clock):
         await books.run(HOUR)
     assert books.billed("shop") == approx((30, 9))
+
+
+@pytest.mark.parametrize(
+    ("fault", "final"), [("glitch", True), ("sticks", False), ("is reset", False)]
+)
+async def test_a_bad_counter_leaves_the_bill_as_it_should_be(books, fault, final):
+    books.edit(market={"mode": "off"})
+    plant = books.community.sites[1]
+    await books.run(70 * MINUTE)
+    if fault == "is reset":
+        books.clock.advance(25 * MINUTE)
+        plant.catch_up()
+        plant.counters.import_kwh = 0.0
+    async with books.running():
+        true_read, stuck_kwh = plant.read, plant.counters.import_kwh
+        wrong_kwh = {"glitch": stuck_kwh + 6553.6, "sticks": stuck_kwh}.get(fault)
+        if wrong_kwh:
+            books.clock.advance(5 * MINUTE)
+            plant.read = lambda device: replace(true_read(device), import_kwh=wrong_kwh)
+            await books.live(45 * MINUTE * (fault == "sticks"))
+        plant.read = true_read
+        await books.live(NOON + 2 * HOUR - books.clock.now())
+    line = books.statement()["lines"][1]
+    assert (float(line["total"]), line["provisional"]) == (approx(3), not final)

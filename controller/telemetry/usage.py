@@ -60,6 +60,7 @@ class UsageMeter:
     def note_orc_refusal(self) -> None:
         if self._if_refused:
             (before, self._leased_until), self._if_refused = self._if_refused, None
+            self._confirmed |= before.orc_running != self.usage.orc_running
             switch = ("orc_running", "orc_switched_at", "orc_starts")
             self.usage = replace(self.usage, **{name: getattr(before, name) for name in switch})
 

@@ -10,8 +10,13 @@ from controller.loop.status import AlarmKind
 from tests.support.field import BIG_BATTERY, HUNGRY_BATTERY, LATE_PLANT, Field
 from tests.support.scenarios import ORC_PLANT
 
+
+def slow(*values):
+    return [pytest.param(value, marks=pytest.mark.long) for value in values]
+
+
 HOME = {"demand_kw": 1, "battery": BIG_BATTERY}
-STEP_AT_S = range(60, 95, 5)
+STEP_AT_S = [60, 70, *slow(65, 75, 80, 85, 90)]
 """Each phase of a 7 s meter against a 5 s dispatch."""
 
 
@@ -80,7 +85,7 @@ def any_lateness(random):
     return traits
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(8), *slow(*range(8, 40))])
 async def test_any_lateness_follows_steps_of_load_and_sun_without_overshoot(
     tmp_path, workers, seed
 ):
@@ -126,7 +131,7 @@ async def test_the_key_covers_a_slower_meter(tmp_path, workers):
 
 
 @pytest.mark.parametrize("traits", [{}, LATE_PLANT])
-@pytest.mark.parametrize("period_s", [10, 20, 30, 45, None])
+@pytest.mark.parametrize("period_s", [20, None, *slow(10, 30, 45)])
 async def test_a_restless_load_is_not_hunting(tmp_path, workers, traits, period_s):
     noise_kw = np.random.default_rng(0).uniform(0.5, 5, 400).tolist()
     field = Field(tmp_path, workers, HOME | {"simulator": traits})
@@ -153,7 +158,7 @@ async def test_a_boiler_behind_a_late_heat_meter_is_steady(tmp_path, workers):
 
 
 @pytest.mark.parametrize("late", ["meter_late", "device_late"])
-@pytest.mark.parametrize("response", ["10s", "30s", "90s"])
+@pytest.mark.parametrize("response", ["30s", *slow("10s", "90s")])
 async def test_a_slow_orc_that_follows_the_load_settles(tmp_path, workers, late, response):
     orc = {"max_kw": 8, "efficiency": 0.1, "cost_per_kwh": 0.1}
     site = ORC_PLANT | {"orc": orc, "demand_kw": 2}

@@ -158,8 +158,9 @@ async def test_late_and_corrected_readings_adjust_an_append_only_ledger(market, 
         others = "SELECT sum(iif(payer LIKE 'site:%', 1, -1) * micros) FROM entries WHERE "
         others += "kind IN ('grid', 'wheeling')"
         (leaving,) = store.execute(others).fetchone()
-        with pytest.raises(sqlite3.IntegrityError, match="append-only"):
-            store.execute("DELETE FROM entries")
+        for table in ("entries", "meter_totals", "steps", "terms", "members", "tariffs"):
+            with pytest.raises(sqlite3.IntegrityError, match="append-only"):
+                store.execute(f"DELETE FROM {table}")
     totals = [Decimal(market.statement(site)["total"]) for site in ("seller", "=1+1", "b")]
     assert sum(totals) == Decimal(leaving) / 10**6
     assert float(totals[1]) == approx(0.9625, abs=2e-6)

@@ -21,10 +21,12 @@ from controller.devices.readings import MeterReading
 from controller.journal.packing import pack, unpack
 from controller.journal.records import Record
 from controller.journal.writing import StoredJournal
+from controller.ledger.records import MeterTotal
 from controller.scenario.tables import ControllerTable
 from controller.store.database import CONTROLLER_STORE, StoreError, open_database, reading_database
 from controller.store.schema import MIGRATIONS
 from controller.telemetry.usage import Usage
+from solver.inputs import Commodity
 from tests.support.processes import invoke, invoke_json
 from tests.support.reference import ROOT
 from tests.support.rig import NOON, Rig, stored
@@ -105,6 +107,16 @@ async def test_a_dispatch_is_one_transaction_and_state_waits_at_most_a_minute(tm
         await rig.tick(36)
         assert statements.count("COMMIT") <= 36 / 2
         assert sum("INTO usage" in statement for statement in statements) == 3
+
+
+async def test_a_steps_total_is_written_at_once(tmp_path):
+    with open_database(tmp_path / CONTROLLER_STORE) as database:
+        journal = StoredJournal(database, ControllerTable())
+        await journal.commit(NOON)
+        total = MeterTotal("home", Commodity.POWER, NOON - HOUR, NOON, 3.0, 0.0, None)
+        journal.note_total(total, sent=False)
+        await journal.commit(NOON)
+        assert await database.read("SELECT import_kwh FROM unsent_totals") == [(3,)]
 
 
 async def test_a_switch_of_the_orc_is_written_at_once_and_outlasts_a_full_disk(

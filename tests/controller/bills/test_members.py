@@ -7,6 +7,7 @@ import grpc
 import pytest
 from pytest import approx
 
+from controller.ledger.entries import shares_of
 from controller.rpc.channel import open_channel
 from controller.rpc.fields import timestamp
 from controller.security.transport import Transport
@@ -167,3 +168,51 @@ async def test_parts_add_up_and_a_step_is_final_only_when_they_cover_it(market):
     assert await part(0, 0.5, 5) == (5, True)
     assert await part(0.25, 1, 6) == (9, False)
     assert "until: must be after" in (await refusal(part(1, 0, 1)))[1]
+
+
+async def test_parts_at_different_tariffs_cost_what_each_would(market):
+    market.clock.advance(HOUR)
+    for first, kwh, buy in [(0, 2, 0.2), (0.5, 6, 0.4)]:
+        since, until = (timestamp(NOON + share * HOUR) for share in (first, first + 0.5))
+        await market.total("controller", "shop", kwh, since=since, until=until, buy_per_kwh=buy)
+    await market.total("controller", "farm", 0)
+    assert float(market.line("shop")["grid"]) == approx(2 * 0.2 + 6 * 0.4)
+
+
+async def test_a_total_over_two_steps_is_shared_out_as_an_estimate(market):
+    market.clock.advance(2 * HOUR)
+    await market.total("controller", "farm", 0)
+    since, until = timestamp(NOON), timestamp(NOON + 2 * HOUR)
+    await market.total("controller", "shop", 8, since=since, until=until)
+    assert (market.line("shop")["import_kwh"], market.line("shop")["provisional"]) == (4, True)
+
+
+async def test_a_correction_without_a_tariff_keeps_the_one_that_was_billed(market):
+    market.clock.advance(HOUR)
+    await market.total("controller", "farm", 0)
+    await market.total("controller", "shop", 5, buy_per_kwh=0.4)
+    await market.total("operator", "shop", 10, correction=True, buy_per_kwh=None, sell_per_kwh=None)
+    assert float(market.line("shop")["grid"]) == approx(4)
+
+
+async def test_without_a_bid_the_first_tariff_holds_between_members(market):
+    market.clock.advance(HOUR)
+    await market.total("controller", "farm", -10)
+    await market.total("controller-shop", "shop", 10, estimated=True)
+    before = market.line("farm")["spot"]
+    await market.total("controller-shop", "shop", 10, buy_per_kwh=0.1)
+    assert float(market.line("farm")["spot"]) == float(before) == approx(-1.75)
+
+
+async def test_a_step_waits_a_while_for_a_total_and_is_final_once_all_are_measured(market):
+    await market.agree()
+    await market.total("controller", "farm", -10)
+    assert market.line("farm")["alone"] is None
+    for estimated in (True, False):
+        await market.total("controller", "shop", 10, estimated=estimated)
+        assert market.line("farm")["provisional"] == estimated
+
+
+def test_rounded_shares_of_a_gain_add_up_to_nothing():
+    shares = shares_of({"farm": 1, "mill": 1, "shop": -2}, steps=3)
+    assert shares == {"farm": 333_333, "mill": 333_333, "shop": -666_666}

@@ -1,6 +1,8 @@
 """Bills through restarts, edits and outages. The grid asks 0.30 and pays 0.05."""
 
 import asyncio
+import sqlite3
+from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
 
@@ -13,6 +15,7 @@ from controller.loop.journal import PushedSeries
 from controller.loop.status import AlarmKind
 from controller.series.series import Timeline
 from controller.service.running import run_market
+from controller.store.database import CONTROLLER_STORE
 from tests.support.books import FARM, HOUR, MINUTE, SHOP, Books
 from tests.support.processes import free_address, invoke, invoke_json
 from tests.support.rig import NOON
@@ -66,6 +69,17 @@ async def test_each_kwh_is_billed_once_when_the_steps_change(books, first, then)
     assert not any(line["provisional"] for line in books.statement()["lines"][:-1])
 
 
+async def test_a_step_that_is_heard_of_late_ends_where_a_known_one_begins(books):
+    books.clock.advance(30 * MINUTE)
+    books.edit(horizon={"step": "15min"})
+    await books.run(30 * MINUTE)
+    books.edit()
+    await asyncio.to_thread(invoke_json, *correct(books, "shop", NOON))
+    with closing(sqlite3.connect(books.scenario.state_dir / CONTROLLER_STORE)) as store:
+        lengths = store.execute("SELECT (end - start) / 60 FROM steps ORDER BY start LIMIT 3")
+        assert lengths.fetchall() == [(30,), (15,), (15,)]
+
+
 async def test_a_shadow_run_takes_nothing_from_the_ledger(books):
     await books.run(2 * HOUR)
     books.clock.advance(2 * DAY)
@@ -97,6 +111,18 @@ async def test_energy_waits_for_a_price_that_is_pushed_late(books):
         await books.live(0 * MINUTE)
         assert AlarmKind.UNBILLED not in books.alarms()
     assert books.billed() == approx((60, 60 * TRADED))
+
+
+async def test_a_price_that_is_pushed_more_than_a_week_late_is_still_used(books):
+    prices_until(books, 2)
+    await books.run(2 * HOUR)
+    books.clock.advance(10 * DAY)
+    async with books.running():
+        for start, hours in ((books.clock.now(), 24), (NOON, 242)):
+            prices = Timeline.regular(start.timestamp(), 3600, np.full(hours, 0.3))
+            books.controller.take_series(PushedSeries(books.clock.now(), "", "buy_per_kwh", prices))
+        await books.live(0 * MINUTE)
+    assert books.billed()[0] == approx(2420)
 
 
 async def test_energy_waits_for_a_price_file_that_covers_an_outage(books):
@@ -131,6 +157,7 @@ async def test_a_corrected_step_keeps_its_terms_and_a_leaver_its_statement(books
     books.edit(FARM, market={"mode": "off", "wheeling_per_kwh": 0.2}, currency="CHF")
     await books.run(100 * MINUTE)
     assert books.billed()[0] == approx(10 + 10 / 3)
+    assert len(books.statement()["lines"]) == 2
 
     for changed in (True, False):
         answer = await asyncio.to_thread(invoke_json, *correct(books, "shop", NOON, kwh=(12, 0)))
@@ -141,6 +168,24 @@ async def test_a_corrected_step_keeps_its_terms_and_a_leaver_its_statement(books
     assert books.statement("farm", since="2026-06-01T14:00")["currency"] == "CHF"
     mixed = invoke("sorc", "statement", books.scenario.path, "--site", "farm", "--from", NOON)
     assert "changed from EUR to CHF at 2026-06-01T14:00" in mixed.stderr
+
+
+async def test_a_step_during_an_outage_has_the_terms_that_were_then_in_force(books):
+    books.edit(market={"wheeling_per_kwh": 0.02})
+    await books.run(HOUR)
+    books.clock.advance(3 * HOUR)
+    books.edit(market={"wheeling_per_kwh": 0.04})
+    await books.run(HOUR)
+    assert float(books.statement()["wheeling"]) == approx(40 * 0.02 + 10 * 0.04)
+
+
+async def test_a_site_that_a_shadow_run_leaves_out_is_metered_on(books):
+    await books.run(80 * MINUTE)
+    books.edit(FARM)
+    await books.run(20 * MINUTE, shadow=True)
+    books.edit()
+    await books.run(80 * MINUTE)
+    assert books.billed()[0] == approx(30)
 
 
 async def test_a_correction_goes_to_a_running_market_and_says_what_is_wrong(books):

@@ -16,6 +16,8 @@ _UNSEEN_AFTER_S, _MOST_UNSEEN_KW = 15.0, 1000.0
 """Between readings that are further apart, anything may have passed that the connection allows."""
 _CONFIRMED_AFTER_S, _GIVEN_UP_AFTER_S = 20.0, 300.0
 _STUCK_AFTER_S, _STUCK_ABOVE_KW, _STUCK_ABOVE_KWH = 300.0, 0.1, 0.1
+_DENSE_WITHIN_S = 60.0
+"""Readings that are further apart say too little about which way the power flowed between them."""
 LONGEST_GUESS_S = 3600.0
 
 
@@ -62,6 +64,8 @@ class _Register:
         if 0 <= rise_kwh <= stretch.explained_kwh + unseen_kwh:
             self.leap_kwh = rise_kwh - by_power_kwh
             return rise_kwh, True
+        if -_ROUNDING_KWH <= rise_kwh < 0 and counted_kwh > self.kwh / 2:
+            return rise_kwh, True  # So small a fall is a glitch, or the end of one.
         if self.leap_kwh > _ROUNDING_KWH > abs(rise_kwh + self.leap_kwh - by_power_kwh):
             return rise_kwh, True  # It takes that leap back, so the leap was a glitch.
         off_kwh = stretch.explained_kwh + _ROUNDING_KWH
@@ -130,15 +134,39 @@ class Counters:
                 self.resume(counted_kwh)
             return energy
         risen_kwh = counted_kwh[0] - before_kwh[0], counted_kwh[1] - before_kwh[1]
-        if min(risen_kwh) < 0 or max(risen_kwh) > stretch.explained_kwh:
+        spare_kwh = 0.0 if stretch.unseen_s else max(_ROUNDING_KWH - self._slack_kwh, 0.0)
+        if min(risen_kwh) < 0 or max(risen_kwh) > stretch.explained_kwh - spare_kwh:
             return self._doubted(counted_kwh, most_kw, gap_s)
         stretch.doubted_kwh, stretch.doubted_s = None, 0.0
         if not any(risen_kwh):
             return self._standing_still(gap_s)
         self._digit_kwh = min(self._digit_kwh, *filter(None, risen_kwh))
-        if stretch.still_s >= _STUCK_AFTER_S and sum(risen_kwh) < sum(self.ahead_kwh) / 2:
-            self.resume(before_kwh)  # It goes on from where it stuck, and will not catch up.
-        return Energy(self._believe(counted_kwh, risen_kwh))
+        return self._moving(counted_kwh, risen_kwh, gap_s)
+
+    @property
+    def _slack_kwh(self) -> float:
+        return max(2 * self._digit_kwh, _STUCK_ABOVE_KWH)
+
+    def _moving(self, counted_kwh: Pair, risen_kwh: Pair, gap_s: float) -> Energy:
+        """One register may be stuck although the other moves, as the power says it should."""
+        way, still_s = int(risen_kwh[0] > 0), self._stretch.still_s
+        other, moved = self._registers[way], self._registers[1 - way]
+        missed_kwh = other.unbooked_kwh
+        is_stuck = (
+            not risen_kwh[way]
+            and gap_s <= _DENSE_WITHIN_S
+            and other.ahead_kwh + missed_kwh > self._slack_kwh
+            and max(risen_kwh) < 2 * moved.unbooked_kwh + _STUCK_ABOVE_KWH / 2
+        )
+        for register, kwh in zip(self._registers, risen_kwh, strict=True):
+            if still_s >= _STUCK_AFTER_S and 0 < kwh < register.ahead_kwh / 2:
+                register.ahead_kwh = 0.0  # It goes on from where it stuck, and will not catch up.
+        new_kwh = list(self._believe(counted_kwh, risen_kwh))
+        if is_stuck:
+            other.unbooked_kwh, self._stretch.still_s = missed_kwh, still_s + gap_s
+            if self._stretch.still_s >= _STUCK_AFTER_S:
+                new_kwh[way] = other.book_by_power()
+        return Energy((new_kwh[0], new_kwh[1]), is_stuck and new_kwh[way] > 0)
 
     def _doubted(self, counted_kwh: Pair, most_kw: float, gap_s: float) -> Energy | None:
         """A glitch passes. New values that last are real if there was time for them to be."""
@@ -168,7 +196,7 @@ class Counters:
             imported.ahead_kwh + imported.unbooked_kwh - exported.ahead_kwh - exported.unbooked_kwh
         )
         idle_kwh = _STUCK_ABOVE_KW * stretch.still_s / 3600
-        is_missing = missed_kwh > max(2 * self._digit_kwh, _STUCK_ABOVE_KWH, idle_kwh)
+        is_missing = missed_kwh > max(self._slack_kwh, idle_kwh)
         if is_missing and stretch.still_s >= _STUCK_AFTER_S:
             return self._by_power(estimated=True)
         return Energy((0.0, 0.0))

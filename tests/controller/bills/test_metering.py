@@ -151,3 +151,38 @@ def test_a_clock_that_is_wrong_for_ten_minutes_loses_and_adds_nothing(jump, noti
 def test_a_glitch_that_lasts_while_the_power_is_wrong_too_costs_nothing():
     readings = [(m, 1, 6653.6) if 20 <= m < 24 else steady([m])[0] for m in range(65)]
     assert energies(meter_after(readings))[0][0] == 10
+
+
+def dense(power_kw, wrong):
+    """Half an hour of readings 5 s apart. `wrong` makes what is read of the true counters."""
+    meter, kwh = meter_after([], step=30 * MINUTE), [100.0, 100.0]
+    for second in range(0, 1805, 5):
+        kw = power_kw(second)
+        meter.take(MeterReading(NOON + timedelta(seconds=second), kw, *wrong(second, *kwh)))
+        kwh[kw < 0] += abs(kw) * 5 / 3600
+    (interval,) = meter.finished
+    return interval.import_kwh, interval.export_kwh, interval.estimated
+
+
+@pytest.mark.parametrize("power_kw", [0, 10])
+@pytest.mark.parametrize(("off_kwh", "seconds"), [(0.9, 5), (0.3, 15), (-0.9, 5), (-0.9, 60)])
+def test_a_small_glitch_adds_nothing(power_kw, off_kwh, seconds):
+    def wrong(second, imported, exported):
+        return imported + off_kwh * (0 <= second - 600 < seconds), exported
+
+    busy_first = dense(lambda second: 10 if second < 180 else power_kw, wrong)
+    assert busy_first[0] == approx(0.5 + power_kw * 0.45, abs=0.02)
+
+
+@pytest.mark.parametrize("stuck_until", [500, 900, 9999])
+def test_a_stuck_import_counter_is_noticed_while_the_export_counter_moves(stuck_until):
+    def wrong(second, imported, exported):
+        return 100 if second < stuck_until else imported, exported
+
+    counted = dense(lambda second: -10 if second // 225 % 2 else 10, wrong)
+    assert counted == (approx(2.5, abs=0.07), approx(2.5, abs=0.02), True)
+
+
+def test_a_power_with_the_wrong_sign_is_not_a_stuck_counter():
+    counted = dense(lambda _: 10, lambda _, imported, exported: (exported, round(imported, 1)))
+    assert counted == (0, approx(5), False)

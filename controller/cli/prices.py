@@ -28,6 +28,10 @@ def prices(
     ] = False,
     tls: TlsOption = None,
     as_json: JsonOption = False,
+    since: Annotated[
+        str | None,
+        typer.Option("--from", metavar="ISO", help="For energy that waits. Default: a day ago."),
+    ] = None,
 ) -> None:
     """Push prices to a running controller, which stores them and plans again.
 
@@ -40,6 +44,7 @@ def prices(
     from controller.cli.remote import call
     from controller.clock import Clock, iso
     from controller.config.values import parse_zone
+    from controller.horizon import parse_time
     from sorc.v1.ingest_pb2 import PushPricesRequest, WithdrawPricesRequest
     from sorc.v1.operate_pb2 import GetStatusRequest
 
@@ -52,9 +57,10 @@ def prices(
         return
     timezone = timezone or call(address, tls, GetStatusRequest(site=site)).timezone
     zone, now = option_value("--timezone", parse_zone, timezone), Clock().now()
+    first = parse_time(since, zone, "--from") if since else None
     request, document, lines = PushPricesRequest(site=site), {}, []
     for side, text in given.items():
-        series, timeline = pushed_prices(f"--{side}", text, zone, now)
+        series, timeline = pushed_prices(f"--{side}", text, zone, now, first)
         getattr(request, f"{side}_per_kwh").CopyFrom(series)
         (start, end), values = map(iso, timeline.span_s), timeline.values
         least, most = float(values.min()), float(values.max())

@@ -16,19 +16,21 @@ from sorc.v1.ingest_pb2 import Series
 _BEFORE_S, _AHEAD_S = DAY_S, 35 * DAY_S
 
 
-def pushed_prices(option: str, text: str, zone: ZoneInfo, now: datetime) -> tuple[Series, Timeline]:
-    """What the file has from a day ago to five weeks ahead, at its finest step."""
+def pushed_prices(
+    option: str, text: str, zone: ZoneInfo, now: datetime, since: datetime | None = None
+) -> tuple[Series, Timeline]:
+    """What the file has from `since`, or a day ago, to five weeks ahead, at its finest step."""
     whole = read_named(option, text, zone, lambda file, keys: file.read(keys, PRICE).checked())
     if not isinstance(whole, Timeline):
         raise InputError(f"{option}: {text} has no dates; prices need them")
     now_s = now.timestamp()
     (starts_s, ends_s) = (whole.edges_s[:-1], whole.edges_s[1:])
-    near = (ends_s > now_s - _BEFORE_S) & (starts_s < now_s + _AHEAD_S) & ~np.isnan(whole.values)
-    if not (near & (ends_s > now_s)).any():
+    since_s = since.timestamp() if since else now_s - _BEFORE_S
+    near = (ends_s > since_s) & (starts_s < now_s + _AHEAD_S) & ~np.isnan(whole.values)
+    if not (near & (ends_s > (since_s if since else now_s))).any():
         first, last = map(iso, whole.span_s)
-        raise InputError(
-            f"{option}: the prices run from {first} to {last}; none is for the weeks ahead"
-        )
+        wanted = "the time since --from" if since else "the weeks ahead. Past ones need --from"
+        raise InputError(f"{option}: the prices run from {first} to {last}; none is for {wanted}")
     first_s, last_s = starts_s[near][0], ends_s[near][-1]
     step_s = float(np.gcd.reduce(np.append((ends_s - starts_s)[near].round().astype(int), DAY_S)))
     edges_s = np.arange(first_s, last_s + step_s / 2, max(step_s, 60.0))

@@ -67,6 +67,17 @@ async def test_pushed_prices_take_effect_and_survive_a_restart(tmp_path):
         assert known(running.controller) == [0.3] * 4
 
 
+async def test_past_prices_are_pushed_on_request(tmp_path):
+    file, since = write_prices(tmp_path / "spot.csv", [0.1, 0.2, 0.4], -50), START - 49 * HOUR
+    async with serve_controller(scenario(tmp_path), Clock()) as running:
+        command = ("sorc", "prices", running.address, "--buy", file, "--from", since)
+        await asyncio.to_thread(invoke_json, *command)
+        prices = running.controller.sites["home"].planner.outlook.prices["buy_per_kwh"]
+        assert prices.known(since.timestamp() + 3600 * np.arange(-1, 3)).tolist() == pytest.approx(
+            [0.3, 0.2, 0.4]
+        )
+
+
 async def test_pushed_times_without_an_offset_are_in_the_scenarios_zone(tmp_path):
     times = (START.astimezone(ZoneInfo("Asia/Tokyo")) + n * HOUR for n in (1, 2))
     rows = (f"{time:%Y-%m-%d %H:%M},0.7\n" for time in times)

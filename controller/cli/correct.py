@@ -67,7 +67,8 @@ def correct(
     try:
         changed = asyncio.run(send())
     except InputError as error:
-        raise InputError(str(error).replace("totals[0].", "--")) from None
+        cause = str(error).replace("buy_per_kwh: is needed, as", "start:")
+        raise InputError(cause.replace("totals[0].", "--")) from None
     outcome = "is corrected" if changed else "already had these figures"
     text = f"The step from {iso(step)} {outcome}: {import_kwh:g} kWh in, {export_kwh:g} kWh out."
     print_result({"changed": changed, "start": iso(step)}, text, as_json=as_json)

@@ -14,16 +14,20 @@ _KEY = "start = ? AND site = ? AND commodity = ?"
 
 
 def take_totals(
-    store: sqlite3.Connection, scenario: Scenario, totals: Sequence[MeterTotal]
+    store: sqlite3.Connection, scenario: Scenario, totals: Sequence[MeterTotal], now_s: float
 ) -> list[bool]:
     """Whether each changed anything. Call this inside a transaction."""
     changed, found = [], dict[tuple[float, float], list[Step]]()
     for index, total in enumerate(totals):
         start_s = total.start.timestamp()
         span_s = start_s, total.end.timestamp() if total.end else start_s + 1e-3
-        if span_s not in found:
-            found[span_s] = list(steps_covering(store, scenario, *span_s))
         try:
+            if total.revision is None:
+                _check_correction(store, start_s + scenario.step.total_seconds())
+            if span_s not in found:
+                found[span_s] = list(steps_covering(store, scenario, *span_s))
+            if total.end is None and found[span_s][-1].end > now_s:
+                raise InputError("start: that step is not over; check the clocks")
             changed.append(sum(_take(store, scenario, total, step) for step in found[span_s]) > 0)
         except InputError as error:
             raise InputError(f"totals[{index}].{error}") from None
@@ -40,6 +44,13 @@ def check_energy(
                 f"{place}: {kwh:g} kWh is beyond the {limit_kw * hours:.4g} that the market's "
                 f"scenario allows; check its unit, or the member's {way}_limit_kw there"
             )
+
+
+def _check_correction(store: sqlite3.Connection, end_s: float) -> None:
+    """A mistyped year would add a step that stays for good."""
+    query = "SELECT coalesce(min(start), (SELECT min(since) FROM terms)) FROM steps"
+    if end_s < (first_s := store.execute(query).fetchone()[0]):
+        raise InputError(f"start: the ledger begins at {iso(first_s)}; check the date")
 
 
 def _take(store: sqlite3.Connection, scenario: Scenario, total: MeterTotal, step: Step) -> bool:
@@ -99,4 +110,7 @@ def _tariff(
     """
     if member is None and (tariff := store.execute(query, key).fetchone()):
         return tariff[0], tariff[1]
-    raise InputError("buy_per_kwh: is needed, as the market knows no tariff for that step")
+    raise InputError(
+        f"buy_per_kwh: is needed, as the market knows no {total.commodity} tariff of "
+        f"{total.site!r} for that step"
+    )

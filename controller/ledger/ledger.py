@@ -104,7 +104,7 @@ class Ledger:
         def take(store: sqlite3.Connection) -> list[bool]:
             with store:
                 store.execute("BEGIN IMMEDIATE")
-                return take_totals(store, self._scenario, totals)
+                return take_totals(store, self._scenario, totals, now.timestamp())
 
         async with self._booking:
             changed = await self._database.look(take)

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from controller.clock import Clock, iso
-from controller.errors import InputError
+from controller.errors import InputError, ServiceError
 from controller.ledger.ledger import Ledger
 from controller.ledger.records import MeterTotal
 from controller.market.auction import Auction
@@ -62,11 +62,13 @@ class Exchange:
 
     def check_totals(self, totals: Sequence[MeterTotal]) -> None:
         """For those from outside. Nobody can know a total before its time is over."""
+        if self.ledger is None:
+            raise ServiceError("a controller in shadow mode keeps no ledger")
         now, members = self._clock.now(), self.members
         for index, total in enumerate(totals):
             if total.site not in members:
                 raise InputError(f"totals[{index}].site: no member is or was {total.site!r:.70}")
-            if (total.end or total.start + self.scenario.step) > now:
+            if (total.end or total.start) > now:
                 raise InputError(f"totals[{index}].start: that step is not over; check the clocks")
 
     @property

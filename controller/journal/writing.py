@@ -3,7 +3,7 @@
 import asyncio
 import json
 import zlib
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import asdict
 from datetime import datetime, timedelta
 
@@ -146,7 +146,7 @@ class StoredJournal(Journal):
         for reading in readings:
             fields = {"time": reading.time.timestamp(), **reading.measurements()}
             self._streams.note(site, Record(Kind.READING, reading.device, fields))
-        await asyncio.shield(self._write())
+        await asyncio.shield(self._write(("meter", site, Commodity.POWER)))
 
     async def keep_series(self, series: Sequence[PushedSeries]) -> None:
         rows = [
@@ -204,13 +204,18 @@ class StoredJournal(Journal):
                 self._tidying_failure = None
         return failure or self._tidying_failure
 
-    async def _write(self) -> None:
-        """One transaction. What it fails to write waits for the next."""
+    async def _write(self, urgent: Hashable = None) -> None:
+        """One transaction. What it fails to write waits for the next.
+
+        `urgent` is the key of a piece of state that cannot wait until the rest is due.
+        """
         async with self._in_order:
             self._streams.compress()
             plans, self._plans, state = self._plans, {}, {}
             if self._state_due:
                 state, self._state = self._state, {}
+            elif urgent in self._state:
+                state = {urgent: self._state.pop(urgent)}
             self._urgent = self._state_due = False
             try:
                 with self._streams.writing() as rows:

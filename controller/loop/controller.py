@@ -85,11 +85,17 @@ class Controller:
 
     def take(self, site: str, reading: Reading, control: Control | None, now: datetime) -> bool:
         """Take in a reading. False if it is passed over."""
-        self._allow_for_jumps()
-        taken = self.sites[site].telemetry.take(reading, control, now)
-        self.metrics.readings.labels(reading.device, "taken" if taken else "passed_over").inc()
-        if taken:
+        if taken := self._take(site, reading, control, now):
             self.journal.note_reading(site, reading)
+        return taken
+
+    async def take_pushed(
+        self, site: str, readings: Sequence[Reading], now: datetime
+    ) -> list[bool]:
+        """As `take`. On return they are in the store, with the energy that they show."""
+        taken = [self._take(site, reading, None, now) for reading in readings]
+        self._note_metering(self.sites[site])
+        await self.journal.keep_readings(site, readings)
         return taken
 
     def take_series(self, pushed: PushedSeries) -> None:
@@ -118,6 +124,12 @@ class Controller:
             (*self.alarms.raised, *([Alarm(AlarmKind.RAY, problem)] if problem else [])),
             self.billing.unbilled_kwh(),
         )
+
+    def _take(self, site: str, reading: Reading, control: Control | None, now: datetime) -> bool:
+        self._allow_for_jumps()
+        taken = self.sites[site].telemetry.take(reading, control, now)
+        self.metrics.readings.labels(reading.device, "taken" if taken else "passed_over").inc()
+        return taken
 
     def _allow_for_jumps(self) -> None:
         if jump := self._jumps and self._jumps.since_last_look():

@@ -54,8 +54,7 @@ class IngestService:
                 readings.append(decode_reading(device, message, f"{device}[{index}]."))
                 if fault := site.telemetry.screen.fault(readings[-1], now):
                     raise InputError(f"{device}[{index}].{fault}")
-        await self._controller.journal.keep_readings(site.name, readings)
-        taken = [self._controller.take(site.name, reading, None, now) for reading in readings]
+        taken = await self._controller.take_pushed(site.name, readings, now)
         return pb.PushReadingsResponse(superseded=taken.count(False))
 
     async def push_forecast(

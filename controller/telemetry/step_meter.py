@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from controller.devices.readings import MeterReading
 from controller.horizon import step_start
 from controller.telemetry.counter import LONGEST_GUESS_S, Counters, Energy, Pair
+from controller.telemetry.screening import CLOCK_SKEW
 
 _SHORT_GAP_S = 300.0
 _OVERTAKEN_WITHIN_S = 60.0
@@ -67,6 +68,13 @@ class StepMeter:
     def end_of_step(self, time_s: float) -> float:
         start = step_start(datetime.fromtimestamp(time_s, UTC), self._step, self._zone)
         return (start + self._step).timestamp()
+
+    def is_beyond(self, time: datetime, now: datetime) -> bool:
+        """Whether a later reading was counted, perhaps before a restart, by the same clock."""
+        return (
+            not self._jumped_s
+            and time.timestamp() <= self._read_s <= (now + CLOCK_SKEW).timestamp()
+        )
 
     def take(self, reading: MeterReading) -> None:
         time_s, power_kw, counted_kwh = reading.time.timestamp(), reading.power_kw or 0.0, None

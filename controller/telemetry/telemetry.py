@@ -90,10 +90,12 @@ class Telemetry:
             self.usage_meter.take_battery(kept, before)
         elif isinstance(kept, PvReading):
             self.night.note(self.pv.available_kw)
-        elif isinstance(kept, HeatMeterReading):
-            self.meters[Commodity.HEAT].take(kept)
         elif isinstance(kept, MeterReading):
-            self.meters[Commodity.POWER].take(kept)
+            is_heat = isinstance(kept, HeatMeterReading)
+            meter = self.meters[Commodity.HEAT if is_heat else Commodity.POWER]
+            if meter.is_beyond(kept.time, now):
+                return False
+            meter.take(kept)
         return kept is not None
 
     def skip(self, jump: timedelta) -> None:

@@ -13,9 +13,15 @@ from pytest import approx
 
 from controller.loop.journal import PushedSeries
 from controller.loop.status import AlarmKind
+from controller.rpc.channel import open_channel
+from controller.rpc.fields import timestamp
+from controller.security.transport import LOOPBACK_ONLY
 from controller.series.series import Timeline
 from controller.service.running import run_market
 from controller.store.database import CONTROLLER_STORE
+from sorc.v1.ingest_pb2 import PushReadingsRequest
+from sorc.v1.ingest_pb2_grpc import IngestServiceStub
+from sorc.v1.meter_pb2 import MeterReading
 from tests.support.books import FARM, HOUR, MINUTE, SHOP, Books
 from tests.support.processes import free_address, invoke, invoke_json
 from tests.support.rig import NOON
@@ -78,6 +84,23 @@ async def test_a_step_that_is_heard_of_late_ends_where_a_known_one_begins(books)
     with closing(sqlite3.connect(books.scenario.state_dir / CONTROLLER_STORE)) as store:
         lengths = store.execute("SELECT (end - start) / 60 FROM steps ORDER BY start LIMIT 3")
         assert lengths.fetchall() == [(30,), (15,), (15,)]
+
+
+@pytest.mark.parametrize("again_from", [101, 70, -500_000])
+async def test_pushed_readings_outlast_a_stop_and_count_once_if_sent_again(books, again_from):
+    books.edit(SHOP)
+    books.clock.advance(121 * MINUTE)
+    for minutes in (range(101), [again_from, *range(max(again_from, 100) + 1, 121)]):
+        async with books.running():
+            times = (timestamp(NOON + minute * MINUTE) for minute in minutes)
+            meter = [MeterReading(time=time, power_kw=10) for time in times]
+            async with open_channel(books.address, LOOPBACK_ONLY) as channel:
+                request = PushReadingsRequest(site="shop", meter=meter)
+                answer = await IngestServiceStub(channel).PushReadings(request)
+    assert answer.superseded == (again_from <= 100)
+    async with books.running():
+        await books.controller.plan(books.clock.now())
+    assert books.billed() == approx((20, 6))
 
 
 async def test_a_shadow_run_takes_nothing_from_the_ledger(books):
@@ -201,6 +224,15 @@ async def test_a_correction_goes_to_a_running_market_and_says_what_is_wrong(book
         assert "such as 2026-06-01T12:00" in (await sorc("shop", NOON + MINUTE)).stderr
         assert "is not over" in (await sorc("shop", NOON + 2 * HOUR)).stderr
         assert "--site: no member is or was 'hop'" in (await sorc("hop", NOON)).stderr
+        assert "--start: the ledger begins at" in (await sorc("shop", NOON - 365 * DAY)).stderr
+        heat = correct(books, "shop", NOON, "--heat", "--address", books.address)
+        no_heat = await asyncio.to_thread(invoke, *heat)
+        assert "--start: the market knows no heat tariff" in no_heat.stderr
+    async with books.running(shadow=True):
+        assert "keeps no ledger" in (await sorc("shop", NOON + HOUR)).stderr
+    books.edit(horizon={"step": "4h"})
+    async with books.running():
+        assert "already had" in (await sorc("shop", NOON)).stdout
     assert books.billed()[0] == approx(14)
 
 

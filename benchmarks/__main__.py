@@ -6,7 +6,7 @@ import sys
 
 from benchmarks import live, replanning, scale, startup, store
 from benchmarks.reference import skip_if_absent
-from controller.workers.child import silence
+from controller.runtime.workers.child import silence
 
 BENCHMARKS = {
     "help": startup.help_texts,

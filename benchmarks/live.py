@@ -13,15 +13,15 @@ import numpy as np
 
 from benchmarks.crowd import write_crowd
 from benchmarks.memory import family, peak_mb
-from controller.clock import Clock
 from controller.devices.readings import Device
 from controller.devices.setpoints import Outcome, Setpoint, Verdict
-from controller.endpoint.endpoint import Endpoint
-from controller.endpoint.service import endpoint_services
-from controller.rpc.server import serve
-from controller.scenario import load_scenario
-from controller.store.database import CONTROLLER_STORE, reading_database
-from controller.tasks import in_background
+from controller.field.endpoint.endpoint import Endpoint
+from controller.field.endpoint.service import endpoint_services
+from controller.inputs.scenario import load_scenario
+from controller.runtime.clock import Clock
+from controller.runtime.rpc.server import serve
+from controller.runtime.store.database import CONTROLLER_STORE, reading_database
+from controller.runtime.tasks import in_background
 from simulators.plant.site import SimulatedSite
 from simulators.plant.surroundings import Surroundings
 

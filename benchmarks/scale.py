@@ -11,11 +11,11 @@ from time import perf_counter
 
 from benchmarks.crowd import SUNNY_MORNING, write_crowd
 from benchmarks.memory import peak_mb
+from controller.inputs.scenario import load_scenario
 from controller.loop.controller import Controller
 from controller.loop.identity import Identity
 from controller.market.exchange import Exchange
-from controller.scenario import load_scenario
-from controller.workers import Workers
+from controller.runtime.workers import Workers
 from simulators.runs.community import SimulatedCommunity
 from simulators.runs.foresight import as_published, recall_the_past
 from simulators.runs.in_process import DirectLinks

@@ -11,14 +11,14 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from controller.clock import iso
-from controller.journal.resuming import begin_run
-from controller.journal.writing import StoredJournal
+from controller.inputs.scenario import Scenario, load_scenario
 from controller.loop.controller import Controller
+from controller.loop.journal.resuming import begin_run
+from controller.loop.journal.writing import StoredJournal
 from controller.market.exchange import Exchange
-from controller.scenario import Scenario, load_scenario
-from controller.store.database import CONTROLLER_STORE, open_database
-from controller.workers import Workers
+from controller.runtime.clock import iso
+from controller.runtime.store.database import CONTROLLER_STORE, open_database
+from controller.runtime.workers import Workers
 from simulators.runs.community import SimulatedCommunity
 from simulators.runs.in_process import DirectLinks
 

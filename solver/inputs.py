@@ -142,7 +142,7 @@ class Inputs:
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """Equally likely courses of demand and sun: one row a course, one column a step."""
+    """Equally likely trajectories of demand and sun: one row a trajectory, one column a step."""
 
     demand_kw: Floats
     irradiance_w_m2: Floats

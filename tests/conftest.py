@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from controller.workers import Workers
+from controller.runtime.workers import Workers
 from tests.support.processes import Processes
 
 settings.register_profile(

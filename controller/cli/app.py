@@ -9,8 +9,8 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from controller.errors import InputError, ServiceError
-from controller.logs import printable
+from controller.runtime.errors import InputError, ServiceError
+from controller.runtime.logs import printable
 
 Value = TypeVar("Value")
 

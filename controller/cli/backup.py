@@ -18,8 +18,8 @@ def backup(
     Example: sorc backup examples/village.toml backups/monday
     """
     from controller.cli.output import print_result
-    from controller.scenario.loading import state_dir_of
-    from controller.store.backup import back_up
+    from controller.inputs.scenario.loading import state_dir_of
+    from controller.runtime.store.backup import back_up
 
     copies = list(map(str, back_up(state_dir_of(scenario), folder)))
     print_result({"stores": copies}, f"Wrote {' and '.join(copies)}.", as_json=as_json)
@@ -35,11 +35,11 @@ def restore(
     Example: sorc restore examples/village.toml backups/monday
     """
     from controller.cli.output import print_result
-    from controller.clock import Clock
-    from controller.config.tables import read_tables
-    from controller.scenario.loading import state_dir_of
-    from controller.scenario.tables import ScenarioTables
-    from controller.store.backup import restore as put_back
+    from controller.inputs.config.tables import read_tables
+    from controller.inputs.scenario.loading import state_dir_of
+    from controller.inputs.scenario.tables import ScenarioTables
+    from controller.runtime.clock import Clock
+    from controller.runtime.store.backup import restore as put_back
 
     sites = [site.name for site in read_tables(scenario, ScenarioTables).sites]
     restored, aside, warnings = put_back(folder, state_dir_of(scenario), sites, Clock().now())

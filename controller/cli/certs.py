@@ -43,10 +43,10 @@ def certs(
     """
     from datetime import timedelta
 
+    from controller.cli.issuing import Request, fulfil
     from controller.cli.output import print_result
-    from controller.config.values import check_address
-    from controller.scenario import load_scenario
-    from controller.security.issuing import Request, fulfil
+    from controller.inputs.scenario import load_scenario
+    from controller.runtime.addresses import check_address
 
     community = load_scenario(scenario)
     for site in own_controller or ():

@@ -13,8 +13,8 @@ def check(
     Example: sorc check examples/village.toml
     """
     from controller.cli.output import print_json, print_table
-    from controller.clock import iso
-    from controller.scenario import load_scenario
+    from controller.inputs.scenario import load_scenario
+    from controller.runtime.clock import iso
 
     community = load_scenario(scenario)
     if start:

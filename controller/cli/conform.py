@@ -23,9 +23,9 @@ def conform(
     """
     import asyncio
 
-    from controller.config.values import check_address
-    from controller.conformance.endpoint import check_endpoint
-    from controller.security.transport import Transport
+    from controller.field.conformance.endpoint import check_endpoint
+    from controller.runtime.addresses import check_address
+    from controller.runtime.security.transport import Transport
 
     address = option_value("ADDRESS", check_address, address)
     checks = asyncio.run(check_endpoint(address, Transport.of(tls), may_move=may_move))

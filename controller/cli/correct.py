@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.cli.app import JsonOption, ScenarioArgument, TlsOption, option_value
-from controller.errors import InputError
+from controller.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.ledger.records import MeterTotal
-    from controller.scenario import Scenario
+    from controller.inputs.scenario import Scenario
+    from controller.market.ledger.records import MeterTotal
 
 _Energy = Annotated[float, typer.Option(min=0, max=1e7, metavar="KWH", help="In the whole step.")]
 
@@ -36,13 +36,13 @@ def correct(
     from math import isnan
 
     from controller.cli.output import print_result
-    from controller.clock import iso
-    from controller.config.values import check_address
-    from controller.horizon import parse_time
-    from controller.ledger.records import MeterTotal, Source
+    from controller.inputs.horizon import parse_time
+    from controller.inputs.scenario import load_scenario
     from controller.market.client import MarketClient
-    from controller.scenario import load_scenario
-    from controller.security.transport import Transport
+    from controller.market.ledger.records import MeterTotal, Source
+    from controller.runtime.addresses import check_address
+    from controller.runtime.clock import iso
+    from controller.runtime.security.transport import Transport
     from solver.inputs import Commodity
 
     if isnan(import_kwh + export_kwh):
@@ -78,11 +78,16 @@ async def _into_the_store(community: "Scenario", total: "MeterTotal") -> bool | 
     """None if the ledger is on another machine, or its service is running."""
     from contextlib import ExitStack
 
-    from controller.clock import Clock
-    from controller.ledger.ledger import Ledger
     from controller.market.exchange import Exchange
-    from controller.store.database import CONTROLLER_STORE, MARKET_STORE, StoreError, open_database
-    from controller.workers import Workers
+    from controller.market.ledger.ledger import Ledger
+    from controller.runtime.clock import Clock
+    from controller.runtime.store.database import (
+        CONTROLLER_STORE,
+        MARKET_STORE,
+        StoreError,
+        open_database,
+    )
+    from controller.runtime.workers import Workers
 
     path = community.state_dir / (MARKET_STORE if community.market.address else CONTROLLER_STORE)
     if not path.exists():

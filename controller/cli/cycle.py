@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.app import JsonOption
-from controller.errors import InputError
+from controller.runtime.errors import InputError
 
 
 def cycle(

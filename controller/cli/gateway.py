@@ -32,12 +32,12 @@ def gateway(
     """
     import asyncio
 
-    from controller.gateway.commissioning import point_list, read_points
-    from controller.gateway.map.loading import load_map
-    from controller.gateway.serving import run_gateway
-    from controller.logs import start_logging
-    from controller.security.transport import Transport
-    from controller.tasks import run_until_stopped
+    from controller.field.gateway.commissioning import point_list, read_points
+    from controller.field.gateway.map.loading import load_map
+    from controller.field.gateway.serving import run_gateway
+    from controller.runtime.logs import start_logging
+    from controller.runtime.security.transport import Transport
+    from controller.runtime.tasks import run_until_stopped
 
     plant_map = load_map(map_file)
     if commission:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.app import JsonOption
-from controller.errors import InputError
+from controller.runtime.errors import InputError
 
 
 def init(
@@ -24,7 +24,7 @@ def init(
 
     try:
         with scenario.open("xb") as file:
-            file.write(files("controller.scenario").joinpath("starter.toml").read_bytes())
+            file.write(files("controller.inputs.scenario").joinpath("starter.toml").read_bytes())
     except FileExistsError:
         raise InputError(f"{scenario}: is there already; name a new file") from None
     except OSError as error:

@@ -84,8 +84,8 @@ def override(
     """
     from controller.cli.output import print_result
     from controller.cli.remote import call
-    from controller.clock import iso
-    from controller.rpc.fields import duration
+    from controller.runtime.clock import iso
+    from controller.runtime.rpc.fields import duration
     from solver.parameters import parse_duration
     from sorc.v1.operate_pb2 import OverrideRequest
 

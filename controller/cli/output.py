@@ -11,7 +11,7 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
-from controller.logs import printable
+from controller.runtime.logs import printable
 
 
 def print_json(document: object) -> None:

@@ -36,12 +36,12 @@ def plan(
     """
     import asyncio
 
+    from controller.analysis.community_plan import CommunityPlan, plan_community
+    from controller.analysis.report.writing import check_writable, write_report
     from controller.cli.output import print_json, progress
     from controller.cli.plan_output import plan_document, print_plan
-    from controller.offline.community_plan import CommunityPlan, plan_community
-    from controller.report.writing import check_writable, write_report
-    from controller.scenario import load_scenario
-    from controller.workers import Workers
+    from controller.inputs.scenario import load_scenario
+    from controller.runtime.workers import Workers
     from solver.milp.effort import Effort
     from solver.parameters import parse_duration
 
@@ -51,7 +51,9 @@ def plan(
 
     async def solve() -> CommunityPlan:
         with progress("Planning", len(community.members)) as advance:
-            async with Workers.of(community.controller) as workers:
+            async with Workers(
+                community.controller.workers, community.controller.ray_address
+            ) as workers:
                 return await plan_community(community, horizon, effort, workers, advance)
 
     result = asyncio.run(solve())

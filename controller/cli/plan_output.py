@@ -1,11 +1,11 @@
 """A community's plan as JSON, and as a table."""
 
+from controller.analysis.community_plan import CommunityPlan, MemberPlan
+from controller.analysis.report.bills import HEADINGS, bills_of, bills_table
+from controller.analysis.report.figures import number
 from controller.cli.output import print_table
-from controller.clock import iso
-from controller.offline.community_plan import CommunityPlan, MemberPlan
-from controller.report.bills import HEADINGS, bills_of, bills_table
-from controller.report.figures import number
-from controller.scenario import Scenario
+from controller.inputs.scenario import Scenario
+from controller.runtime.clock import iso
 from solver.inputs import Commodity
 from solver.market import Trade
 from solver.parameters import format_duration

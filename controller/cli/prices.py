@@ -6,7 +6,7 @@ import typer
 
 from controller.cli.app import JsonOption, TlsOption, option_value
 from controller.cli.operate import DEFAULT_ADDRESS, AddressArgument
-from controller.errors import InputError
+from controller.runtime.errors import InputError
 
 
 def _file(text: str) -> Any:
@@ -42,9 +42,9 @@ def prices(
     from controller.cli.output import print_result
     from controller.cli.prices_input import pushed_prices
     from controller.cli.remote import call
-    from controller.clock import Clock, iso
-    from controller.config.values import parse_zone
-    from controller.horizon import parse_time
+    from controller.inputs.config.values import parse_zone
+    from controller.inputs.horizon import parse_time
+    from controller.runtime.clock import Clock, iso
     from sorc.v1.ingest_pb2 import PushPricesRequest, WithdrawPricesRequest
     from sorc.v1.operate_pb2 import GetStatusRequest
 

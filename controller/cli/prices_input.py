@@ -5,12 +5,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.clock import iso
-from controller.errors import InputError
-from controller.rpc.fields import duration, timestamp
-from controller.series.named import read_named
-from controller.series.quantities import PRICE
-from controller.series.series import DAY_S, Timeline
+from controller.inputs.series.named import read_named
+from controller.inputs.series.series import DAY_S, Timeline
+from controller.runtime.clock import iso
+from controller.runtime.errors import InputError
+from controller.runtime.quantities import PRICE
+from controller.runtime.rpc.fields import duration, timestamp
 from sorc.v1.ingest_pb2 import Series
 
 _BEFORE_S, _AHEAD_S = DAY_S, 35 * DAY_S

@@ -20,9 +20,9 @@ def probe(
 
     from controller.cli.output import print_json
     from controller.cli.probe_output import print_probe, probe_document
-    from controller.config.values import check_address
-    from controller.endpoint.probing import probe_endpoint
-    from controller.security.transport import Transport
+    from controller.field.endpoint.probing import probe_endpoint
+    from controller.runtime.addresses import check_address
+    from controller.runtime.security.transport import Transport
 
     address = option_value("ADDRESS", check_address, address)
     found = asyncio.run(probe_endpoint(address, Transport.of(tls)))

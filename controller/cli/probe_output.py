@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from math import isfinite
 
+from controller.analysis.report.figures import number
 from controller.cli.output import print_table
-from controller.clock import iso
-from controller.endpoint.probing import Probed
-from controller.report.figures import number
+from controller.field.endpoint.probing import Probed
+from controller.runtime.clock import iso
 
 
 def probe_document(found: Sequence[Probed]) -> dict[str, object]:

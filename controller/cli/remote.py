@@ -7,9 +7,9 @@ from typing import Any
 from google.protobuf.message_factory import GetMessageClass
 
 from controller.cli.app import option_value
-from controller.config.values import check_address
-from controller.rpc.channel import calling, open_channel
-from controller.security.transport import Transport
+from controller.runtime.addresses import check_address
+from controller.runtime.rpc.channel import calling, open_channel
+from controller.runtime.security.transport import Transport
 
 _ANSWER_WITHIN_S = 30.0
 

@@ -6,11 +6,11 @@ import typer
 
 from controller.cli.app import JsonOption, MarketOption, ScenarioArgument, StartOption, option_value
 from controller.cli.plan import StepsOption, TimeLimitOption
-from controller.errors import InputError
+from controller.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.offline.monte_carlo import Outcome
-    from controller.offline.risk import Risk
+    from controller.analysis.monte_carlo import Outcome
+    from controller.analysis.risk import Risk
 
 
 def risk(
@@ -33,12 +33,12 @@ def risk(
     """
     import asyncio
 
+    from controller.analysis.monte_carlo import PLANS, Errors, monte_carlo
+    from controller.analysis.risk import Assessor
     from controller.cli.output import print_json, progress
     from controller.cli.risk_output import print_risk, risk_document
-    from controller.offline.monte_carlo import PLANS, Errors, monte_carlo
-    from controller.offline.risk import Assessor
-    from controller.scenario import load_scenario
-    from controller.workers import Workers
+    from controller.inputs.scenario import load_scenario
+    from controller.runtime.workers import Workers
     from solver.milp.effort import Effort
     from solver.parameters import parse_duration
     from solver.risk.igdt import Point
@@ -54,7 +54,9 @@ def risk(
     community, horizon = load_scenario(scenario).with_mode(market).foreseen(start, steps)
 
     async def assess() -> "tuple[Risk, dict[str, Outcome]]":
-        async with Workers.of(community.controller) as workers:
+        async with Workers(
+            community.controller.workers, community.controller.ray_address
+        ) as workers:
             with progress("Searching", None) as advance:
                 found = await Assessor(community, horizon, effort, workers, advance).assess(
                     budget, points

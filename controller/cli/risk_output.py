@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
+from controller.analysis.monte_carlo import Outcome
+from controller.analysis.report.figures import number
+from controller.analysis.risk import Risk
 from controller.cli.output import print_table
-from controller.offline.monte_carlo import Outcome
-from controller.offline.risk import Risk
-from controller.report.figures import number
 from solver.risk.igdt import Gap, Indices
 
 

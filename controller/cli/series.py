@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from controller.cli.app import JsonOption
-from controller.errors import InputError
+from controller.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.series.keys import FileSeries
+    from controller.inputs.series.keys import FileSeries
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -49,7 +49,7 @@ def series(
     from zoneinfo import ZoneInfo
 
     from controller.cli.series_output import print_reading
-    from controller.series.files import DataFile
+    from controller.inputs.series.files import DataFile
 
     print_reading(DataFile(Path(file), ZoneInfo("UTC")).read(keys), year, as_json=as_json)
 
@@ -57,7 +57,7 @@ def series(
 def _keys(options: dict[str, object]) -> "FileSeries":
     from pydantic import ValidationError
 
-    from controller.series.keys import FileSeries
+    from controller.inputs.series.keys import FileSeries
 
     given = {key: options[key] for key in FileSeries.model_fields if options[key] is not None}
     try:

@@ -5,13 +5,13 @@ from math import ceil, floor, isnan
 import numpy as np
 
 from controller.cli.output import print_json
-from controller.clock import iso
-from controller.errors import InputError
-from controller.logs import printable
-from controller.series.files import Reading
-from controller.series.quantities import IRRADIANCE, POWER, WATER
-from controller.series.series import Timeline
-from controller.series.typical_year import HOUR_S
+from controller.inputs.series.files import Reading
+from controller.inputs.series.series import Timeline
+from controller.inputs.series.typical_year import HOUR_S
+from controller.runtime.clock import iso
+from controller.runtime.errors import InputError
+from controller.runtime.logs import printable
+from controller.runtime.quantities import IRRADIANCE, POWER, WATER
 
 _TOTALS = {POWER: (1.0, "kWh"), IRRADIANCE: (1e-3, "kWh/m2"), WATER: (1.0, "l")}
 _MOST_GAPS_SHOWN = 5

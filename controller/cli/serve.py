@@ -26,11 +26,11 @@ def run(
 
     Example: sorc run examples/village.toml
     """
-    from controller.logs import start_logging
-    from controller.scenario import load_scenario
-    from controller.security.transport import Transport
+    from controller.inputs.scenario import load_scenario
+    from controller.runtime.logs import start_logging
+    from controller.runtime.security.transport import Transport
+    from controller.runtime.tasks import run_until_stopped
     from controller.service.running import run_controller
-    from controller.tasks import run_until_stopped
 
     start_logging(as_json=log_json)
     transport = Transport.of(tls, allow_plaintext)
@@ -51,12 +51,12 @@ def market(
 
     Example: sorc market examples/village.toml --listen 127.0.0.1:50060
     """
-    from controller.config.values import check_address
-    from controller.logs import start_logging
-    from controller.scenario import load_scenario
-    from controller.security.transport import Transport
+    from controller.inputs.scenario import load_scenario
+    from controller.runtime.addresses import check_address
+    from controller.runtime.logs import start_logging
+    from controller.runtime.security.transport import Transport
+    from controller.runtime.tasks import run_until_stopped
     from controller.service.running import run_market
-    from controller.tasks import run_until_stopped
 
     start_logging(as_json=log_json)
     transport = Transport.of(tls, allow_plaintext)

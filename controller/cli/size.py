@@ -8,7 +8,7 @@ from controller.cli.app import JsonOption, MarketOption, ScenarioArgument, Start
 from controller.cli.plan import TimeLimitOption
 
 if TYPE_CHECKING:
-    from controller.offline.sizing import Sizing
+    from controller.analysis.sizing import Sizing
 
 
 def size(
@@ -30,12 +30,12 @@ def size(
     """
     import asyncio
 
+    from controller.analysis.sizing import size_community
     from controller.cli.output import print_json, progress
     from controller.cli.size_output import print_sizing, sizing_document
-    from controller.offline.sizing import size_community
-    from controller.scenario import load_scenario
-    from controller.scenario.period import period_of
-    from controller.workers import Workers
+    from controller.inputs.scenario import load_scenario
+    from controller.inputs.scenario.period import period_of
+    from controller.runtime.workers import Workers
     from solver.milp.effort import Effort
     from solver.parameters import parse_duration
 
@@ -44,7 +44,9 @@ def size(
 
     async def choose() -> "Sizing":
         with progress("Sizing", 2) as advance:
-            async with Workers.of(community.controller) as workers:
+            async with Workers(
+                community.controller.workers, community.controller.ray_address
+            ) as workers:
                 return await size_community(
                     community, period, typical_days, effort, workers, advance
                 )

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from controller.analysis.report.figures import number
+from controller.analysis.sizing import Sizing
 from controller.cli.output import print_table
-from controller.offline.sizing import Sizing
-from controller.report.figures import number
 from solver.sizing.design import Design
 from solver.sizing.investment import SIZABLE
 

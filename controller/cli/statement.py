@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.app import JsonOption, ScenarioArgument, TlsOption, option_value
-from controller.errors import InputError
+from controller.runtime.errors import InputError
 
 
 def statement(
@@ -34,18 +34,18 @@ def statement(
     import asyncio
     from datetime import UTC, datetime
 
+    from controller.analysis.report.writing import write_file
     from controller.cli.output import print_json
     from controller.cli.statement_output import Statement
-    from controller.config.tables import suggestion
-    from controller.config.values import check_address
-    from controller.horizon import local_midnight, parse_time
-    from controller.ledger import records
-    from controller.ledger.statement import statement_of
+    from controller.inputs.config.tables import suggestion
+    from controller.inputs.horizon import local_midnight, parse_time
+    from controller.inputs.scenario import load_scenario
     from controller.market.client import MarketClient
-    from controller.report.writing import write_file
-    from controller.scenario import load_scenario
-    from controller.security.transport import Transport
-    from controller.store.database import CONTROLLER_STORE, MARKET_STORE, reading_database
+    from controller.market.ledger import records
+    from controller.market.ledger.statement import statement_of
+    from controller.runtime.addresses import check_address
+    from controller.runtime.security.transport import Transport
+    from controller.runtime.store.database import CONTROLLER_STORE, MARKET_STORE, reading_database
 
     community, now = load_scenario(scenario), datetime.now(UTC)
     zone, market_store = community.zone, community.state_dir / MARKET_STORE

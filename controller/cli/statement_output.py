@@ -7,12 +7,12 @@ from decimal import Decimal
 from itertools import groupby
 from zoneinfo import ZoneInfo
 
+from controller.analysis.report.figures import number
+from controller.analysis.report.spreadsheet import to_csv
 from controller.cli.output import print_table
-from controller.clock import iso
-from controller.ledger.records import StatementLine, money
-from controller.logs import printable
-from controller.report.figures import number
-from controller.report.spreadsheet import to_csv
+from controller.market.ledger.records import StatementLine, money
+from controller.runtime.clock import iso
+from controller.runtime.logs import printable
 from solver.market.settlement import Kind
 
 _ENERGIES = ("import_kwh", "export_kwh", "agreed_kwh", "traded_kwh")

@@ -4,9 +4,9 @@ from typing import Any
 
 from google.protobuf.json_format import MessageToDict
 
+from controller.analysis.report.figures import number
 from controller.cli.output import print_table
-from controller.logs import printable
-from controller.report.figures import number
+from controller.runtime.logs import printable
 from sorc.v1.operate_pb2 import GetStatusResponse
 
 

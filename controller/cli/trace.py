@@ -27,9 +27,9 @@ def trace(
     import json
 
     from controller.cli.output import print_json, print_table
-    from controller.journal.tracing import recent_commands, recent_readings, trace_command
-    from controller.scenario.loading import state_dir_of
-    from controller.store.database import CONTROLLER_STORE, reading_database
+    from controller.inputs.scenario.loading import state_dir_of
+    from controller.loop.journal.tracing import recent_commands, recent_readings, trace_command
+    from controller.runtime.store.database import CONTROLLER_STORE, reading_database
 
     with reading_database(state_dir_of(scenario) / CONTROLLER_STORE) as store:
         store.execute("BEGIN")  # A running controller moves records from one table to another.

@@ -7,15 +7,15 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import typer
 
-from controller.checks import Check
+from controller.field.checks import Check
 
 JunitOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write JUnit XML.")]
 
 
 def report_checks(suite: str, checks: Sequence[Check], junit: Path | None, as_json: bool) -> None:
     """Exits 1 if any failed."""
+    from controller.analysis.report.writing import write_file
     from controller.cli.output import print_json, print_table
-    from controller.report.writing import write_file
 
     failed = sum(not check.passed for check in checks)
     if as_json:
@@ -31,7 +31,7 @@ def report_checks(suite: str, checks: Sequence[Check], junit: Path | None, as_js
 
 
 def _junit(suite: str, checks: Sequence[Check], failed: int) -> str:
-    from controller.logs import printable
+    from controller.runtime.logs import printable
 
     root = Element("testsuite", name=suite, tests=str(len(checks)), failures=str(failed))
     for check in checks:

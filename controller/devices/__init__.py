@@ -1,1 +1,1 @@
-"""Readings and setpoints as frozen values. Power into the site's bus is positive."""
+"""Readings and setpoints as frozen values, screened and on the wire. Power in is positive."""

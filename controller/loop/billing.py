@@ -5,13 +5,13 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
-from controller.clock import iso
-from controller.errors import InputError
-from controller.forecast.outlook import Outlook
-from controller.ledger.records import MeterTotal
-from controller.loop.journal import Journal
+from controller.loop.forecast.forecasts import Forecasts
+from controller.loop.recorder import Recorder
+from controller.loop.telemetry.step_meter import Interval
+from controller.market.ledger.records import MeterTotal
 from controller.market.messages import Market
-from controller.telemetry.step_meter import Interval
+from controller.runtime.clock import iso
+from controller.runtime.errors import InputError
 from solver.inputs import Commodity
 
 _TOTALS_A_CALL = 5000
@@ -31,10 +31,12 @@ def total_of(site: str, commodity: Commodity, interval: Interval) -> MeterTotal:
 
 
 class Billing:
-    def __init__(self, market: Market, journal: Journal, outlooks: Mapping[str, Outlook]) -> None:
+    def __init__(
+        self, market: Market, journal: Recorder, site_forecasts: Mapping[str, Forecasts]
+    ) -> None:
         self.metered_before: set[str] = set()
         """The sites whose metering was taken up from the store."""
-        self._market, self._journal, self._outlooks = market, journal, outlooks
+        self._market, self._journal, self._site_forecasts = market, journal, site_forecasts
         self._unpriced = defaultdict[str, dict[Hashable, MeterTotal]](dict)
         self._prices_tried: dict[str, int] = {}
         self._ready: dict[Hashable, MeterTotal] = {}
@@ -45,10 +47,10 @@ class Billing:
 
     def wait_with(self, total: MeterTotal) -> MeterTotal:
         """Returns it with its price, if that is known. The market prices a former member's."""
-        outlook = self._outlooks.get(total.site)
-        if total.tariff is None and total.end and outlook and outlook.trades(total.commodity):
+        forecasts = self._site_forecasts.get(total.site)
+        if total.tariff is None and total.end and forecasts and forecasts.trades(total.commodity):
             span_s = total.start.timestamp(), total.end.timestamp()
-            total = replace(total, tariff=outlook.tariff(total.commodity, *span_s))
+            total = replace(total, tariff=forecasts.tariff(total.commodity, *span_s))
             if total.tariff is None:
                 self._unpriced[total.site][_key(total)] = total
                 return total
@@ -58,7 +60,9 @@ class Billing:
     async def report(self, now: datetime) -> None:
         """Raises `ServiceError` if the market is out of reach."""
         for site in list(self._unpriced):
-            if self._prices_tried.get(site) != (version := self._outlooks[site].prices_version):
+            if self._prices_tried.get(site) != (
+                version := self._site_forecasts[site].prices_version
+            ):
                 self._prices_tried[site] = version
                 for total in self._unpriced.pop(site).values():
                     self.queue(total)

@@ -7,9 +7,9 @@ from typing import Protocol
 
 from controller.devices.readings import Device
 from controller.devices.setpoints import Control, Outcome, Refusal, Setpoint, Verdict
-from controller.errors import InputError, ServiceError
 from controller.loop.identity import Identity
 from controller.loop.status import Alarm, AlarmKind
+from controller.runtime.errors import InputError, ServiceError
 
 _SAME_KW = 1e-3
 

@@ -7,26 +7,26 @@ from contextlib import nullcontext
 from dataclasses import replace
 from datetime import datetime
 
-from controller.clock import Clock, Jumps
 from controller.devices.readings import Reading
 from controller.devices.setpoints import Control, Outcome
-from controller.errors import InputError, ServiceError
-from controller.horizon import Horizon
+from controller.inputs.horizon import Horizon
+from controller.inputs.scenario import Scenario
 from controller.loop.alarms import Alarms
 from controller.loop.billing import Billing, total_of
 from controller.loop.commander import Command
 from controller.loop.identity import Identity
-from controller.loop.journal import Journal, PushedSeries
 from controller.loop.metrics import Metrics
 from controller.loop.orders import Order
 from controller.loop.planner import Planner
+from controller.loop.recorder import PushedSeries, Recorder
 from controller.loop.site_loop import Decision, SiteLoop
 from controller.loop.status import Alarm, AlarmKind, Status
+from controller.loop.telemetry.snapshot import Snapshot
 from controller.loop.trader import Trader
 from controller.market.messages import Market
-from controller.scenario import Scenario
-from controller.telemetry.snapshot import Snapshot
-from controller.workers import Workers
+from controller.runtime.clock import Clock, Jumps
+from controller.runtime.errors import InputError, ServiceError
+from controller.runtime.workers import Workers
 
 _log = logging.getLogger(__name__)
 
@@ -38,18 +38,18 @@ class Controller:
         identity: Identity,
         workers: Workers,
         market: Market,
-        journal: Journal | None = None,
+        journal: Recorder | None = None,
         *,
         shadow: bool = False,
         clock: Clock | None = None,
     ) -> None:
         """`clock` is only watched for jumps."""
         self._jumps = Jumps(clock) if clock else None
-        self.scenario, self.journal = scenario, journal or Journal()
+        self.scenario, self.journal = scenario, journal or Recorder()
         self.sites = {each.name: SiteLoop(each, scenario, identity) for each in scenario.members}
         self.trader = Trader(market, identity, workers)
-        outlooks = {name: site.planner.outlook for name, site in self.sites.items()}
-        self.billing = Billing(market, self.journal, outlooks)
+        site_forecasts = {name: site.planner.forecasts for name, site in self.sites.items()}
+        self.billing = Billing(market, self.journal, site_forecasts)
         self.metrics = Metrics()
         self.after_dispatch: list[Callable[[datetime], None]] = []
         self._identity, self._workers = identity, workers
@@ -101,12 +101,12 @@ class Controller:
     def take_series(self, pushed: PushedSeries) -> None:
         for site in self._named(pushed.site):
             if pushed.site or pushed.quantity not in site.own_prices:
-                site.planner.outlook.push(pushed.quantity, pushed.timeline, pushed.time)
+                site.planner.forecasts.push(pushed.quantity, pushed.timeline, pushed.time)
                 site.planner.outdate()
 
     def withdraw_prices(self) -> None:
         for site in self.sites.values():
-            site.planner.outlook.withdraw_prices()
+            site.planner.forecasts.withdraw_prices()
             site.planner.outdate()
 
     def take_order(self, order: Order) -> None:

@@ -5,9 +5,9 @@ from datetime import datetime, timedelta
 
 from controller.devices.readings import THERMAL, BatteryReading, Device
 from controller.loop.status import Alarm, AlarmKind
-from controller.telemetry.response import Response, tolerance_kw
-from controller.telemetry.snapshot import Snapshot
-from controller.telemetry.usage import ORC_WARM_UP
+from controller.loop.telemetry.response import Response, tolerance_kw
+from controller.loop.telemetry.snapshot import Snapshot
+from controller.loop.telemetry.usage import ORC_WARM_UP
 from solver.dispatch.conditions import Conditions
 from solver.dispatch.ranges import battery_range_kw, orc_most_kw
 from solver.parameters import in_hours

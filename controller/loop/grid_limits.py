@@ -5,7 +5,7 @@ from datetime import datetime
 
 from controller.devices.readings import Device, MeterReading
 from controller.loop.status import Alarm, AlarmKind
-from controller.telemetry.snapshot import Snapshot
+from controller.loop.telemetry.snapshot import Snapshot
 from solver.assets import Site
 from solver.assets.connection import Connection
 

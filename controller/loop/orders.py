@@ -5,7 +5,7 @@ from datetime import datetime
 from enum import StrEnum, auto
 
 from controller.devices.readings import Device
-from controller.telemetry.screening import CLOCK_SKEW
+from controller.devices.screening import CLOCK_SKEW
 
 
 class Action(StrEnum):

@@ -6,13 +6,13 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from controller.devices.readings import Device
-from controller.forecast.outlook import Outlook
-from controller.forecast.prices import Basis, NoPricesError
-from controller.horizon import Horizon
+from controller.inputs.horizon import Horizon
+from controller.inputs.scenario import Member, Scenario
+from controller.loop.forecast.forecasts import Forecasts
+from controller.loop.forecast.prices import Basis, NoPricesError
+from controller.loop.telemetry.snapshot import Snapshot
 from controller.market.bidder import Bidder
-from controller.scenario import Member, Scenario
-from controller.telemetry.snapshot import Snapshot
-from controller.workers import WorkerError, Workers
+from controller.runtime.workers import WorkerError, Workers
 from solver.assets import Site
 from solver.dispatch.conditions import Conditions
 from solver.dispatch.policy import Policy, make_policy, policy_of
@@ -66,7 +66,7 @@ class SitePlan:
 
 class Planner:
     def __init__(self, member: Member, scenario: Scenario) -> None:
-        self.outlook = Outlook(member, scenario)
+        self.forecasts = Forecasts(member, scenario)
         self.latest: SitePlan | None = None
         self.failure: str | None = None
         """Why the last attempt gave no plan."""
@@ -109,7 +109,7 @@ class Planner:
         state = replace(now.state, orc_since=now.state.orc_since + horizon.step / 20)
         try:
             now = replace(now, state=state)
-            forecast = self.outlook.forecast(site, horizon, now, snapshot.unmeasured)
+            forecast = self.forecasts.forecast(site, horizon, now, snapshot.unmeasured)
             inputs, ensemble = forecast.inputs, forecast.ensemble
             if idle := snapshot.idle_columns:
                 inputs = replace(inputs, idle_at_first=idle)

@@ -5,7 +5,7 @@ import logging
 from controller.devices.readings import Device, Reading
 from controller.loop.orders import Order
 from controller.loop.status import DeviceStatus, SiteStatus
-from controller.telemetry.snapshot import Snapshot
+from controller.loop.telemetry.snapshot import Snapshot
 
 _log = logging.getLogger(__name__)
 

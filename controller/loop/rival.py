@@ -7,7 +7,7 @@ the meter, whereas the other battery just gives less.
 
 from datetime import datetime, timedelta
 
-from controller.telemetry.response import Response
+from controller.loop.telemetry.response import Response
 
 _FIRST_STEP_KW, _FIRST_STEP = 0.5, 0.1
 _ECHOED = 0.35

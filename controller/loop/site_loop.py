@@ -4,22 +4,22 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from controller.clock import iso
 from controller.devices.readings import CONTROLLABLE, Device
 from controller.devices.setpoints import Outcome, Verdict
-from controller.forecast.prices import Basis
+from controller.inputs.scenario import Member, Scenario
 from controller.loop.commander import Command, Commander
+from controller.loop.forecast.prices import Basis
 from controller.loop.identity import Identity
 from controller.loop.orders import Action, Order, Orders
 from controller.loop.planner import Planner, SitePlan
 from controller.loop.reporting import device_status, log_changes
+from controller.loop.savings import savings_of
 from controller.loop.status import Alarm, AlarmKind, Mode, SiteStatus
 from controller.loop.supervision import Supervision
-from controller.loop.takings import takings_of
-from controller.scenario import Member, Scenario
-from controller.telemetry.snapshot import Snapshot
-from controller.telemetry.step_meter import Interval
-from controller.telemetry.telemetry import Telemetry
+from controller.loop.telemetry.snapshot import Snapshot
+from controller.loop.telemetry.step_meter import Interval
+from controller.loop.telemetry.telemetry import Telemetry
+from controller.runtime.clock import iso
 from solver.dispatch.by_rule import dispatch_by_rule
 from solver.dispatch.by_value import dispatch_by_value
 from solver.dispatch.conditions import Conditions, Overrides, Setpoints
@@ -75,10 +75,10 @@ class SiteLoop:
         """Feed the forecasters what was really measured, and yield the slots that changed."""
         if snapshot.conditions is None:
             return
-        for name in self.planner.outlook.forecasters:
+        for name in self.planner.forecasts.forecasters:
             if name not in snapshot.unmeasured:
                 value = getattr(snapshot.conditions, name)
-                yield name, *self.planner.outlook.observe(snapshot.time, name, value)
+                yield name, *self.planner.forecasts.observe(snapshot.time, name, value)
 
     def metered(self) -> Iterator[tuple[Commodity, Interval]]:
         """The intervals that have ended since the last call."""
@@ -166,8 +166,8 @@ class SiteLoop:
             usage=self.telemetry.usage_meter.usage,
             imported_kwh=self.telemetry.meters[Commodity.POWER].totals_kwh[0],
             exported_kwh=self.telemetry.meters[Commodity.POWER].totals_kwh[1],
-            forecast_errors={n: f.error for n, f in self.planner.outlook.forecasters.items()},
-            takings=takings_of(self.planner.latest, snapshot, firm),
+            forecast_errors={n: f.error for n, f in self.planner.forecasts.forecasters.items()},
+            savings=savings_of(self.planner.latest, snapshot, firm),
         )
         log_changes(self.status, status)
         self.status = status

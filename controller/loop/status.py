@@ -6,8 +6,8 @@ from datetime import datetime
 from enum import StrEnum, auto
 
 from controller.devices.readings import Device
-from controller.loop.takings import Takings
-from controller.telemetry.usage import Usage
+from controller.loop.savings import Savings
+from controller.loop.telemetry.usage import Usage
 
 
 class Mode(StrEnum):
@@ -68,7 +68,7 @@ class SiteStatus:
     imported_kwh: float = 0.0
     exported_kwh: float = 0.0
     forecast_errors: Mapping[str, float | None] = field(default_factory=dict)
-    takings: Takings | None = None
+    savings: Savings | None = None
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from controller.devices.readings import Device
+from controller.inputs.scenario.tables import ControllerTable
 from controller.loop.following import Following
 from controller.loop.grid_limits import limit_watches
 from controller.loop.rival import RivalTrial
 from controller.loop.status import Alarm, AlarmKind
-from controller.scenario.tables import ControllerTable
-from controller.telemetry.snapshot import Snapshot
-from controller.telemetry.telemetry import Telemetry
-from controller.telemetry.usage import ORC_WARM_UP
+from controller.loop.telemetry.snapshot import Snapshot
+from controller.loop.telemetry.telemetry import Telemetry
+from controller.loop.telemetry.usage import ORC_WARM_UP
 from solver.assets import Site
 from solver.dispatch.conditions import Conditions, Obedience, Setpoints
 from solver.dispatch.ranges import orc_most_kw

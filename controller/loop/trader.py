@@ -3,11 +3,11 @@
 import asyncio
 from collections.abc import Mapping
 
-from controller.horizon import Horizon
+from controller.inputs.horizon import Horizon
 from controller.loop.identity import Identity
 from controller.loop.planner import Planner
 from controller.market.messages import Clearing, Market, Round
-from controller.workers import Workers
+from controller.runtime.workers import Workers
 from solver.dispatch.agreed import firm_peers
 from solver.inputs import Commodity, Peers
 

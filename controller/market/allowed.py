@@ -6,12 +6,12 @@ from math import inf
 
 import numpy as np
 
-from controller.errors import InputError
-from controller.ledger.intake import check_energy
-from controller.ledger.records import MeterTotal
-from controller.scenario import Member, Scenario
-from controller.series.series import Constant, Repeating, Series, Timeline
-from controller.telemetry.screening import Screen
+from controller.devices.screening import Screen
+from controller.inputs.scenario import Member, Scenario
+from controller.inputs.series.series import Constant, Repeating, Series, Timeline
+from controller.market.ledger.intake import check_energy
+from controller.market.ledger.records import MeterTotal
+from controller.runtime.errors import InputError
 from solver.inputs import Commodity
 from solver.market.bids import Bid
 from solver.parameters import LARGEST, in_hours

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from controller.errors import ServiceError
-from controller.ledger.records import Tariff
+from controller.inputs.scenario import Scenario
+from controller.market.ledger.records import Tariff
 from controller.market.messages import Round
-from controller.scenario import Scenario
-from controller.workers import Workers
+from controller.runtime.errors import ServiceError
+from controller.runtime.workers import Workers
 from solver.inputs import Commodity
 from solver.market import Position
 from solver.market.bids import Agreement, Bid, Quote

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
-from controller.workers import WorkerError, Workers
+from controller.runtime.workers import WorkerError, Workers
 from solver.assets import Site
 from solver.inputs import Inputs
 from solver.market.bids import Bid, Quote

@@ -4,12 +4,12 @@ from collections.abc import Callable, Collection, Sequence
 from datetime import datetime
 from typing import Self
 
-from controller.ledger.records import MeterTotal, Statement
 from controller.market import wire
+from controller.market.ledger.records import MeterTotal, Statement
 from controller.market.messages import Clearing, Round
-from controller.rpc.channel import calling, open_channel
-from controller.rpc.fields import timestamp
-from controller.security.transport import Transport
+from controller.runtime.rpc.channel import calling, open_channel
+from controller.runtime.rpc.fields import timestamp
+from controller.runtime.security.transport import Transport
 from solver.market.bids import Agreement, Bid
 from sorc.v1 import market_pb2 as pb
 from sorc.v1.market_pb2_grpc import MarketServiceStub

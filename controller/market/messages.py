@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Protocol
 
-from controller.ledger.records import MeterTotal
+from controller.market.ledger.records import MeterTotal
 from solver.market.bids import Agreement, Bid, Quote
 
 

@@ -5,17 +5,17 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from controller.errors import InputError, ServiceError
-from controller.horizon import step_start
-from controller.ledger.records import MeterTotal, Source
+from controller.inputs.horizon import step_start
 from controller.market import wire
 from controller.market.allowed import Allowed
 from controller.market.exchange import Exchange
+from controller.market.ledger.records import MeterTotal, Source
 from controller.market.messages import Round
-from controller.rpc.calls import Method
-from controller.rpc.fields import site_field, time_field, timestamp
-from controller.rpc.server import Service
-from controller.security.callers import ANY_ROLE, Caller, Role
+from controller.runtime.errors import InputError, ServiceError
+from controller.runtime.rpc.calls import Method
+from controller.runtime.rpc.fields import site_field, time_field, timestamp
+from controller.runtime.rpc.server import Service
+from controller.runtime.security.callers import ANY_ROLE, Caller, Role
 from sorc.v1 import market_pb2 as pb
 
 MOST_TOTALS = 10_000

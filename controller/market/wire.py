@@ -5,10 +5,10 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
-from controller.errors import InputError
-from controller.ledger.records import MeterTotal, StatementLine
-from controller.rpc.fields import time_field, timestamp, values_field
-from controller.series.quantities import PRICE, Quantity
+from controller.market.ledger.records import MeterTotal, StatementLine
+from controller.runtime.errors import InputError
+from controller.runtime.quantities import PRICE, Quantity
+from controller.runtime.rpc.fields import time_field, timestamp, values_field
 from solver.inputs import Commodity, Peers
 from solver.market import Position, Trade
 from solver.market.bids import Bid, Quote

@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 from datetime import timedelta
 
-from controller.clock import Clock
 from controller.devices.readings import Device
-from controller.errors import InputError
+from controller.devices.wire import decode_reading
+from controller.inputs.series.series import Timeline
 from controller.loop.controller import Controller
-from controller.loop.journal import PushedSeries
-from controller.rpc.calls import Method
-from controller.rpc.devices import decode_reading
-from controller.rpc.fields import duration_field, site_field, time_field, values_field
-from controller.rpc.server import Service
-from controller.security.callers import Caller, Role
-from controller.series.quantities import IRRADIANCE, POWER, PRICE, TEMPERATURE, WATER, Quantity
-from controller.series.series import Timeline
+from controller.loop.recorder import PushedSeries
+from controller.runtime.clock import Clock
+from controller.runtime.errors import InputError
+from controller.runtime.quantities import IRRADIANCE, POWER, PRICE, TEMPERATURE, WATER, Quantity
+from controller.runtime.rpc.calls import Method
+from controller.runtime.rpc.fields import duration_field, site_field, time_field, values_field
+from controller.runtime.rpc.server import Service
+from controller.runtime.security.callers import Caller, Role
 from sorc.v1 import ingest_pb2 as pb
 
 _MOST_READINGS = 1000
@@ -63,7 +63,7 @@ class IngestService:
         caller.require_site(request.site)
         site = site_field(request.site, self._controller.sites)
         forecasts = _timelines(request, _FORECAST)
-        forecasters = site.planner.outlook.forecasters
+        forecasters = site.planner.forecasts.forecasters
         for name in forecasts.keys() - forecasters.keys():
             raise InputError(f"{name}: site {site.name!r} has no asset that needs it")
         await self._keep(site.name, forecasts)

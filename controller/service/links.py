@@ -4,15 +4,15 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, aclosing, asynccontextmanager
 
-from controller.clock import Clock
 from controller.devices.readings import CONTROLLABLE, Device
-from controller.endpoint.client import EndpointClient
-from controller.endpoint.site_link import SiteLink
-from controller.errors import InputError, ServiceError
+from controller.field.endpoint.client import EndpointClient
+from controller.field.endpoint.site_link import SiteLink
 from controller.loop.controller import Controller
 from controller.loop.site_loop import SiteLoop
-from controller.security.transport import Transport
-from controller.tasks import in_background
+from controller.runtime.clock import Clock
+from controller.runtime.errors import InputError, ServiceError
+from controller.runtime.security.transport import Transport
+from controller.runtime.tasks import in_background
 
 _LONGEST_CALL_S = 10.0
 _LONGEST_RETRY_S = 2.0

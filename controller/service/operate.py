@@ -4,18 +4,18 @@ import logging
 from collections.abc import Iterable
 from datetime import timedelta
 
-from controller.clock import Clock
 from controller.devices.readings import Device
-from controller.errors import InputError
-from controller.journal.orphans import OrphanedPauses
 from controller.loop.controller import Controller
+from controller.loop.journal.orphans import OrphanedPauses
 from controller.loop.orders import Action, Order
 from controller.loop.site_loop import SiteLoop
 from controller.loop.status import Alarm, SiteStatus
-from controller.rpc.calls import Method, NotFoundError
-from controller.rpc.fields import duration, duration_field, site_field, timestamp
-from controller.rpc.server import Service
-from controller.security.callers import ANY_ROLE, Caller, Role
+from controller.runtime.clock import Clock
+from controller.runtime.errors import InputError
+from controller.runtime.rpc.calls import Method, NotFoundError
+from controller.runtime.rpc.fields import duration, duration_field, site_field, timestamp
+from controller.runtime.rpc.server import Service
+from controller.runtime.security.callers import ANY_ROLE, Caller, Role
 from solver.assets import Site
 from solver.parameters import LARGEST
 from sorc.v1 import operate_pb2 as pb

@@ -3,11 +3,11 @@
 import asyncio
 import logging
 
-from controller.clock import Clock
-from controller.errors import InputError
+from controller.inputs.scenario.sources import read_again, version_of
 from controller.loop.controller import Controller
 from controller.loop.status import AlarmKind
-from controller.scenario.sources import read_again, version_of
+from controller.runtime.clock import Clock
+from controller.runtime.errors import InputError
 
 _log = logging.getLogger(__name__)
 _LONGEST_WAIT_S = 5.0
@@ -20,7 +20,7 @@ async def follow_price_files(controller: Controller, clock: Clock) -> None:
         (member.name, name): source
         for member in scenario.members
         for name, source in member.sources.items()
-        if source.origin and name in sites[member.name].planner.outlook.prices
+        if source.origin and name in sites[member.name].planner.forecasts.prices
     }
     wait_s = min(scenario.controller.dispatch_every.total_seconds(), _LONGEST_WAIT_S)
     read = seen = {s.origin.path: s.origin.version for s in sources.values() if s.origin}
@@ -36,7 +36,7 @@ async def follow_price_files(controller: Controller, clock: Clock) -> None:
             controller.alarms.ring(AlarmKind.PRICES, f"the prices so far are kept: {error}")
             continue
         for (site, name), series in zip(sources, renewed, strict=True):
-            sites[site].planner.outlook.prices[name].republish(
+            sites[site].planner.forecasts.prices[name].republish(
                 series, scenario.horizon(clock.now())
             )
             sites[site].planner.outdate()

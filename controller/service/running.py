@@ -7,33 +7,38 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 
-from controller.clock import Clock
-from controller.errors import ServiceError
-from controller.journal.resuming import begin_run, resume
-from controller.journal.writing import StoredJournal
-from controller.ledger.ledger import Ledger
+from controller.inputs.scenario import Scenario
 from controller.loop.controller import Controller
+from controller.loop.journal.resuming import begin_run, resume
+from controller.loop.journal.writing import StoredJournal
 from controller.market.client import MarketClient
 from controller.market.exchange import Exchange
+from controller.market.ledger.ledger import Ledger
 from controller.market.messages import Market
 from controller.market.service import MarketService
-from controller.rpc.server import Listener, serve
-from controller.scenario import Scenario
-from controller.security.expiry import Expiry
-from controller.security.transport import LOOPBACK_ONLY, Transport
+from controller.runtime.clock import Clock
+from controller.runtime.errors import ServiceError
+from controller.runtime.rpc.server import Listener, serve
+from controller.runtime.security.transport import LOOPBACK_ONLY, Transport
+from controller.runtime.store.database import (
+    CONTROLLER_STORE,
+    MARKET_STORE,
+    Database,
+    open_database,
+)
+from controller.runtime.tasks import in_background
+from controller.runtime.watchdog import Pulse, feed_watchdog
+from controller.runtime.workers import Workers
 from controller.service.ingest import IngestService
 from controller.service.links import linked
+from controller.service.monitoring.expiry import Expiry
+from controller.service.monitoring.gauges import Gauges
+from controller.service.monitoring.live_page import LivePage
+from controller.service.monitoring.routes import routes_of
+from controller.service.monitoring.web import serve_web
 from controller.service.operate import OperateService
 from controller.service.price_files import follow_price_files
 from controller.service.schedule import scheduled
-from controller.store.database import CONTROLLER_STORE, MARKET_STORE, Database, open_database
-from controller.tasks import in_background
-from controller.watch.gauges import Gauges
-from controller.watch.live_page import LivePage
-from controller.watch.routes import routes_of
-from controller.watch.web import serve_web
-from controller.watchdog import Pulse, feed_watchdog
-from controller.workers import Workers
 
 _log = logging.getLogger(__name__)
 
@@ -59,7 +64,7 @@ async def serve_controller(
         database = stack.enter_context(open_database(scenario.state_dir / CONTROLLER_STORE))
         journal = StoredJournal(database, settings)
         stack.push_async_callback(journal.close)
-        workers = await stack.enter_async_context(Workers.of(settings))
+        workers = await stack.enter_async_context(Workers(settings.workers, settings.ray_address))
         market: Market
         if scenario.market.address and not shadow:
             within_s = scenario.market.within.total_seconds() + _MARKET_OVERRUN_S

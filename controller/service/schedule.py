@@ -9,7 +9,7 @@ from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from apscheduler.triggers.base import BaseTrigger
 
 from controller.loop.controller import Controller
-from controller.tasks import in_background
+from controller.runtime.tasks import in_background
 
 _LONGEST_SETTLING = timedelta(seconds=1)
 

@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
+from controller.analysis.report.flows import Flows
 from controller.devices.readings import Device
-from controller.horizon import Horizon
+from controller.inputs.horizon import Horizon
+from controller.inputs.scenario import Scenario
 from controller.loop.controller import Controller
 from controller.loop.identity import Identity
 from controller.loop.orders import Action, Order
 from controller.market.exchange import Exchange
-from controller.report.flows import Flows
-from controller.scenario import Scenario
-from controller.workers import Workers
+from controller.runtime.workers import Workers
 from simulators.runs.community import SimulatedCommunity
 from simulators.runs.foresight import as_published, recall_the_past
 from simulators.runs.in_process import DirectLinks

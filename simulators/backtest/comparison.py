@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from controller.horizon import Horizon
-from controller.report.flows import Flows, SiteFlows
-from controller.scenario import Member, Scenario
-from controller.series.series import Timeline
-from controller.workers import Workers
+from controller.analysis.report.flows import Flows, SiteFlows
+from controller.inputs.horizon import Horizon
+from controller.inputs.scenario import Member, Scenario
+from controller.inputs.series.series import Timeline
+from controller.runtime.workers import Workers
 from simulators.backtest.closed_loop import run_closed_loop
 from simulators.backtest.hindsight import with_hindsight
 from simulators.runs.lateness import Burst

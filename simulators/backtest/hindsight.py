@@ -3,11 +3,11 @@
 from dataclasses import replace
 from datetime import timedelta
 
-from controller.horizon import Horizon
-from controller.offline.community_plan import CommunityPlan, plan_community, priced
-from controller.report.flows import Flows
-from controller.scenario import Scenario
-from controller.workers import Workers
+from controller.analysis.community_plan import CommunityPlan, plan_community, priced
+from controller.analysis.report.flows import Flows
+from controller.inputs.horizon import Horizon
+from controller.inputs.scenario import Scenario
+from controller.runtime.workers import Workers
 from solver.market import clear
 from solver.market.bids import Agreement
 from solver.milp.effort import Effort

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from controller.devices.readings import devices_of
-from controller.errors import InputError
-from controller.scenario import Scenario
-from controller.scenario.tables import SimulatorTable
+from controller.inputs.scenario import Scenario
+from controller.inputs.scenario.tables import SimulatorTable
+from controller.runtime.errors import InputError
 from simulators.runs.lateness import without_lateness
 from solver.parameters import format_duration
 

@@ -44,12 +44,12 @@ def backtest(
     import asyncio
     import logging
 
+    from controller.analysis.report.writing import check_writable, write_report
     from controller.cli.output import print_json, progress
-    from controller.logs import start_logging
-    from controller.report.writing import check_writable, write_report
-    from controller.scenario import load_scenario
-    from controller.scenario.period import period_of
-    from controller.workers import Workers
+    from controller.inputs.scenario import load_scenario
+    from controller.inputs.scenario.period import period_of
+    from controller.runtime.logs import start_logging
+    from controller.runtime.workers import Workers
     from simulators.backtest.comparison import closed_loops, compare
     from simulators.backtest.plants import true_plant, with_plant
     from simulators.cli.backtest_output import backtest_blocks, backtest_document, print_backtest
@@ -66,7 +66,9 @@ def backtest(
 
     async def run() -> "Comparison":
         with progress("Backtesting", len(closed_loops(community)) * period.steps) as advance:
-            async with Workers.of(community.controller) as workers:
+            async with Workers(
+                community.controller.workers, community.controller.ray_address
+            ) as workers:
                 return await compare(community, period, workers, advance, believed)
 
     result = asyncio.run(run())

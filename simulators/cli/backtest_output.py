@@ -1,9 +1,9 @@
 """A backtest as JSON, as a table, and as the head of its report."""
 
+from controller.analysis.report import blocks
+from controller.analysis.report.figures import number, saving
 from controller.cli.output import print_table
-from controller.clock import iso
-from controller.report import blocks
-from controller.report.figures import number, saving
+from controller.runtime.clock import iso
 from simulators.backtest.comparison import Comparison
 
 _NAMES = {

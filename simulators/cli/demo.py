@@ -32,14 +32,14 @@ def demo(
     import sys
     from zoneinfo import ZoneInfo
 
+    from controller.analysis.report.blocks import text
+    from controller.analysis.report.writing import check_writable, write_report
     from controller.cli.output import print_json, progress
-    from controller.horizon import parse_time
-    from controller.logs import start_logging
-    from controller.report.blocks import text
-    from controller.report.writing import check_writable, write_report
-    from controller.scenario import load_scenario
-    from controller.scenario.period import period_of
-    from controller.tasks import stop_signal
+    from controller.inputs.horizon import parse_time
+    from controller.inputs.scenario import load_scenario
+    from controller.inputs.scenario.period import period_of
+    from controller.runtime.logs import start_logging
+    from controller.runtime.tasks import stop_signal
     from simulators.cli.demo_output import demo_document, print_demo
     from simulators.runs.over_grpc import over_grpc
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from controller.analysis.report.bills import HEADINGS, bills_of, bills_table
 from controller.cli.output import print_table
-from controller.clock import iso
-from controller.report.bills import HEADINGS, bills_of, bills_table
+from controller.runtime.clock import iso
 from simulators.runs.over_grpc import Run
 
 

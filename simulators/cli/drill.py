@@ -7,7 +7,7 @@ import typer
 
 from controller.cli.app import JsonOption, option_value
 from controller.cli.verdicts import JunitOption, report_checks
-from controller.errors import InputError
+from controller.runtime.errors import InputError
 
 
 def drill(
@@ -34,10 +34,10 @@ def drill(
     import logging
 
     from controller.cli.output import progress
-    from controller.config.tables import suggestion
     from controller.devices.readings import devices_of
-    from controller.logs import start_logging
-    from controller.scenario import load_scenario
+    from controller.inputs.config.tables import suggestion
+    from controller.inputs.scenario import load_scenario
+    from controller.runtime.logs import start_logging
     from simulators.drill.drills import DRILLS
     from simulators.drill.running import run_drills
     from simulators.drill.stage import built_in_scenario, staged

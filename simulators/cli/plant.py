@@ -33,10 +33,10 @@ def plant(
 
     Example: sorc-sim plant examples/village.toml --faults examples/faults.toml
     """
-    from controller.logs import start_logging
-    from controller.scenario import load_scenario
-    from controller.security.transport import Transport
-    from controller.tasks import run_until_stopped
+    from controller.inputs.scenario import load_scenario
+    from controller.runtime.logs import start_logging
+    from controller.runtime.security.transport import Transport
+    from controller.runtime.tasks import run_until_stopped
     from simulators.plant.serving import run_plant
 
     start_logging(as_json=log_json)
@@ -64,13 +64,13 @@ def plc(
 
     Example: sorc-sim plc examples/modbus.toml --scenario examples/village.toml
     """
-    from controller.clock import Clock
-    from controller.config.values import check_address
-    from controller.gateway.map.loading import load_map
-    from controller.logs import start_logging
-    from controller.scenario import load_scenario
-    from controller.security.transport import Transport
-    from controller.tasks import run_until_stopped
+    from controller.field.gateway.map.loading import load_map
+    from controller.inputs.scenario import load_scenario
+    from controller.runtime.addresses import check_address
+    from controller.runtime.clock import Clock
+    from controller.runtime.logs import start_logging
+    from controller.runtime.security.transport import Transport
+    from controller.runtime.tasks import run_until_stopped
     from simulators.plant.surroundings import Surroundings
     from simulators.plc.serving import run_plc
     from simulators.plc.stand_in import member_behind
@@ -107,7 +107,7 @@ def fault(
     """
     from controller.cli.output import print_result
     from controller.cli.remote import call
-    from controller.rpc.fields import duration
+    from controller.runtime.rpc.fields import duration
     from solver.parameters import parse_duration
     from sorc.v1.simulator_pb2 import InjectFaultRequest
 

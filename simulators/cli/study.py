@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from controller.cli.app import JsonOption, ReportOption, option_value
-from controller.errors import InputError
+from controller.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from simulators.studies.findings import Findings
@@ -45,10 +45,11 @@ def study(
     import asyncio
     from functools import partial
 
+    from controller.analysis.report.writing import check_writable
     from controller.cli.output import progress
-    from controller.config.values import check_address, parse_zone
-    from controller.report.writing import check_writable
-    from controller.workers import Workers
+    from controller.inputs.config.values import parse_zone
+    from controller.runtime.addresses import check_address
+    from controller.runtime.workers import Workers
     from simulators.cli.study_output import print_findings, print_studies, write_findings
     from simulators.studies.bench import Bench
     from simulators.studies.catalogue import study_named

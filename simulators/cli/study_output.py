@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from controller.analysis.report import blocks
+from controller.analysis.report.blocks import Block
+from controller.analysis.report.figures import number
+from controller.analysis.report.page import Page
+from controller.analysis.report.spreadsheet import to_csv
+from controller.analysis.report.writing import write_file
 from controller.cli.output import print_json, print_table
-from controller.logs import printable
-from controller.report import blocks
-from controller.report.blocks import Block
-from controller.report.figures import number
-from controller.report.page import Page
-from controller.report.spreadsheet import to_csv
-from controller.report.writing import write_file
+from controller.runtime.logs import printable
 from simulators.studies.catalogue import STUDIES, Study
 from simulators.studies.findings import Cell, Chart, Column, Findings, Table
 

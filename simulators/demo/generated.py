@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from controller.scenario import Scenario, load_scenario
+from controller.inputs.scenario import Scenario, load_scenario
 from solver.inputs import Floats
 
 DEFAULT_START = "2025-06-02"

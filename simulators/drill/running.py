@@ -7,15 +7,15 @@ from dataclasses import replace
 from datetime import timedelta
 from tempfile import TemporaryDirectory
 
-from controller.checks import Check, CheckFailedError, require
-from controller.clock import Clock
 from controller.devices.readings import Device
-from controller.endpoint.endpoint import Endpoint
-from controller.endpoint.service import endpoint_services
-from controller.rpc.server import serve
-from controller.scenario import Member, Scenario
+from controller.field.checks import Check, CheckFailedError, require
+from controller.field.endpoint.endpoint import Endpoint
+from controller.field.endpoint.service import endpoint_services
+from controller.inputs.scenario import Member, Scenario
+from controller.runtime.clock import Clock
+from controller.runtime.rpc.server import serve
+from controller.runtime.tasks import in_background
 from controller.service.running import run_controller
-from controller.tasks import in_background
 from simulators.drill.drills import LATE_METER, Drill
 from simulators.drill.stage import LAG_IN_LEASES, behind_a_late_meter
 from simulators.drill.witness import Witness

@@ -4,13 +4,13 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
-from controller.config.tables import suggestion
-from controller.errors import InputError
-from controller.scenario import Member, Scenario
-from controller.scenario.loading import scenario_of
-from controller.scenario.scenario import Source
-from controller.scenario.tables import ScenarioTables
-from controller.series.series import Constant
+from controller.inputs.config.tables import suggestion
+from controller.inputs.scenario import Member, Scenario
+from controller.inputs.scenario.loading import scenario_of
+from controller.inputs.scenario.scenario import Source
+from controller.inputs.scenario.tables import ScenarioTables
+from controller.inputs.series.series import Constant
+from controller.runtime.errors import InputError
 from solver.assets import Site
 from solver.inputs import SiteState
 

@@ -2,9 +2,9 @@
 
 from math import inf
 
-from controller.clock import Clock
 from controller.devices.readings import Device
-from controller.scenario import Member
+from controller.inputs.scenario import Member
+from controller.runtime.clock import Clock
 from simulators.plant.site import SimulatedSite
 from simulators.plant.surroundings import Ambient, Surroundings
 

@@ -6,8 +6,8 @@ from enum import StrEnum, auto
 
 from pydantic import Field
 
-from controller.clock import Clock
 from controller.devices.readings import CONTROLLABLE, Device
+from controller.runtime.clock import Clock
 from solver.parameters import Duration, Parameters
 
 

@@ -4,11 +4,11 @@ from datetime import timedelta
 
 from pydantic import ValidationError
 
-from controller.errors import InputError
-from controller.rpc.calls import Method
-from controller.rpc.fields import duration_field
-from controller.rpc.server import Service
-from controller.security.callers import Caller, Role
+from controller.runtime.errors import InputError
+from controller.runtime.rpc.calls import Method
+from controller.runtime.rpc.fields import duration_field
+from controller.runtime.rpc.server import Service
+from controller.runtime.security.callers import Caller, Role
 from simulators.faults.faults import Fault, Faults
 from sorc.v1 import simulator_pb2 as pb
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.devices.readings import Device
-from controller.errors import InputError
-from controller.scenario import Member
-from controller.series.series import Constant
+from controller.inputs.scenario import Member
+from controller.inputs.series.series import Constant
+from controller.runtime.errors import InputError
 from simulators.plant.battery import SimulatedBattery
 from simulators.plant.heat_sources import SimulatedBoiler, SimulatedSolarHeat
 from simulators.plant.hot_water import SimulatedHotWater, SimulatedWaterHeater

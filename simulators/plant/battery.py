@@ -4,7 +4,7 @@ from datetime import datetime
 
 from controller.devices.readings import BatteryReading
 from controller.devices.setpoints import Rating
-from controller.scenario.tables import SimulatorTable
+from controller.inputs.scenario.tables import SimulatorTable
 from simulators.plant.part import INSTANT_H, Flow, Part
 from simulators.plant.surroundings import Ambient
 from solver.assets import Battery

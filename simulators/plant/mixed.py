@@ -5,14 +5,14 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from datetime import datetime
 from uuid import uuid4
 
-from controller.clock import Clock
 from controller.devices.readings import Device, MeterReading, Reading, WeatherReading, devices_of
-from controller.endpoint.client import EndpointClient
-from controller.errors import InputError
+from controller.field.endpoint.client import EndpointClient
+from controller.inputs.scenario import Member
 from controller.loop.identity import Identity
-from controller.scenario import Member
-from controller.security.transport import Transport
-from controller.tasks import in_background
+from controller.runtime.clock import Clock
+from controller.runtime.errors import InputError
+from controller.runtime.security.transport import Transport
+from controller.runtime.tasks import in_background
 from simulators.plant.real_device import RealDevice
 from simulators.plant.site import SimulatedSite
 from simulators.plant.surroundings import Ambient, Surroundings

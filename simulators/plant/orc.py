@@ -5,7 +5,7 @@ from math import exp
 
 from controller.devices.readings import OrcReading
 from controller.devices.setpoints import Rating
-from controller.scenario.tables import SimulatorTable
+from controller.inputs.scenario.tables import SimulatorTable
 from simulators.plant.part import Flow, Part
 from simulators.plant.solar_loop import SolarLoop
 from simulators.plant.surroundings import Ambient

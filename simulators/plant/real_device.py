@@ -5,13 +5,13 @@ from contextlib import aclosing, suppress
 from dataclasses import replace
 from datetime import timedelta
 
-from controller.clock import Clock
 from controller.devices.readings import Device, Reading
 from controller.devices.setpoints import Control, Rating, Setpoint, Verdict
-from controller.endpoint.backend import DeviceError
-from controller.endpoint.client import EndpointClient
-from controller.errors import InputError, ServiceError
+from controller.field.endpoint.backend import DeviceError
+from controller.field.endpoint.client import EndpointClient
 from controller.loop.identity import Identity
+from controller.runtime.clock import Clock
+from controller.runtime.errors import InputError, ServiceError
 
 _INTERVAL = timedelta(milliseconds=250)
 _RECONNECT_S = 1.0

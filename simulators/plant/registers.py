@@ -7,7 +7,7 @@ from datetime import timedelta
 from math import floor, inf
 
 from controller.devices.readings import Device, Reading
-from controller.scenario.tables import SimulatorTable
+from controller.inputs.scenario.tables import SimulatorTable
 
 _USUAL_EVERY_S = 1.0
 _ROUNDING_S = 1e-6

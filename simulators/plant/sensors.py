@@ -6,7 +6,7 @@ from datetime import timedelta
 from random import Random
 
 from controller.devices.readings import Device, PowerReading, Reading, WeatherReading
-from controller.scenario import Member
+from controller.inputs.scenario import Member
 from simulators.faults.faults import FaultKind, Faults
 
 _REMEMBERED = 20_000

@@ -6,14 +6,14 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from datetime import datetime
 from pathlib import Path
 
-from controller.clock import Clock
-from controller.endpoint.endpoint import Endpoint
-from controller.endpoint.service import endpoint_services
-from controller.errors import InputError
-from controller.rpc.server import serve
-from controller.scenario import Scenario
-from controller.security.transport import Transport
-from controller.tasks import in_background
+from controller.field.endpoint.endpoint import Endpoint
+from controller.field.endpoint.service import endpoint_services
+from controller.inputs.scenario import Scenario
+from controller.runtime.clock import Clock
+from controller.runtime.errors import InputError
+from controller.runtime.rpc.server import serve
+from controller.runtime.security.transport import Transport
+from controller.runtime.tasks import in_background
 from simulators.faults.service import fault_service
 from simulators.faults.timeline import FaultTimeline
 from simulators.plant.mixed import mixed_site

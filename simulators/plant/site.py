@@ -4,7 +4,6 @@ from collections.abc import Collection
 from dataclasses import astuple, dataclass
 from datetime import datetime, timedelta
 
-from controller.clock import Clock
 from controller.devices.readings import (
     Device,
     HeatMeterReading,
@@ -13,8 +12,9 @@ from controller.devices.readings import (
     WeatherReading,
     devices_of,
 )
-from controller.endpoint.backend import DeviceError
-from controller.scenario import Member
+from controller.field.endpoint.backend import DeviceError
+from controller.inputs.scenario import Member
+from controller.runtime.clock import Clock
 from simulators.faults.faults import FaultKind, Faults
 from simulators.plant.assembly import assemble
 from simulators.plant.drives import Drives

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from controller.scenario import Member
+from controller.inputs.scenario import Member
 from simulators.plant.part import INSTANT_H
 from simulators.plant.surroundings import Ambient
 from solver.assets import Tank

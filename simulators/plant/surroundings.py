@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.clock import Clock
-from controller.scenario import Member
-from controller.scenario.scenario import Source
-from controller.series.series import Constant
+from controller.inputs.scenario import Member
+from controller.inputs.scenario.scenario import Source
+from controller.inputs.series.series import Constant
+from controller.runtime.clock import Clock
 from solver.inputs import USUAL_AIR_C
 
 

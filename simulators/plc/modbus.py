@@ -9,10 +9,10 @@ from pymodbus.constants import ExcCodes
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from controller.config.values import split_address
-from controller.gateway.map.points import Register
-from controller.gateway.map.tables import ModbusTable, Table
-from controller.rpc.server import cannot_listen
+from controller.field.gateway.map.points import Register
+from controller.field.gateway.map.tables import ModbusTable, Table
+from controller.runtime.addresses import split_address
+from controller.runtime.rpc.server import cannot_listen
 from simulators.faults.faults import FaultKind
 from simulators.plc.program import Program
 

@@ -13,12 +13,12 @@ from asyncua import Server, ua
 from asyncua.crypto.permission_rules import User, UserRole
 from cryptography.hazmat.primitives.serialization import Encoding
 
-from controller.errors import InputError
-from controller.gateway.links.application import Application, read_certificate
-from controller.gateway.links.opcua import VARIANT_TYPES, variant
-from controller.gateway.map.points import Place
-from controller.gateway.map.tables import OpcUaTable
-from controller.rpc.server import cannot_listen
+from controller.field.gateway.links.application import Application, read_certificate
+from controller.field.gateway.links.opcua import VARIANT_TYPES, variant
+from controller.field.gateway.map.points import Place
+from controller.field.gateway.map.tables import OpcUaTable
+from controller.runtime.errors import InputError
+from controller.runtime.rpc.server import cannot_listen
 from simulators.faults.faults import FaultKind
 from simulators.plc.program import Program
 

@@ -3,11 +3,11 @@
 import logging
 from math import inf
 
-from controller.clock import Clock
 from controller.devices.readings import Device
-from controller.endpoint.limits import ramp
-from controller.gateway.map.plant_map import Drive, Plc
-from controller.gateway.map.points import Place, Point, Sample
+from controller.field.endpoint.limits import ramp
+from controller.field.gateway.map.plant_map import Drive, Plc
+from controller.field.gateway.map.points import Place, Point, Sample
+from controller.runtime.clock import Clock
 from simulators.faults.faults import Fault, FaultKind
 from simulators.plant.site import SimulatedSite
 

@@ -6,12 +6,12 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from controller.clock import Clock
-from controller.gateway.map.plant_map import PlantMap
-from controller.gateway.map.tables import ModbusTable
-from controller.rpc.server import serve
-from controller.security.transport import LOOPBACK_ONLY, Transport
-from controller.tasks import in_background
+from controller.field.gateway.map.plant_map import PlantMap
+from controller.field.gateway.map.tables import ModbusTable
+from controller.runtime.clock import Clock
+from controller.runtime.rpc.server import serve
+from controller.runtime.security.transport import LOOPBACK_ONLY, Transport
+from controller.runtime.tasks import in_background
 from simulators.faults.service import fault_service
 from simulators.faults.timeline import FaultTimeline
 from simulators.plant.site import SimulatedSite

@@ -3,12 +3,12 @@
 from typing import Any
 
 from controller.devices.readings import devices_of
-from controller.errors import InputError
-from controller.gateway.map.plant_map import PlantMap
-from controller.gateway.map.tables import MapTables
-from controller.scenario import Member, Scenario
-from controller.scenario.loading import scenario_of
-from controller.scenario.tables import ScenarioTables
+from controller.field.gateway.map.plant_map import PlantMap
+from controller.field.gateway.map.tables import MapTables
+from controller.inputs.scenario import Member, Scenario
+from controller.inputs.scenario.loading import scenario_of
+from controller.inputs.scenario.tables import ScenarioTables
+from controller.runtime.errors import InputError
 
 _SUN_W_M2 = 800
 

@@ -5,7 +5,7 @@ import heapq
 from datetime import datetime, timedelta
 from itertools import count
 
-from controller.clock import Clock
+from controller.runtime.clock import Clock
 
 
 class SimulatedClock(Clock):

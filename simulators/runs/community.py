@@ -3,9 +3,9 @@
 from collections.abc import Awaitable, Callable
 from datetime import datetime
 
-from controller.endpoint.endpoint import Endpoint
-from controller.horizon import Horizon
-from controller.scenario import Scenario
+from controller.field.endpoint.endpoint import Endpoint
+from controller.inputs.horizon import Horizon
+from controller.inputs.scenario import Scenario
 from simulators.plant.site import SimulatedSite
 from simulators.plant.surroundings import Surroundings
 from simulators.runs.clock import SimulatedClock

@@ -7,12 +7,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.clock import Clock
-from controller.forecast.history import HISTORY
-from controller.horizon import local_midnight
+from controller.inputs.horizon import local_midnight
+from controller.inputs.scenario import Scenario
+from controller.inputs.series.series import Constant, Repeating, Series
 from controller.loop.controller import Controller
-from controller.scenario import Scenario
-from controller.series.series import Constant, Repeating, Series
+from controller.loop.forecast.history import HISTORY
+from controller.runtime.clock import Clock
 from solver.inputs import Floats
 
 _PUBLISHED_AT_HOUR = 13
@@ -57,7 +57,7 @@ def as_published(scenario: Scenario, clock: Clock) -> Scenario:
 def recall_the_past(controller: Controller, scenario: Scenario, start: datetime) -> None:
     """Shows the forecasters the data from before `start`, as if they had measured it."""
     for member in scenario.members:
-        for name, forecaster in controller.sites[member.name].planner.outlook.forecasters.items():
+        for name, forecaster in controller.sites[member.name].planner.forecasts.forecasters.items():
             if name not in member.sources:
                 continue  # The controller believes in a series that the plant has no data for.
             history, series = forecaster.history, member.sources[name].required

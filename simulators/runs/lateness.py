@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
-from controller.scenario import Member, Scenario
-from controller.scenario.tables import SimulatorTable
+from controller.inputs.scenario import Member, Scenario
+from controller.inputs.scenario.tables import SimulatorTable
 
 _AT_ONCE = {
     key: SimulatorTable.model_fields[key].default

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from tempfile import TemporaryDirectory
 
-from controller.endpoint.service import endpoint_services
-from controller.errors import ServiceError
-from controller.horizon import Horizon
+from controller.analysis.report.flows import Flows
+from controller.field.endpoint.service import endpoint_services
+from controller.inputs.horizon import Horizon
+from controller.inputs.scenario import Scenario
 from controller.loop.controller import Controller
-from controller.report.flows import Flows
-from controller.rpc.server import serve
-from controller.scenario import Scenario
+from controller.runtime.errors import ServiceError
+from controller.runtime.rpc.server import serve
 from controller.service.running import run_market, serve_controller
 from simulators.runs.clock import SimulatedClock
 from simulators.runs.community import SimulatedCommunity

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.horizon import Horizon
+from controller.analysis.report.flows import Flows, SiteFlows
+from controller.inputs.horizon import Horizon
+from controller.inputs.scenario import Member, Scenario
 from controller.loop.controller import Controller
-from controller.report.flows import Flows, SiteFlows
-from controller.scenario import Member, Scenario
 from solver.inputs import Commodity, Floats, Inputs
 from solver.market import Trade
 from solver.market.settlement import Metered, settle

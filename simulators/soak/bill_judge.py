@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from controller.devices.readings import Device
-from controller.ledger.records import StatementLine
+from controller.market.ledger.records import StatementLine
 from simulators.plant.site import Counters
 from simulators.soak.scene import Scene
 from solver.inputs import Commodity

@@ -3,8 +3,8 @@
 from datetime import timedelta
 from random import Random
 
-from controller.rpc.fields import duration, timestamp
-from controller.security.callers import ANYONE
+from controller.runtime.rpc.fields import duration, timestamp
+from controller.runtime.security.callers import ANYONE
 from simulators.soak.community import draw_prices
 from simulators.soak.scene import Scene
 from simulators.soak.script import Change, Event

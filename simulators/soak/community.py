@@ -5,7 +5,7 @@ from pathlib import Path
 from random import Random
 from typing import Any, TypeAlias
 
-from controller.scenario import Scenario, load_scenario
+from controller.inputs.scenario import Scenario, load_scenario
 
 Table: TypeAlias = dict[str, Any]
 

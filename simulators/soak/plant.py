@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from math import inf
 
-from controller.clock import Clock
 from controller.devices.readings import Device, MeterReading, Reading
-from controller.scenario import Member
+from controller.inputs.scenario import Member
+from controller.runtime.clock import Clock
 from simulators.faults.faults import Fault, FaultKind
 from simulators.plant.site import Counters, SimulatedSite
 from simulators.plant.surroundings import Ambient, Surroundings

@@ -9,7 +9,7 @@ from pathlib import Path
 from random import Random
 from tempfile import TemporaryDirectory
 
-from controller.workers import WorkerError, Workers
+from controller.runtime.workers import WorkerError, Workers
 from simulators.soak.episode import Episode, Violation
 
 _FAULTS_AN_EPISODE = 50

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from math import inf
 
-from controller.clock import Clock
 from controller.devices.readings import Device
-from controller.telemetry.screening import CLOCK_SKEW
+from controller.devices.screening import CLOCK_SKEW
+from controller.runtime.clock import Clock
 from simulators.soak.plant import SoakPlant
 from solver.assets import Site
 

@@ -6,9 +6,9 @@ from datetime import timedelta
 from enum import StrEnum, auto
 from random import Random
 
-from controller.clock import Clock
 from controller.devices.readings import Device, devices_of
-from controller.scenario import Member, Scenario
+from controller.inputs.scenario import Member, Scenario
+from controller.runtime.clock import Clock
 from simulators.faults.faults import Fault, FaultKind, Faults
 
 CALM_S = 240

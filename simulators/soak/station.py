@@ -6,21 +6,21 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import TypeVar, TypeVarTuple
 
-from controller.clock import Clock
 from controller.devices.readings import Device
 from controller.devices.setpoints import Outcome, Setpoint
-from controller.endpoint.endpoint import Endpoint
-from controller.errors import ServiceError
-from controller.journal.resuming import begin_run, resume
-from controller.journal.writing import StoredJournal
-from controller.ledger.ledger import Ledger
+from controller.field.endpoint.endpoint import Endpoint
+from controller.inputs.scenario import Scenario
 from controller.loop.controller import Controller
+from controller.loop.journal.resuming import begin_run, resume
+from controller.loop.journal.writing import StoredJournal
 from controller.market.exchange import Exchange
-from controller.scenario import Scenario
+from controller.market.ledger.ledger import Ledger
+from controller.runtime.clock import Clock
+from controller.runtime.errors import ServiceError
+from controller.runtime.store.database import CONTROLLER_STORE, open_database
+from controller.runtime.workers import WorkerError, Workers
 from controller.service.ingest import IngestService
 from controller.service.operate import OperateService
-from controller.store.database import CONTROLLER_STORE, open_database
-from controller.workers import WorkerError, Workers
 from simulators.faults.faults import FaultKind
 from simulators.soak.plant import SoakPlant
 

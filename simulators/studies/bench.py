@@ -10,12 +10,12 @@ from typing import Any, TypeAlias, TypeVar, TypeVarTuple
 
 from pydantic import ValidationError
 
-from controller.errors import InputError, ServiceError
-from controller.offline.community_plan import plan_community
-from controller.report.flows import Flows
-from controller.scenario.loading import scenario_of
-from controller.scenario.tables import MarketMode, ScenarioTables
-from controller.workers import WorkerError, Workers
+from controller.analysis.community_plan import plan_community
+from controller.analysis.report.flows import Flows
+from controller.inputs.scenario.loading import scenario_of
+from controller.inputs.scenario.tables import MarketMode, ScenarioTables
+from controller.runtime.errors import InputError, ServiceError
+from controller.runtime.workers import WorkerError, Workers
 from simulators.studies.data import Data
 from simulators.studies.findings import percent
 from simulators.studies.periods import Period

@@ -3,8 +3,8 @@
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
-from controller.config.tables import suggestion
-from controller.errors import InputError
+from controller.inputs.config.tables import suggestion
+from controller.runtime.errors import InputError
 from simulators.studies import (
     collectors,
     communities,

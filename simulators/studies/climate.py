@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from controller.errors import InputError
-from controller.series.files import DataFile, Reading
-from controller.series.files.weather import Weather
-from controller.series.keys import FileSeries
-from controller.series.quantities import IRRADIANCE, TEMPERATURE, Quantity
-from controller.series.series import Constant, Series
-from controller.series.typical_year import HOUR_S, YEAR_HOURS, TypicalYear
+from controller.inputs.series.files import DataFile, Reading
+from controller.inputs.series.files.weather import Weather
+from controller.inputs.series.keys import FileSeries
+from controller.inputs.series.series import Constant, Series
+from controller.inputs.series.typical_year import HOUR_S, YEAR_HOURS, TypicalYear
+from controller.runtime.errors import InputError
+from controller.runtime.quantities import IRRADIANCE, TEMPERATURE, Quantity
 from solver.inputs import USUAL_AIR_C
 
 TILT_DEGREES = 30.0

@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from controller.report.flows import Flows
-from controller.scenario.asset_tables import COLLECTOR_EFFICIENCIES, CONCENTRATING
+from controller.analysis.report.flows import Flows
+from controller.inputs.scenario.asset_tables import COLLECTOR_EFFICIENCIES, CONCENTRATING
 from simulators.studies.bench import Bench, Totals
 from simulators.studies.data import Data, Needs
 from simulators.studies.findings import Cell, Chart, Column, Findings, Table

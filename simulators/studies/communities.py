@@ -2,8 +2,8 @@
 
 from itertools import product
 
-from controller.report.flows import Flows
-from controller.scenario.tables import MarketMode
+from controller.analysis.report.flows import Flows
+from controller.inputs.scenario.tables import MarketMode
 from simulators.studies.bench import Bench, Totals
 from simulators.studies.climate import BOLOGNA, TROMSO
 from simulators.studies.data import Data, Load, Needs

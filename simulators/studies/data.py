@@ -8,11 +8,11 @@ from math import ceil, isfinite
 import numpy as np
 import pandas as pd
 
-from controller.clock import iso
-from controller.errors import InputError
-from controller.series.quantities import POWER, PRICE, Quantity
-from controller.series.series import Series
-from controller.series.typical_year import HOUR_S, YEAR_HOURS, TypicalYear
+from controller.inputs.series.series import Series
+from controller.inputs.series.typical_year import HOUR_S, YEAR_HOURS, TypicalYear
+from controller.runtime.clock import iso
+from controller.runtime.errors import InputError
+from controller.runtime.quantities import POWER, PRICE, Quantity
 from simulators.demo.generated import load, wholesale
 from simulators.studies.climate import BOLOGNA, Climate, Place, climate_in, generated_climate
 from simulators.studies.periods import Calendar

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from controller.report.blocks import Style
+from controller.analysis.report.blocks import Style
 
 Cell: TypeAlias = str | float | None
 

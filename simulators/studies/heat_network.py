@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
-from controller.report.flows import Flows
-from controller.scenario.tables import MarketMode
-from controller.series.typical_year import YEAR_HOURS
+from controller.analysis.report.flows import Flows
+from controller.inputs.scenario.tables import MarketMode
+from controller.inputs.series.typical_year import YEAR_HOURS
 from simulators.studies.bench import Bench, SiteKeys, Totals
 from simulators.studies.climate import JOHOR_BAHRU
 from simulators.studies.data import Data, Load, Needs

@@ -2,7 +2,7 @@
 
 from itertools import product
 
-from controller.report.flows import Flows
+from controller.analysis.report.flows import Flows
 from simulators.studies.bench import Bench, Totals
 from simulators.studies.data import Data, Needs
 from simulators.studies.findings import Cell, Chart, Column, Findings, Table

@@ -2,8 +2,8 @@
 
 from itertools import product
 
-from controller.errors import InputError
-from controller.report.flows import Flows
+from controller.analysis.report.flows import Flows
+from controller.runtime.errors import InputError
 from simulators.studies.bench import Bench, Totals
 from simulators.studies.climate import GOTHENBURG
 from simulators.studies.data import Data, Load, Needs

@@ -2,7 +2,7 @@
 
 from itertools import product
 
-from controller.series.quantities import WATER
+from controller.runtime.quantities import WATER
 from simulators.studies.bench import Bench
 from simulators.studies.data import Data, Load, Needs
 from simulators.studies.findings import Cell, Chart, Column, Findings, Table, percent

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from controller.series.files import DataFile
-from controller.series.keys import FileSeries
-from controller.series.named import Content, read_named
+from controller.inputs.series.files import DataFile
+from controller.inputs.series.keys import FileSeries
+from controller.inputs.series.named import Content, read_named
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,11 @@
 """What one more kWh in a store is worth, for each step and level, under an uncertain forecast.
 
 This is dynamic programming on the marginal value. In a step, a site puts more into its store the
-more a stored kWh is worth, by a few stairs. One step back, a kWh is worth the price at which the
-stair that is taken agrees with the value of the level that it leads to.
+more a stored kWh is worth, along a merit order of a few segments. One step back, a kWh is worth the
+price at which the segment that is taken agrees with the value of the level that it leads to.
 
-Each course of the ensemble has a value of its own, which is pulled towards the mean of all at each
-step. Without that pull the site would be valued as if it knew which course it is on.
+Each trajectory of the ensemble has a value of its own, which is pulled towards the mean of all at
+each step. Without that pull the site would be valued as if it knew which trajectory it is on.
 """
 
 from dataclasses import dataclass
@@ -33,43 +33,43 @@ class ValueCurves:
 
 
 @dataclass(frozen=True, eq=False)
-class Stairs:
-    """Both are indexed by step, course and stair."""
+class MeritOrder:
+    """Both are indexed by step, trajectory and segment."""
 
     stored_kwh: Floats
     per_kwh: Floats
-    """One more than there are stairs: each is taken while a stored kWh is worth between two."""
+    """One more than the segments: each is taken while a stored kWh is worth between two."""
 
 
 def work_backwards(
-    stairs: Stairs,
+    merit_order: MeritOrder,
     hours: Floats,
     band_kwh: tuple[float, float],
     end_value: float,
     retention: Floats | None = None,
 ) -> ValueCurves:
-    (floor, ceiling), (steps, courses, _) = band_kwh, stairs.stored_kwh.shape
-    cells = np.clip(stairs.stored_kwh * (CELLS / max(ceiling - floor, 1e-9)), -CELLS, CELLS)
+    (floor, ceiling), (steps, trajectories, _) = band_kwh, merit_order.stored_kwh.shape
+    cells = np.clip(merit_order.stored_kwh * (CELLS / max(ceiling - floor, 1e-9)), -CELLS, CELLS)
     whole = np.floor(cells)
     shift = whole.astype(np.intp) + CELLS
     part = (cells - whole).astype(np.float32)
     shares = np.stack((1 - part, part), axis=2)
-    prices = stairs.per_kwh.astype(np.float32)
+    prices = merit_order.per_kwh.astype(np.float32)
     least, most = prices[:, :, :-1, None], prices[:, :, 1:, None]
     overlap = prices[:, :, 1:-1].sum(axis=2, keepdims=True)
 
     # Below the floor a kWh is worth anything, and above the ceiling nothing.
-    padded = np.empty((courses, 3 * CELLS + 1), dtype=np.float32)
+    padded = np.empty((trajectories, 3 * CELLS + 1), dtype=np.float32)
     padded[:, :CELLS], padded[:, 2 * CELLS :] = np.inf, -np.inf
     values = padded[:, CELLS : 2 * CELLS]
     shifted = sliding_window_view(padded, CELLS + 1, axis=1)
     values[:] = end_value
     per_kwh = np.full((steps, CELLS), end_value, np.float32)
-    course = np.arange(courses)[:, None]
+    trajectory = np.arange(trajectories)[:, None]
     pull = 1 - (1 - _FORGETTING_PER_H) ** hours
-    evenly = np.full(courses, 1 / courses, np.float32)
+    evenly = np.full(trajectories, 1 / trajectories, np.float32)
     for step in range(steps - 1, 0, -1):
-        reached = shifted[course, shift[step]]
+        reached = shifted[trajectory, shift[step]]
         np.minimum(np.maximum(reached, least[step], out=reached), most[step], out=reached)
         sums = shares[step] @ reached
         before = sums[:, 0, :-1] + sums[:, 1, 1:] - overlap[step]

@@ -21,7 +21,7 @@ class Policy:
 
 
 def make_policy(site: Site, inputs: Inputs, ensemble: Ensemble, effort: Effort) -> Policy:
-    """Plan on the expected course, and value the stores over the whole ensemble."""
+    """Plan on the expected trajectory, and value the stores over the whole ensemble."""
     return policy_of(site, inputs, ensemble, plan_site(site, inputs, effort))
 
 

@@ -1,4 +1,4 @@
-"""The stairs by which a site fills each of its stores, and the values that follow.
+"""The merit order by which a site fills each of its stores, and the values that follow.
 
 Each store is valued with the others running as scheduled.
 """
@@ -11,14 +11,14 @@ from typing import TypeAlias
 import numpy as np
 
 from solver.assets import Battery, Orc, PhaseChange, Site, SolarHeat, Tank
-from solver.dispatch.curves import Stairs, ValueCurves, work_backwards
+from solver.dispatch.curves import MeritOrder, ValueCurves, work_backwards
 from solver.inputs import Commodity, Ensemble, Floats, Inputs
 from solver.milp.expression import Factor
 from solver.parameters import LARGEST
 from solver.schedule import Schedule
 
 Source: TypeAlias = tuple[Factor, Factor]
-"""A price by step, and a power by step and course."""
+"""A price by step, and a power by step and trajectory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +67,9 @@ class Valuation:
         end_value = tank.end_value_per_kwh or 0.0
         band = (0.0, tank.ceiling_kwh(inputs.state))
         # Heat is never worth less than nothing, since the collectors can be defocused.
-        stairs = self._stairs(rises_kw.cumsum(axis=2), np.sort(prices), 0.0, end_value)
+        merit_order = self._merit_order(rises_kw.cumsum(axis=2), np.sort(prices), 0.0, end_value)
         kept = (tank.retention(inputs.hours) - self._by_level[1] * inputs.hours).clip(0.1).round(4)
-        return work_backwards(stairs, inputs.hours, band, end_value, kept)
+        return work_backwards(merit_order, inputs.hours, band, end_value, kept)
 
     def _of_store(
         self,
@@ -92,7 +92,7 @@ class Valuation:
             sources = [(site.orc.cost_per_net_kwh, sun_kw * (sun_kw >= site.orc.min_kw))]
         spare_kw, prices = self._spare_power(given_kw, sources)
 
-        # Standing still is a stair of its own, between discharging and charging.
+        # Standing still is a segment of its own, between discharging and charging.
         power_kw = np.concatenate((spare_kw, 0 * spare_kw[..., :1]), axis=2)
         power_kw = np.clip(np.sort(power_kw, axis=2), *taken_kw)
         inward, outward = store.charge_efficiency, store.discharge_efficiency
@@ -101,10 +101,10 @@ class Valuation:
         between = np.where(power_kw[..., 1:] > 0, charging, discharging)
         stored_kw = power_kw * np.where(power_kw > 0, inward, 1 / outward) - loss_kw
         end_value = store.end_value_per_kwh or 0.0
-        stairs = self._stairs(
+        merit_order = self._merit_order(
             stored_kw, between, -inputs.unserved_per_kwh - abs(end_value), end_value
         )
-        return work_backwards(stairs, inputs.hours, band_kwh, end_value)
+        return work_backwards(merit_order, inputs.hours, band_kwh, end_value)
 
     def _by_orc(self, orc: Orc) -> tuple[Floats, Floats]:
         """The heat that it uses, falling, and the worth of heat at which it falls."""
@@ -133,7 +133,7 @@ class Valuation:
 
     @cached_property
     def _by_level(self) -> tuple[Floats, Floats]:
-        """The collectors' heat by step and course, and by step its fall with the tank's level."""
+        """The collectors' heat by step and trajectory, and by step its fall as the tank fills."""
         irradiance = self.ensemble.irradiance_w_m2.T
         collector = self.site.collector
         air_c = self.inputs.air_c
@@ -178,14 +178,14 @@ class Valuation:
         dearest = np.full((inputs.steps, 1, 1), inputs.unserved_per_kwh)
         return spare_kw.cumsum(axis=2), np.concatenate((-dearest, np.sort(prices), dearest), axis=2)
 
-    def _stairs(
+    def _merit_order(
         self, stored_kw: Floats, between: Floats, lowest: float, end_value: float
-    ) -> Stairs:
+    ) -> MeritOrder:
         prices = np.empty((*stored_kw.shape[:2], stored_kw.shape[2] + 1))
         prices[..., 0], prices[..., 1:-1] = lowest, between
         prices[..., -1] = max(self.inputs.unserved_per_kwh, end_value)
         stored_kwh = stored_kw * self.inputs.hours[:, None, None]
-        return Stairs(stored_kwh, np.maximum.accumulate(prices, axis=2))
+        return MeritOrder(stored_kwh, np.maximum.accumulate(prices, axis=2))
 
 
 def _at_the_meter(

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from controller.scenario import load_scenario
+from controller.inputs.scenario import load_scenario
+from controller.runtime.store.database import CONTROLLER_STORE, open_database
+from controller.runtime.store.schema import MIGRATIONS
 from controller.service.running import serve_controller
-from controller.store.database import CONTROLLER_STORE, open_database
-from controller.store.schema import MIGRATIONS
 from simulators.runs.community import SimulatedCommunity
 from simulators.runs.in_process import DirectLinks
 from tests.support.processes import invoke_json
@@ -60,5 +60,5 @@ async def test_a_controller_carries_on_from_it(path):
         dairy, cafe = running.controller.status().sites
     assert cafe.mode == "paused"
     assert "an override asks -1 kW of the battery" in dairy.reason
-    assert dairy.takings.buy_per_kwh == 0.77
+    assert dairy.savings.buy_per_kwh == 0.77
     assert dairy.usage.orc_run_hours >= 3

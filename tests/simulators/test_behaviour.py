@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 
 from controller.devices.readings import Device
-from controller.endpoint.backend import DeviceError
-from controller.errors import InputError
-from controller.security.transport import LOOPBACK_ONLY
+from controller.field.endpoint.backend import DeviceError
+from controller.runtime.errors import InputError
+from controller.runtime.security.transport import LOOPBACK_ONLY
 from simulators.faults.faults import Fault
 from simulators.plant.serving import run_plant
 from tests.support.plcs import Bench, bench, example_map

@@ -2,8 +2,8 @@ from xml.etree.ElementTree import parse
 
 import pytest
 
-from controller.endpoint.endpoint import Endpoint
-from controller.telemetry.feed import Feed
+from controller.field.endpoint.endpoint import Endpoint
+from controller.loop.telemetry.feed import Feed
 from simulators.drill import running
 from simulators.drill.drills import DRILLS
 from tests.support.processes import invoke, invoke_json

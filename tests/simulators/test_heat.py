@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.conformance.endpoint import check_endpoint
 from controller.devices.readings import Device
-from controller.security.transport import LOOPBACK_ONLY
+from controller.field.conformance.endpoint import check_endpoint
+from controller.runtime.security.transport import LOOPBACK_ONLY
 from simulators.faults.faults import Fault
 from tests.support.plcs import bench
 from tests.support.processes import eventually, free_address, invoke, invoke_json

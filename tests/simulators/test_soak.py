@@ -5,8 +5,8 @@ import pytest
 
 from controller.loop.site_loop import SiteLoop
 from controller.loop.status import AlarmKind
-from controller.telemetry.demand import DemandEstimator
-from controller.telemetry.step_meter import StepMeter
+from controller.loop.telemetry.demand import DemandEstimator
+from controller.loop.telemetry.step_meter import StepMeter
 from simulators.soak.running import episodes_of, play_episode
 from solver.assets import Battery, Grid, Orc
 from tests.support.processes import invoke, invoke_json

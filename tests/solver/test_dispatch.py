@@ -18,8 +18,10 @@ from tests.support.sites import ONE_KW_OF_HEAT_PER_W_M2, battery, inputs
 
 
 def policy_for(site, given):
-    courses = (given.demand_kw, given.irradiance_w_m2, given.pv_available_kw)
-    return make_policy(site, given, Ensemble(*(course[None] for course in courses)), Effort())
+    trajectories = (given.demand_kw, given.irradiance_w_m2, given.pv_available_kw)
+    return make_policy(
+        site, given, Ensemble(*(trajectory[None] for trajectory in trajectories)), Effort()
+    )
 
 
 def dispatch(site, given, **measured):

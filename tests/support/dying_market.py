@@ -5,7 +5,7 @@ import signal
 import sys
 
 from controller.cli import app
-from controller.store.database import Database
+from controller.runtime.store.database import Database
 
 if __name__ == "__main__":
     moment, table, path = sys.argv[1:]

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import count
 
-from controller.clock import Clock
 from controller.devices.readings import Device
 from controller.devices.setpoints import Setpoint
-from controller.gateway.map.loading import load_map
-from controller.gateway.serving import run_gateway
-from controller.security.transport import LOOPBACK_ONLY
+from controller.field.gateway.map.loading import load_map
+from controller.field.gateway.serving import run_gateway
+from controller.runtime.clock import Clock
+from controller.runtime.security.transport import LOOPBACK_ONLY
 from simulators.plant.surroundings import Surroundings
 from simulators.plc.serving import run_plc
 from simulators.plc.stand_in import member_behind

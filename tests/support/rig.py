@@ -6,13 +6,13 @@ from datetime import UTC, datetime
 
 from prometheus_client import generate_latest
 
-from controller.journal.resuming import begin_run, resume
-from controller.journal.writing import StoredJournal
 from controller.loop.controller import Controller
 from controller.loop.identity import Identity
+from controller.loop.journal.resuming import begin_run, resume
+from controller.loop.journal.writing import StoredJournal
 from controller.market.exchange import Exchange
-from controller.store.database import CONTROLLER_STORE, open_database
-from controller.watch.gauges import Gauges
+from controller.runtime.store.database import CONTROLLER_STORE, open_database
+from controller.service.monitoring.gauges import Gauges
 from simulators.runs.community import SimulatedCommunity
 from simulators.runs.in_process import DirectLinks
 

@@ -2,7 +2,7 @@
 
 import json
 
-from controller.scenario import load_scenario
+from controller.inputs.scenario import load_scenario
 
 BATTERY = {
     "capacity_kwh": 10,

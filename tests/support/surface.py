@@ -10,12 +10,12 @@ from typer.main import get_command
 import controller.cli
 import simulators.cli
 import solver
-from controller.gateway.map.tables import MapTables
+from controller.field.gateway.map.tables import MapTables
+from controller.inputs.scenario.tables import ScenarioTables
 from controller.loop.metrics import Metrics
 from controller.loop.status import AlarmKind, Mode, Status
-from controller.scenario.tables import ScenarioTables
-from controller.security.expiry import Expiry
-from controller.watch.gauges import Gauges
+from controller.service.monitoring.expiry import Expiry
+from controller.service.monitoring.gauges import Gauges
 from simulators.faults.timeline import TimelineTables
 from tests.support.scenarios import scenario
 

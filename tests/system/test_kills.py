@@ -8,14 +8,14 @@ from itertools import count
 import grpc
 import pytest
 
-from controller.clock import Clock
 from controller.devices.readings import Device
-from controller.endpoint.endpoint import Endpoint
-from controller.endpoint.service import endpoint_services
-from controller.rpc.channel import open_channel
-from controller.rpc.fields import duration, timestamp
-from controller.rpc.server import serve
-from controller.tasks import in_background
+from controller.field.endpoint.endpoint import Endpoint
+from controller.field.endpoint.service import endpoint_services
+from controller.runtime.clock import Clock
+from controller.runtime.rpc.channel import open_channel
+from controller.runtime.rpc.fields import duration, timestamp
+from controller.runtime.rpc.server import serve
+from controller.runtime.tasks import in_background
 from simulators.plant.site import SimulatedSite
 from simulators.plant.surroundings import Surroundings
 from sorc.v1.ingest_pb2 import PushReadingsRequest

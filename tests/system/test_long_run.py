@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from controller.endpoint.service import endpoint_services
-from controller.rpc.server import serve
+from controller.field.endpoint.service import endpoint_services
+from controller.runtime.rpc.server import serve
 from controller.service.running import serve_controller
 from simulators.runs.community import SimulatedCommunity
 from simulators.runs.over_grpc import on_a_fast_clock, readings_arrive

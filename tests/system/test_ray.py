@@ -9,9 +9,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pytest
 
+from controller.inputs.scenario import load_scenario
 from controller.loop.status import AlarmKind
-from controller.scenario import load_scenario
-from controller.workers import WorkerError, Workers
+from controller.runtime.workers import WorkerError, Workers
 from tests.support.faulty_solves import node_name, policy_until_killed
 from tests.support.processes import eventually, free_address, until
 from tests.support.ray_node import RayNode

@@ -5,9 +5,9 @@ from unittest.mock import patch
 import pytest
 import time_machine
 
-from controller.errors import ServiceError
 from controller.loop.status import Mode
-from controller.security.transport import LOOPBACK_ONLY
+from controller.runtime.errors import ServiceError
+from controller.runtime.security.transport import LOOPBACK_ONLY
 from controller.service.running import run_controller
 from simulators.plant.serving import run_plant
 from tests.support.processes import eventually, free_address, invoke_json

@@ -6,12 +6,12 @@ import pytest
 from pytest import approx
 
 from controller.devices.readings import Device, MeterReading
-from controller.endpoint.endpoint import Endpoint
+from controller.field.endpoint.endpoint import Endpoint
+from controller.inputs.series.series import Timeline
 from controller.loop.identity import Identity
-from controller.loop.journal import Journal, PushedSeries
 from controller.loop.orders import Action, Order, Orders
+from controller.loop.recorder import PushedSeries, Recorder
 from controller.loop.status import AlarmKind, Mode
-from controller.series.series import Timeline
 from tests.support.field import BIG_BATTERY
 from tests.support.rig import NOON, Rig, misread
 from tests.support.scenarios import ORC_PLANT, scenario
@@ -56,7 +56,7 @@ async def test_a_pause_releases_a_lease_from_before_a_restart(rig):
 
 
 async def test_a_command_is_on_record_before_the_device_has_it(rig):
-    class Witness(Journal):
+    class Witness(Recorder):
         noted, leased_when_written = False, None
 
         def note_command(self, *_):

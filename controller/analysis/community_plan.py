@@ -1,0 +1,141 @@
+"""One schedule for the whole community, with its trades and bills."""
+
+import asyncio
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from controller.analysis.floor import LocalFloor
+from controller.analysis.report.flows import Flows, SiteFlows
+from controller.inputs.horizon import Horizon
+from controller.inputs.scenario import Member, Scenario
+from controller.market.bidder import Bidder
+from controller.runtime.errors import ServiceError
+from controller.runtime.workers import WorkerError, Workers
+from solver.assets import Site
+from solver.inputs import Commodity, Floats, Inputs
+from solver.market import Trade, savings
+from solver.market.bids import Agreement
+from solver.market.coordination import agree
+from solver.milp.effort import Effort
+from solver.planning.bidding import bid_of
+from solver.planning.plan import Plan
+from solver.planning.site_planner import plan_site
+
+_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class MemberPlan:
+    member: Member
+    inputs: Inputs
+    plan: Plan
+    trade_saving: float
+    transfer: float
+    """What it receives so that no member loses by coordination."""
+    peer_heat_kw: Floats
+
+    @property
+    def bill(self) -> float:
+        return self.plan.cost - self.trade_saving - self.transfer
+
+    @cached_property
+    def flows(self) -> SiteFlows:
+        site = self.member.site
+        columns = {name: getattr(self.plan.schedule, name) for name in site.columns}
+        if site.boiler and site.boiler.is_backup:  # It makes what the peers do not bring.
+            columns["boiler_kw"] = (columns["heat_import_kw"] - self.peer_heat_kw).clip(0)
+            columns["heat_import_kw"] = self.peer_heat_kw
+        return SiteFlows.of(self.member, self.inputs, columns, self.bill)
+
+
+@dataclass(frozen=True)
+class CommunityPlan:
+    horizon: Horizon
+    members: Sequence[MemberPlan]
+    trades: Sequence[Trade]
+    gain_left: float | None = None
+    """In coordinated mode, the most that better coordination could still save."""
+
+    @property
+    def status(self) -> str:
+        return "feasible" if self.gap else "optimal"
+
+    @property
+    def gap(self) -> float:
+        """The largest of the sites' gaps, and of what coordination has left."""
+        left = (self.gain_left or 0.0) / max(abs(self.objective), 1.0)
+        return max(left if left > 1e-6 else 0.0, *(member.plan.gap for member in self.members))
+
+    @property
+    def objective(self) -> float:
+        return sum(member.plan.objective - member.trade_saving for member in self.members)
+
+    @property
+    def cost(self) -> float:
+        return sum(member.bill for member in self.members)
+
+    @property
+    def grid_only_cost(self) -> float:
+        return sum(member.flows.grid_only_cost for member in self.members)
+
+    def flows(self, scenario: Scenario) -> Flows:
+        sites = [member.flows for member in self.members]
+        return Flows(self.horizon, scenario.zone, scenario.currency, sites, self.trades)
+
+
+async def plan_community(
+    scenario: Scenario,
+    horizon: Horizon,
+    effort: Effort,
+    workers: Workers,
+    on_site_planned: Callable[[], None] = lambda: None,
+    planner: Callable[[Site, Inputs, Effort], Plan] = plan_site,
+    inputs: Sequence[Inputs] | None = None,
+) -> CommunityPlan:
+    """Each site plans alone. Then what is left at the meters is traded, or they coordinate."""
+    within = effort.killed_after * (1 if planner is plan_site else 1 + horizon.steps // 24)
+
+    async def alone(member: Member, inputs: Inputs) -> Bidder:
+        try:
+            plan = await workers.run(within, planner, member.site, inputs, effort)
+        except WorkerError as error:
+            raise ServiceError(f"site {member.name!r} has no plan: {error}") from None
+        on_site_planned()
+        return Bidder(member.site, inputs, {0: plan}, effort, within, workers, planner)
+
+    inputs = inputs or [member.inputs(horizon) for member in scenario.members]
+    bidders = await asyncio.gather(*map(alone, scenario.members, inputs))
+    agreement = await _agree(scenario, horizon, {b.site.name: b for b in bidders}, workers)
+    plans = [bidder.plans[agreement.rounds.get(bidder.site.name, 0)] for bidder in bidders]
+    return priced(scenario, horizon, inputs, plans, agreement)
+
+
+def priced(
+    scenario: Scenario,
+    horizon: Horizon,
+    inputs: Sequence[Inputs],
+    plans: Sequence[Plan],
+    agreement: Agreement,
+) -> CommunityPlan:
+    bids = map(bid_of, (member.site for member in scenario.members), inputs, plans)
+    saved = savings((position for bid in bids for position in bid.positions), agreement.trades)
+    heat_kw, _ = Flows(horizon, scenario.zone, "", [], agreement.trades).traded_kw(Commodity.HEAT)
+    members = [
+        MemberPlan(
+            m, given, plan, saved[m.name], agreement.transfers.get(m.name, 0.0), heat_kw[m.name]
+        )
+        for m, given, plan in zip(scenario.members, inputs, plans, strict=True)
+    ]
+    return CommunityPlan(horizon, members, agreement.trades, agreement.gain_left)
+
+
+async def _agree(
+    scenario: Scenario, horizon: Horizon, bidders: Mapping[str, Bidder], workers: Workers
+) -> Agreement:
+    if scenario.market.mode == "off":
+        return Agreement([])
+    bids = {name: bidder.alone for name, bidder in bidders.items()}
+    floor = LocalFloor(bidders, scenario.market.within, workers)
+    rounds = scenario.market.rounds if scenario.market.mode == "coordinated" else 0
+    return await agree(bids, scenario.terms, horizon.hours, floor, rounds, _TOLERANCE)

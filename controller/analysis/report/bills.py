@@ -1,0 +1,46 @@
+"""Each member's energy and bill over a whole period."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from controller.analysis.report.figures import number, saving
+from controller.analysis.report.flows import Flows, SiteFlows
+
+HEADINGS = ("Member", "Demand", "Made", "From peers", "To peers", "Grid only", "Bill", "Saving")
+
+
+class Bill(NamedTuple):
+    demand_kwh: float
+    generated_kwh: float
+    bought_kwh: float
+    sold_kwh: float
+    grid_only_cost: float
+    bill: float
+
+
+def bills_of(flows: Flows) -> dict[str, Bill]:
+    hours, (bought, sold) = flows.horizon.hours, flows.traded_kw()
+
+    def bill(site: SiteFlows) -> Bill:
+        made_kw = sum(site.columns.get(name, 0 * hours) for name in ("orc_kw", "pv_kw"))
+        powers_kw = (site.columns["demand_kw"], made_kw, bought[site.name], sold[site.name])
+        return Bill._make(
+            [*(float(hours @ kw) for kw in powers_kw), site.grid_only_cost, site.bill]
+        )
+
+    return {site.name: bill(site) for site in flows.sites}
+
+
+def total_of(bills: Mapping[str, Bill]) -> Bill:
+    return Bill._make(map(sum, zip(*bills.values(), strict=True)))
+
+
+def bills_table(bills: Mapping[str, Bill]) -> list[list[str]]:
+    """A row for each member, and last the community's."""
+    return [_row(*each) for each in (*bills.items(), ("Community", total_of(bills)))]
+
+
+def _row(name: str, bill: Bill) -> list[str]:
+    *energies, grid_only, paid = bill
+    money = [number(grid_only), number(paid), saving(paid, grid_only)]
+    return [name, *(number(kwh, 1) for kwh in energies), *money]

@@ -1,0 +1,75 @@
+"""What a community did or will do, step by step. Plans, backtests and demos all report this."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.inputs.horizon import Horizon
+from controller.inputs.scenario import Member
+from solver.inputs import Commodity, Floats, Inputs
+from solver.market import Trade
+from solver.planning.columns import grid_only_cost, temperatures
+
+
+@dataclass(frozen=True, eq=False)
+class SiteFlows:
+    name: str
+    columns: Mapping[str, Floats]
+    """Named as in `sorc plan --json`, with the demand and the prices."""
+    bill: float
+    grid_only_cost: float
+
+    @classmethod
+    def of(
+        cls, member: Member, inputs: Inputs, columns: Mapping[str, Floats], bill: float
+    ) -> "SiteFlows":
+        site, unused = member.site, ("hours", "irradiance_w_m2", "pv_available_kw")
+        shown = {name: values for name, values in inputs.series.items() if name not in unused}
+        shown |= {**columns, **temperatures(site, columns)}
+        if design := member.table.orc.design if member.table.orc else None:
+            shown["mass_flow_kg_s"] = design.mass_flow_kg_s(
+                np.asarray(columns["orc_kw"], dtype=float)
+            )
+            shown["valve_section_m2"] = design.valve_section_m2(
+                np.asarray(columns["orc_kw"], dtype=float)
+            )
+        return cls(member.name, shown, bill, grid_only_cost(site, inputs))
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    horizon: Horizon
+    zone: ZoneInfo
+    currency: str
+    sites: Sequence[SiteFlows]
+    trades: Sequence[Trade]
+
+    @property
+    def traded_kwh(self) -> float:
+        return sum(trade.kwh for trade in self.trades if trade.commodity == Commodity.POWER)
+
+    def traded_kw(
+        self, commodity: Commodity = Commodity.POWER
+    ) -> tuple[Mapping[str, Floats], Mapping[str, Floats]]:
+        """What each site buys from its peers, and what it sells to them."""
+        hours = self.horizon.hours.tolist()
+        bought: defaultdict[str, Floats] = defaultdict(lambda: np.zeros(len(hours)))
+        sold: defaultdict[str, Floats] = defaultdict(lambda: np.zeros(len(hours)))
+        for trade in (each for each in self.trades if each.commodity == commodity):
+            bought[trade.buyer][trade.step] += trade.kwh / hours[trade.step]
+            sold[trade.seller][trade.step] += trade.kwh / hours[trade.step]
+        return bought, sold
+
+
+def summed(sites: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
+    """The columns of several sites as those of one. Prices and temperatures are averaged."""
+    having = Counter(name for columns in sites for name in columns)
+    totals: dict[str, Floats] = {}
+    for columns in sites:
+        for name, values in columns.items():
+            share = 1 / having[name] if name.endswith(("_per_kwh", "_c")) else 1.0
+            totals[name] = totals.get(name, 0.0) + share * values
+    return totals

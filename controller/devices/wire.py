@@ -1,0 +1,124 @@
+"""Readings and setpoints to and from their messages, and each device's service."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from importlib import import_module
+from math import isfinite
+from types import ModuleType
+from typing import Any
+
+from google.protobuf.descriptor import ServiceDescriptor
+
+from controller.devices.readings import READING_OF, Device, Reading
+from controller.devices.setpoints import (
+    LONGEST_LEASE,
+    Control,
+    Outcome,
+    Rating,
+    Refusal,
+    Setpoint,
+    Verdict,
+)
+from controller.runtime.errors import InputError
+from controller.runtime.rpc.fields import duration, duration_field, time_field, timestamp
+from sorc.v1 import device_pb2
+
+
+@dataclass(frozen=True)
+class DeviceApi:
+    """All devices' services have the same methods, each with messages of its own."""
+
+    module: ModuleType
+    name: str
+
+    @property
+    def service(self) -> ServiceDescriptor:
+        service: ServiceDescriptor = self.module.DESCRIPTOR.services_by_name[f"{self.name}Service"]
+        return service
+
+    def request(self, method: str) -> Any:
+        return getattr(self.module, f"{self.name}Service{method}Request")
+
+    def response(self, method: str) -> Any:
+        return getattr(self.module, f"{self.name}Service{method}Response")
+
+
+API_OF = {
+    device: DeviceApi(import_module(f"sorc.v1.{device}_pb2"), device.title().replace("_", ""))
+    for device in Device
+}
+
+
+def encode_reading(reading: Reading) -> Any:
+    api = API_OF[reading.device]
+    message = getattr(api.module, f"{api.name}Reading")
+    return message(time=timestamp(reading.time), **reading.measurements())
+
+
+def decode_reading(device: Device, message: Any, within: str = "") -> Reading:
+    fields = {field.name: value for field, value in message.ListFields()}
+    return READING_OF[device](**fields | {"time": time_field(message, "time", within)})
+
+
+def encode_setpoint(setpoint: Setpoint) -> device_pb2.Setpoint:
+    message = device_pb2.Setpoint(
+        id=setpoint.id,
+        controller_id=setpoint.controller_id,
+        sequence=setpoint.sequence,
+        issued_at=timestamp(setpoint.issued_at),
+        lease=duration(setpoint.lease),
+        site=setpoint.site,
+    )
+    if setpoint.power_kw is None:
+        message.release = True
+    else:
+        message.power_kw = setpoint.power_kw
+    return message
+
+
+def decode_setpoint(message: device_pb2.Setpoint) -> Setpoint:
+    for name in ("id", "controller_id"):
+        if not 1 <= len(getattr(message, name)) <= 128:
+            raise InputError(f"setpoint.{name}: needs 1 to 128 characters")
+    if not message.release and not (message.HasField("power_kw") and isfinite(message.power_kw)):
+        raise InputError("setpoint.power_kw: needs a finite number, unless release is true")
+    shortest = timedelta(milliseconds=1)
+    return Setpoint(
+        id=message.id,
+        controller_id=message.controller_id,
+        sequence=message.sequence,
+        issued_at=time_field(message, "issued_at", "setpoint."),
+        lease=duration_field(message, "lease", shortest, LONGEST_LEASE, "setpoint."),
+        power_kw=None if message.release else message.power_kw,
+        site=message.site,
+    )
+
+
+_VERDICTS = {device_pb2.Verdict.Value(f"VERDICT_{each.name}"): each for each in Verdict}
+_REFUSALS = {device_pb2.Refusal.Value(f"REFUSAL_{each.name}"): each for each in Refusal}
+
+
+def encode_outcome(outcome: Outcome) -> device_pb2.Outcome:
+    message = device_pb2.Outcome(reason=outcome.reason, target_kw=outcome.target_kw)
+    message.verdict = device_pb2.Verdict.Value(f"VERDICT_{outcome.verdict.name}")
+    if outcome.refusal:
+        message.refusal = device_pb2.Refusal.Value(f"REFUSAL_{outcome.refusal.name}")
+    return message
+
+
+def decode_outcome(message: device_pb2.Outcome) -> Outcome:
+    return Outcome(
+        verdict=_VERDICTS.get(message.verdict, Verdict.REFUSED),
+        reason=message.reason[:300],
+        target_kw=message.target_kw if message.HasField("target_kw") else None,
+        refusal=_REFUSALS.get(message.refusal),
+    )
+
+
+def decode_rating(message: device_pb2.Rating) -> Rating:
+    ramp = message.ramp_kw_per_s if message.HasField("ramp_kw_per_s") else None
+    return Rating(message.lowest_kw, message.highest_kw, message.min_load_kw, ramp, message.safe_kw)
+
+
+def decode_control(message: device_pb2.Control) -> Control:
+    return Control(message.leased, message.controller_id, message.setpoint_id, message.commanded_kw)

@@ -1,0 +1,95 @@
+"""The calling side of an endpoint's services."""
+
+from collections.abc import AsyncGenerator
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any, Self
+
+import grpc
+
+from controller.devices.readings import Device, Reading
+from controller.devices.setpoints import Control, Outcome, Rating, Setpoint
+from controller.devices.wire import (
+    API_OF,
+    decode_control,
+    decode_outcome,
+    decode_rating,
+    decode_reading,
+    encode_setpoint,
+)
+from controller.runtime.rpc.channel import calling, open_channel
+from controller.runtime.rpc.fields import duration
+from controller.runtime.security.transport import Transport
+
+
+@dataclass(frozen=True)
+class Description:
+    site: str
+    rating: Rating | None
+
+
+class EndpointClient:
+    """Calls raise `ServiceError` if they fail, and `InputError` if a message breaks the rules."""
+
+    def __init__(self, address: str, timeout_s: float, transport: Transport) -> None:
+        self.address = address
+        self._timeout_s = timeout_s
+        self._channel = open_channel(address, transport)
+        self._methods: dict[tuple[Device, str], Any] = {}
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._channel.close()
+
+    @property
+    def is_connected(self) -> bool:
+        return self._channel.get_state() == grpc.ChannelConnectivity.READY
+
+    async def connection_changes(self) -> None:
+        """Returns when the connection is next lost, tried or made, which gRPC does by itself."""
+        await self._channel.wait_for_state_change(self._channel.get_state())
+
+    async def describe(self, device: Device) -> Description | None:
+        """None if the endpoint has no such device."""
+        with calling(self.address):
+            try:
+                response = await self._call(device, "Describe", self._timeout_s)
+            except grpc.aio.AioRpcError as error:
+                if error.code() == grpc.StatusCode.UNIMPLEMENTED:
+                    return None
+                raise
+        rated = hasattr(response, "rating")
+        return Description(response.site, decode_rating(response.rating) if rated else None)
+
+    async def readings(
+        self, device: Device, interval: timedelta
+    ) -> AsyncGenerator[tuple[Reading, Control | None]]:
+        call = self._call(device, "StreamReadings", None, interval=duration(interval))
+        try:
+            with calling(self.address):
+                async for response in call:
+                    controlled = hasattr(response, "control")
+                    control = decode_control(response.control) if controlled else None
+                    yield decode_reading(device, response.reading, f"{device}."), control
+        finally:
+            call.cancel()
+
+    async def command(self, device: Device, setpoint: Setpoint) -> Outcome:
+        with calling(self.address):
+            message = encode_setpoint(setpoint)
+            response = await self._call(device, "SetPower", self._timeout_s, setpoint=message)
+        return decode_outcome(response.outcome)
+
+    def _call(self, device: Device, method: str, timeout_s: float | None, **fields: object) -> Any:
+        api = API_OF[device]
+        if (device, method) not in self._methods:
+            streaming = api.service.methods_by_name[method].server_streaming
+            make = self._channel.unary_stream if streaming else self._channel.unary_unary
+            self._methods[device, method] = make(
+                f"/{api.service.full_name}/{method}",
+                api.request(method).SerializeToString,
+                api.response(method).FromString,
+            )
+        return self._methods[device, method](api.request(method)(**fields), timeout=timeout_s)

@@ -1,0 +1,106 @@
+"""Writes one device's setpoints to its PLC, and makes sure that they are there."""
+
+import asyncio
+from math import inf, isclose
+
+from controller.field.endpoint.backend import DeviceError
+from controller.field.gateway.budget import WriteBudget
+from controller.field.gateway.links.link import Link
+from controller.field.gateway.map.plant_map import Drive
+from controller.field.gateway.map.points import Point, Samples
+from controller.field.gateway.session import Session
+from controller.runtime.clock import Clock
+
+_ATTEMPTS = 3
+_SETTLING_S = 0.05
+
+
+class Driver:
+    def __init__(self, drive: Drive, session: Session, clock: Clock, grace_s: float) -> None:
+        self.drive = drive
+        self.held: dict[Point, float] | None = None
+        """The raw numbers that the PLC is known to have."""
+        self.safe_by_s = clock.monotonic() + grace_s
+        """When the device is overdue, unless it is written to again."""
+        self._session, self._clock = session, clock
+        self._budget = WriteBudget()
+        self._power_kw, self._expires_s, self._written_s = 0.0, -inf, -inf
+
+    async def write(self, power_kw: float, lease_s: float | None) -> None:
+        """Raises `DeviceError`. A write that its lease outlasts is cut off with its connection."""
+        expires_s = inf if lease_s is None else self._clock.monotonic() + lease_s
+        try:
+            async with asyncio.timeout(lease_s), self._session.turn() as link:
+                self.safe_by_s = min(self.safe_by_s, expires_s)
+                await self._write(link, power_kw, expires_s)
+        except TimeoutError:
+            raise DeviceError("the lease ended before the PLC took it") from None
+        except DeviceError:
+            if lease_s is None:
+                self.safe_by_s = min(self.safe_by_s, self._clock.monotonic())
+            raise
+        self.safe_by_s = expires_s
+
+    def excuse(self) -> None:
+        """The device is not overdue for now."""
+        self.safe_by_s = max(self.safe_by_s, self._clock.monotonic())
+
+    async def keep(self, link: Link, samples: Samples) -> None:
+        """After each poll: notice a setpoint that was lost, and stay ahead of a revert timer."""
+        now_s = self._clock.monotonic()
+        reverts_after = self.drive.reverts_after
+        if self.held is None or _differing(self.held, samples):
+            self.held = None
+        elif reverts_after and now_s < self._expires_s < inf:
+            if now_s - self._written_s >= reverts_after.total_seconds() / 3:
+                async with asyncio.timeout(self._expires_s - now_s):
+                    await self._write(link, self._power_kw, self._expires_s)
+
+    async def _write(self, link: Link, power_kw: float, expires_s: float) -> None:
+        held, self.held, going_safe = self.held or {}, None, expires_s == inf
+        points = self.drive.points
+        exponents = {point.exponent_at for point in points if point.exponent_at}
+        spared = {point.place for point in points if point.writes_per_day and point.read_back}
+        samples = await link.read(exponents | spared)
+        raws = await self._encode(link, power_kw, samples, going_safe)
+        for attempt in range(_ATTEMPTS):
+            due = [point for point in raws if _is_due(point, raws[point], held, samples)]
+            if self._clock.monotonic() >= expires_s:
+                raise DeviceError("the lease ended before the PLC took it")
+            self._budget.spend(due, self._clock.monotonic(), going_safe=going_safe)
+            if due:
+                await link.write({point.place: raws[point] for point in due})
+            await asyncio.sleep(_SETTLING_S * attempt)
+            samples = await link.read([point.place for point in raws if point.read_back])
+            if not (wrong := _differing(raws, samples)):
+                self.held, self._written_s = raws, self._clock.monotonic()
+                self._power_kw, self._expires_s = power_kw, expires_s
+                return
+        found = samples[wrong[0].place]
+        raise DeviceError(
+            f"{wrong[0].key} was set to {raws[wrong[0]]:g} {_ATTEMPTS} times, but "
+            + (f"cannot be read ({found.problem})" if found.raw is None else f"holds {found.raw:g}")
+        )
+
+    async def _encode(
+        self, link: Link, power_kw: float, samples: Samples, going_safe: bool
+    ) -> dict[Point, float]:
+        """All points first, so that a number that does not fit leaves none half written."""
+        released, raws = going_safe and power_kw == self.drive.rating.safe_kw, {}
+        for point, value in self.drive.values(power_kw, released=released).items():
+            try:
+                raws[point] = point.encode(value, await link.writable_type(point.place), samples)
+            except ValueError as error:
+                raise DeviceError(f"{point.key}: {error}") from None
+        return raws
+
+
+def _is_due(point: Point, raw: float, held: dict[Point, float], samples: Samples) -> bool:
+    if not point.writes_per_day:
+        return True
+    return bool(_differing({point: raw}, samples)) if point.read_back else held.get(point) != raw
+
+
+def _differing(raws: dict[Point, float], samples: Samples) -> list[Point]:
+    found = {point: samples[point.place].raw for point in raws if point.read_back}
+    return [p for p, raw in found.items() if raw is None or not isclose(raw, raws[p], rel_tol=1e-6)]

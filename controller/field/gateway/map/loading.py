@@ -1,0 +1,146 @@
+"""Reads a map file, and refuses one that cannot be right."""
+
+from dataclasses import fields
+from pathlib import Path
+
+from controller.devices.readings import CONTROLLABLE, NEEDED, READING_OF, Device
+from controller.devices.setpoints import Rating
+from controller.field.gateway.map.plant_map import Drive, MappedDevice, PlantMap, Plc
+from controller.field.gateway.map.point_reader import PointReader
+from controller.field.gateway.map.points import Place, Point, Register
+from controller.field.gateway.map.tables import Codes, DrivenTable, Linked, MapTables, SensorTable
+from controller.inputs.config.tables import read_tables, suggestion
+from controller.runtime.errors import InputError
+
+_TAKERS = (Device.BATTERY, Device.PHASE_CHANGE, Device.WATER_HEATER)
+
+
+def load_map(path: Path) -> PlantMap:
+    """Raises `InputError`, naming the file, the point and the cure."""
+    tables = read_tables(path, MapTables)
+    try:
+        plcs = _plcs(tables)
+        for plc in plcs:
+            _check_overlaps(plc)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    return PlantMap(path, tables, plcs)
+
+
+def _plcs(tables: MapTables) -> list[Plc]:
+    plcs: dict[str, Plc] = {}
+    for device in Device:
+        if (table := getattr(tables, device)) is None:
+            continue
+        owner, prefix = (table, f"{device}.") if table.modbus or table.opcua else (tables, "")
+        if prefix not in plcs:
+            plcs[prefix] = _plc(owner, prefix, device, tables)
+        plcs[prefix].devices.append(_device(device, table, plcs[prefix]))
+    if not plcs:
+        raise ValueError(f"maps no device; add one of [{'], ['.join(Device)}]")
+    return list(plcs.values())
+
+
+def _plc(owner: Linked, prefix: str, device: Device, tables: MapTables) -> Plc:
+    link = owner.modbus or owner.opcua
+    if link is None:
+        raise ValueError(f"{device}: has no PLC; add a [modbus] or an [opcua] table")
+    key = prefix + ("modbus" if owner.modbus else "opcua")
+    reader = PointReader(link)
+    if link.watchdog < 4 * tables.poll_every:
+        raise ValueError(f"{key}.watchdog: must be at least four times poll_every")
+    return Plc(
+        link,
+        reader.point(f"{key}.heartbeat", link.heartbeat, written=True) if link.heartbeat else None,
+        reader.point(f"{key}.pulse", link.pulse) if link.pulse else None,
+    )
+
+
+def _device(device: Device, table: SensorTable, plc: Plc) -> MappedDevice:
+    driven = table if isinstance(table, DrivenTable) and device in CONTROLLABLE else None
+    reader = PointReader(plc.link, driven)
+    known = [each.name for each in fields(READING_OF[device]) if each.name != "time"]
+    for name in table.read.keys() - known:
+        raise ValueError(f"{device}.read.{name}: unknown key; {suggestion(name, known)}")
+    for name in NEEDED[device] - table.read.keys():
+        raise ValueError(f"{device}.read.{name}: is missing; control needs it")
+    read = {name: reader.point(f"{device}.read.{name}", each) for name, each in table.read.items()}
+    if driven is None:
+        return MappedDevice(device, read)
+    return MappedDevice(device, read, _drive(device, driven, reader), driven.capacity_kwh)
+
+
+def _rating(device: Device, table: DrivenTable) -> Rating:
+    if device != Device.SOLAR_HEAT and (device in _TAKERS) != (
+        "charge_kw" in table.model_fields_set
+    ):
+        raise ValueError(f"{device}.charge_kw: only a device that takes power has it, and must")
+    if (device == Device.WATER_HEATER) != (table.max_kw == 0):
+        raise ValueError(f"{device}.max_kw: must be above 0, but a water heater has none")
+    if table.min_kw > table.max_kw or (table.min_kw and device == Device.BATTERY):
+        raise ValueError(f"{device}.min_kw: must be at most max_kw, and 0 for a battery")
+    free_kw = table.max_kw if device == Device.PV else 0.0
+    safe_kw = free_kw if table.safe_kw is None else table.safe_kw
+    if not -table.charge_kw <= safe_kw <= table.max_kw or 0 < safe_kw < table.min_kw:
+        raise ValueError(f"{device}.safe_kw: must be a power that the device is rated for")
+    return Rating(0.0 - table.charge_kw, table.max_kw, table.min_kw, table.ramp_kw_per_s, safe_kw)
+
+
+def _drive(device: Device, table: DrivenTable, reader: PointReader) -> Drive:
+    write, key = table.write, f"{device}.write"
+    drive = Drive(
+        _rating(device, table),
+        powers={
+            name: reader.point(f"{key}.{name}", point, written=True)
+            for name, point in write
+            if point and name.endswith("_kw")
+        },
+        constants={
+            reader.point(f"{key}.constants[{index}]", each, written=True): each.value
+            for index, each in enumerate(write.constants)
+        },
+        mode=reader.point(f"{key}.mode", write.mode, written=True) if write.mode else None,
+        codes=write.mode.codes if write.mode else Codes(),
+        reverts_after=table.reverts_after,
+    )
+    if drive.reverts_after and all(point.writes_per_day for point in drive.points):
+        raise ValueError(f"{device}.reverts_after: needs a point that is not persistent")
+    for power_kw in (drive.rating.lowest_kw, drive.rating.highest_kw, drive.rating.safe_kw):
+        _check_writable(key, drive, power_kw)
+    return drive
+
+
+def _check_writable(key: str, drive: Drive, power_kw: float) -> None:
+    values = drive.values(power_kw, released=False)
+    if drive.power_kw(values) != power_kw:
+        raise ValueError(
+            f"{key}: cannot express {power_kw:g} kW; map power_kw, or positive_kw and "
+            "negative_kw, or magnitude_kw with a mode that has a code for each sign"
+        )
+    for point, value in [*values.items(), *drive.values(power_kw, released=True).items()]:
+        if isinstance(point.place, Register) and not point.exponent_at:
+            try:
+                point.encode(value, point.place.type, {})
+            except ValueError as error:
+                raise ValueError(f"{point.key}: {error}; check its type and scale") from None
+
+
+def _check_overlaps(plc: Plc) -> None:
+    """Points that are only read may share a place, as the bits of a status word do."""
+    written, owners = plc.written_points, dict[object, tuple[Point, Place]]()
+    for point in (*written, *plc.read_points):
+        for place in point.places:
+            for cell in _cells(place):
+                other, its_place = owners.setdefault(cell, (point, place))
+                twice = other is not point and point in written and place is point.place
+                if twice or (its_place != place and isinstance(place, Register)):
+                    raise ValueError(
+                        f"{point.key}: overlaps {other.key} at {place}; check the addresses, and "
+                        "how many registers each type takes"
+                    )
+
+
+def _cells(place: Place) -> list[object]:
+    if isinstance(place, Register):
+        return [(place.unit_id, place.table, each) for each in range(place.address, place.end)]
+    return [place.id]

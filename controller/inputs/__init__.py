@@ -1,0 +1,1 @@
+"""What users give: the scenario, its series, and the files that they come from."""

@@ -1,0 +1,123 @@
+"""From a TOML file to checked tables."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Iterable
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from controller.runtime.errors import InputError, read_bytes
+
+Table = TypeVar("Table", bound=BaseModel)
+
+_MOST_BYTES = 32 << 20
+_MOST_ERRORS = 10
+_KINDS = dict.fromkeys(("sites", "horizon"), "a scenario") | {
+    **dict.fromkeys(("modbus", "opcua", "meter"), "a gateway's map"),
+    "faults": "a timeline of faults",
+}
+"""Keys by which one kind of file is told from another."""
+_EXPECTED = {
+    "float_type": "a number, without quotes",
+    "int_type": "a whole number, without quotes",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "model_type": "a table, under a [heading]",
+    "list_type": "a list; tables in a list go under [[double brackets]]",
+    "finite_number": "a finite number",
+}
+
+
+def read_tables(path: Path, shape: type[Table]) -> Table:
+    content = read_bytes(path, _MOST_BYTES)
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        document = tomllib.loads(text := content.decode("utf-16" if wide else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid TOML: {error}{_line_of(error, text)}") from None
+    try:
+        return shape.model_validate(document)
+    except ValidationError as failure:
+        _check_kind(path, document, shape)
+        # A misspelt key also shows as a missing one, and the misspelling is the cause.
+        errors = sorted(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        lines = [f"{path}: {_explain(error, document, shape)}" for error in errors[:_MOST_ERRORS]]
+        if len(errors) > _MOST_ERRORS:
+            lines.append(f"and {len(errors) - _MOST_ERRORS} more")
+        raise InputError("\n".join(lines)) from None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The nearest known name, or a short list of them."""
+    known = list(known)
+    if nearest := get_close_matches(name.lower(), [each.lower() for each in known], 1, 0.5):
+        return f"did you mean {next(each for each in known if each.lower() == nearest[0])!r}?"
+    return f"choose from {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}"
+
+
+def _check_kind(path: Path, document: dict[str, Any], shape: type[BaseModel]) -> None:
+    def kinds(keys: Iterable[str]) -> set[str]:
+        return {_KINDS[key] for key in keys if key in _KINDS}
+
+    found, wanted = kinds(document), kinds(shape.model_fields)
+    if found and wanted and found.isdisjoint(wanted):
+        raise InputError(f"{path}: looks like {min(found)}, but {min(wanted)} is needed here")
+
+
+def _line_of(error: Exception, text: str) -> str:
+    """In quotes, where a character that only looks like a space shows as what it is."""
+    found = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(found[1]) - 1] if found else None
+    return f", in {line!r:.100}" if line else ""
+
+
+def _explain(error: ErrorDetails, document: dict[str, Any], shape: type[BaseModel]) -> str:
+    location, given = error["loc"], error["input"]
+    if error["type"] == "extra_forbidden":
+        cure = f"unknown key; {suggestion(str(location[-1]), _keys_at(shape, location[:-1]))}"
+    elif error["type"] == "missing":
+        cure = "is missing; add it"
+    elif error["type"] == "value_error":
+        cure = str(error["ctx"]["error"])
+    elif error["type"] in ("too_long", "too_short"):
+        cure = error["msg"].replace("List should", "must").replace(" after validation", "")
+    else:
+        expected = _EXPECTED.get(error["type"]) or error["msg"].partition(" should ")[2]
+        verb = "must" if expected.startswith(("be ", "have ", "match ")) else "must be"
+        cure = f"{verb} {expected}, not {given!r:.60}"
+    return f"{_key(location, document)}: {cure}" if location else cure
+
+
+def _key(location: tuple[int | str, ...], document: Any) -> str:
+    """A dotted key, in which a table in a list goes by its name if it has one."""
+    key = ""
+    for part in location:
+        if isinstance(part, int) and isinstance(document, list):
+            document = document[part]
+            name = document.get("name") if isinstance(document, dict) else None
+            key += f"[{name!r:.70}]" if isinstance(name, str) else f"[{part}]"
+        else:
+            document = document.get(part) if isinstance(document, dict) else None
+            key += f".{part}"
+    return key.lstrip(".")
+
+
+def _keys_at(shape: Any, location: tuple[int | str, ...]) -> list[str]:
+    for part in location:
+        if part in shape.model_fields:
+            shape = _table_in(shape.model_fields[part].annotation)
+    return [name for name, field in shape.model_fields.items() if not field.exclude]
+
+
+def _table_in(annotation: Any) -> Any:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_table_in, get_args(annotation))), None)

@@ -1,0 +1,6 @@
+"""The scenario file: a community, its tariffs and where its services listen."""
+
+from controller.inputs.scenario.loading import load_scenario
+from controller.inputs.scenario.scenario import Member, Scenario
+
+__all__ = ["Member", "Scenario", "load_scenario"]

@@ -1,0 +1,69 @@
+"""Reads a scenario file, and checks what no single table can."""
+
+from collections import Counter
+from pathlib import Path
+
+from controller.inputs.config.tables import read_tables, suggestion
+from controller.inputs.scenario.members import dearest_heat, member_of
+from controller.inputs.scenario.scenario import Scenario
+from controller.inputs.scenario.sources import SourceReader
+from controller.inputs.scenario.tables import MOST_SITES_WITH_PAIRS, ScenarioTables
+from controller.runtime.errors import InputError
+
+
+def load_scenario(path: Path) -> Scenario:
+    """Raises `InputError`, naming the file, the key and the cure."""
+    return scenario_of(path, read_tables(path, ScenarioTables))
+
+
+def state_dir_of(path: Path) -> Path:
+    """Without reading the data files, which may have been lost along with the store."""
+    return path.parent / read_tables(path, ScenarioTables).controller.state_dir
+
+
+def scenario_of(path: Path, tables: ScenarioTables) -> Scenario:
+    _check_sites(path, tables)
+    _check_pairs(path, tables)
+    reader, backup = SourceReader(path, tables), dearest_heat(tables)
+    return Scenario(
+        path=path,
+        zone=tables.timezone,
+        place=None if tables.latitude is None else (tables.latitude, tables.longitude or 0.0),
+        currency=tables.currency,
+        steps=tables.horizon.steps,
+        step=tables.horizon.step,
+        market=tables.market,
+        controller=tables.controller,
+        members=tuple(member_of(site, tables, reader, backup) for site in tables.sites),
+    )
+
+
+def _check_sites(path: Path, tables: ScenarioTables) -> None:
+    for key in ("name", "endpoint"):
+        counts = Counter(getattr(site, key) for site in tables.sites)
+        for value, count in counts.items():
+            if value is not None and count > 1:
+                raise InputError(
+                    f"{path}: sites.{key}: {value!r} is a duplicate, used by {count} sites; "
+                    f"give each its own {key}"
+                )
+
+
+def _check_pairs(path: Path, tables: ScenarioTables) -> None:
+    names = [site.name for site in tables.sites]
+    if tables.market.pairs and len(names) > MOST_SITES_WITH_PAIRS:
+        raise InputError(
+            f"{path}: market.pairs: works for at most {MOST_SITES_WITH_PAIRS} sites, not "
+            f"{len(names)}; use one wheeling_per_kwh for all"
+        )
+    seen = set()
+    for index, pair in enumerate(tables.market.pairs):
+        key = f"{path}: market.pairs[{index}]"
+        for side, name in (("seller", pair.seller), ("buyer", pair.buyer)):
+            if name not in names:
+                raise InputError(f"{key}.{side}: no site is {name!r}; {suggestion(name, names)}")
+        if pair.seller == pair.buyer:
+            raise InputError(f"{key}: seller and buyer are the same site; change one")
+        if (pair.seller, pair.buyer) in seen:
+            raise InputError(f"{key}: this seller and buyer have terms already; keep one entry")
+        seen.add((pair.seller, pair.buyer))

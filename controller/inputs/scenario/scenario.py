@@ -1,0 +1,223 @@
+"""A scenario as the rest of the program sees it, with its files read."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.inputs.config.tables import suggestion
+from controller.inputs.horizon import Horizon, local_midnight, parse_time, step_start
+from controller.inputs.scenario.tables import (
+    ControllerTable,
+    MarketTable,
+    SimulatorTable,
+    SiteTable,
+)
+from controller.inputs.series.keys import FileSeries
+from controller.inputs.series.series import Repeating, Series
+from controller.runtime.clock import iso
+from controller.runtime.errors import InputError
+from controller.runtime.quantities import Quantity
+from solver.assets import Site
+from solver.inputs import Commodity, Floats, Inputs, SiteState
+from solver.market import Terms
+
+MOST_SITE_STEPS = 5_000_000
+TARIFF_NAMES = {
+    Commodity.POWER: ("buy_per_kwh", "sell_per_kwh"),
+    Commodity.HEAT: ("heat_buy_per_kwh", "heat_sell_per_kwh"),
+}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How to read a series from its file again."""
+
+    path: Path
+    version: object
+    """Differs once the file has changed."""
+    keys: FileSeries
+    quantity: Quantity
+
+
+@dataclass(frozen=True)
+class Source:
+    """A series with the place that it came from, for messages."""
+
+    key: str
+    series: Series | None
+    """None if the scenario leaves it out, as it may where only the live loop runs."""
+    origin: Origin | None = None
+
+    @property
+    def required(self) -> Series:
+        if self.series is None:
+            raise InputError(f"{self.key}: is missing; add it to plan or simulate this site")
+        return self.series
+
+    def over(self, edges_s: Floats) -> Floats:
+        """The mean in each interval. Raises `InputError` unless all of them are known."""
+        means = self.required.means(edges_s)
+        if not np.isnan(means).any():
+            return means
+        first, last = self.required.span_s
+        if edges_s[0] < first or edges_s[-1] > last:
+            raise InputError(
+                f"{self.key}: the data runs from {iso(first)} to {iso(last)}, but "
+                f"{iso(edges_s[0])} to {iso(edges_s[-1])} is needed; choose a --start and a "
+                "length inside it"
+            )
+        gap_s = float(edges_s[np.isnan(means).argmax()])
+        raise InputError(
+            f"{self.key}: the data has a gap in the step from {iso(gap_s)}; fill it, or choose "
+            "another --start"
+        )
+
+
+@dataclass(frozen=True)
+class Member:
+    """A site with its tariff and endpoint.
+
+    Demand and weather are for `sorc plan` and the simulators. The live loop never reads them.
+    """
+
+    site: Site
+    initial: SiteState
+    endpoint: str | None
+    simulator: SimulatorTable
+    own_prices: frozenset[str]
+    """Which of the two prices the site sets for itself."""
+    sources: Mapping[str, Source]
+    """By the names that they have in a plan's inputs."""
+    table: SiteTable
+    """As it was written, for what a plan does not need, such as fluids and temperatures."""
+
+    @property
+    def name(self) -> str:
+        return self.site.name
+
+    def inputs(self, horizon: Horizon) -> Inputs:
+        """The site's inputs with perfect foresight."""
+        series = {name: source.over(horizon.edges_s) for name, source in self.sources.items()}
+        return Inputs(
+            horizon.hours, state=self.initial, peers={}, idle_at_first=frozenset(), **series
+        )
+
+    def tariff_sources(self, commodity: Commodity) -> list[Source]:
+        """The buying and the selling price."""
+        return [self.sources[name] for name in TARIFF_NAMES[commodity]]
+
+    def tariff(
+        self, commodity: Commodity, start_s: float, end_s: float
+    ) -> tuple[float, float] | None:
+        """The mean prices over that time, if the scenario has them."""
+        if commodity not in self.site.connections:
+            return None
+        edges_s = np.array([start_s, end_s])
+        buy, sell = (s.required.means(edges_s).item() for s in self.tariff_sources(commodity))
+        return None if np.isnan(buy + sell) else (buy, sell)
+
+    def with_series(self, change: Callable[[str, Series], Series | None]) -> Self:
+        """The member with each series replaced by `change(name, series)`."""
+        changed = {
+            name: replace(source, series=change(name, source.series))
+            for name, source in self.sources.items()
+            if source.series
+        }
+        return replace(self, sources={**self.sources, **changed})
+
+
+@dataclass(frozen=True)
+class Scenario:
+    path: Path
+    zone: ZoneInfo
+    place: tuple[float, float] | None
+    """Latitude and longitude."""
+    currency: str
+    steps: int
+    step: timedelta
+    market: MarketTable
+    controller: ControllerTable
+    members: tuple[Member, ...]
+
+    @property
+    def state_dir(self) -> Path:
+        return self.path.parent / self.controller.state_dir
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(
+            self.market.wheeling_per_kwh,
+            tuple(self.market.pairs),
+            self.market.heat_wheeling_per_kwh,
+        )
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """The time that all its files cover."""
+        spans = [series.span_s for series in self.all_series()]
+        return max(first for first, _ in spans), min(last for _, last in spans)
+
+    def member(self, name: str, option: str) -> Member:
+        members = {member.name: member for member in self.members}
+        if name not in members:
+            raise InputError(
+                f"{option}: {self.path} has no site {name!r}; {suggestion(name, members)}"
+            )
+        return members[name]
+
+    def all_series(self) -> list[Series]:
+        sources = (source for member in self.members for source in member.sources.values())
+        return [source.series for source in sources if source.series]
+
+    def horizon(self, now: datetime, steps: int | None = None) -> Horizon:
+        return Horizon.at(now, self.step, steps or self.steps, self.zone)
+
+    def start(self, text: str | None) -> datetime:
+        """The time that `--start` names. Without one: today at midnight."""
+        if text is None:
+            return local_midnight(datetime.now(UTC), self.zone)
+        return parse_time(text, self.zone, "--start")
+
+    def foreseen(self, start: str | None, steps: int | None) -> tuple[Self, Horizon]:
+        """The scenario and the horizon of one plan, by `--start` and `--steps`."""
+        horizon = self.horizon(self.start(start), steps)
+        if horizon.steps * len(self.members) > MOST_SITE_STEPS:
+            raise InputError(
+                f"{self.path}: sites times steps must be at most {MOST_SITE_STEPS:,}; lower --steps"
+            )
+        listed = any(isinstance(series, Repeating) for series in self.all_series())
+        if listed and horizon.steps > self.steps:
+            raise InputError(
+                f"--steps: the lists in {self.path} have only {self.steps} values; lower --steps"
+            )
+        return self.with_lists_from(horizon.now), horizon
+
+    def with_lists_from(self, start: datetime) -> Self:
+        """The scenario with each list's first value in the step that holds `start`."""
+        first_s = step_start(start, self.step, self.zone).timestamp()
+        return self.with_series(
+            lambda _, series: (
+                replace(series, first_s=first_s) if isinstance(series, Repeating) else series
+            )
+        )
+
+    def with_series(self, change: Callable[[str, Series], Series | None]) -> Self:
+        return replace(self, members=tuple(member.with_series(change) for member in self.members))
+
+    def with_sites(self, change: Callable[[Site], Site]) -> Self:
+        return replace(self, members=tuple(replace(m, site=change(m.site)) for m in self.members))
+
+    def with_mode(self, mode: str | None) -> Self:
+        """The scenario with the market mode that `--market` names, if it does."""
+        return self.with_market(mode=str(mode)) if mode else self
+
+    def with_market(self, **keys: object) -> Self:
+        return replace(self, market=self.market.model_copy(update=keys))
+
+    def with_controller(self, **keys: object) -> Self:
+        return replace(self, controller=self.controller.model_copy(update=keys))

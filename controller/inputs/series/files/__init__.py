@@ -1,0 +1,10 @@
+"""Reads weather files, and price and meter exports, as their users get them.
+
+An export passes through `text` or `workbook` (cells), `table` (header and rows), `row_times`,
+`instants` and `spans` (when each value holds), and `export` (which column, in which unit).
+"""
+
+from controller.inputs.series.files.data_file import DataFile
+from controller.inputs.series.files.reading import Reading
+
+__all__ = ["DataFile", "Reading"]

@@ -1,0 +1,60 @@
+"""Tells what kind of file it is by its content, and reads each part of it once."""
+
+from dataclasses import replace
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from controller.inputs.series.files.export import Export
+from controller.inputs.series.files.reading import Reading
+from controller.inputs.series.files.table import find_table
+from controller.inputs.series.files.text import decode, split_cells
+from controller.inputs.series.files.weather import Weather, read_weather
+from controller.inputs.series.files.workbook import is_workbook, read_sheet
+from controller.inputs.series.keys import FileSeries
+from controller.runtime.errors import InputError, read_bytes
+from controller.runtime.quantities import Quantity
+
+MOST_BYTES = 64 << 20
+_CONVERTING_SCALE = 0.02
+"""A scale this small turns prices per MWh or in cents into prices per kWh by itself."""
+
+
+class DataFile:
+    def __init__(self, path: Path, zone: ZoneInfo) -> None:
+        """`zone` is for times that neither the file nor the keys place."""
+        self._path = path
+        self._zone = zone
+        self._contents: dict[tuple[str | None, str | None], Export | Weather] = {}
+        self._readings: dict[tuple[FileSeries, Quantity | None, bool, bool], Reading] = {}
+
+    def read(
+        self, keys: FileSeries, wanted: Quantity | None = None, *, beam_only: bool = False
+    ) -> Reading:
+        """Without `wanted`, the file tells the quantity. `beam_only` yields to the keys."""
+        unscaled = keys.model_copy(update={"scale": 1.0, "offset": 0.0})
+        request = (unscaled, wanted, beam_only, abs(keys.scale) <= _CONVERTING_SCALE)
+        if request not in self._readings:
+            self._readings[request] = self._read(*request)
+        reading = self._readings[request]
+        return replace(reading, series=reading.series.scaled(keys.scale, keys.offset))
+
+    def _read(
+        self, keys: FileSeries, wanted: Quantity | None, beam_only: bool, converted: bool
+    ) -> Reading:
+        part = keys.encoding, keys.sheet
+        content = b"" if part in self._contents else read_bytes(self._path, MOST_BYTES)
+        try:
+            if part not in self._contents:
+                self._contents[part] = self._open(content, keys)
+            opened = self._contents[part]
+            if isinstance(opened, Weather):
+                return opened.read(keys, wanted, beam_only=beam_only)
+            return opened.read(keys, wanted, converted=converted)
+        except InputError as error:
+            raise InputError(f"{self._path}: {error}") from None
+
+    def _open(self, content: bytes, keys: FileSeries) -> Export | Weather:
+        if is_workbook(content):
+            return Export(find_table(read_sheet(content, keys.sheet)), self._zone)
+        text = decode(content, keys.encoding)
+        return read_weather(text) or Export(find_table(split_cells(text)), self._zone)

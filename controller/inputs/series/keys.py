@@ -1,0 +1,55 @@
+"""The keys of `{ file = ... }`, which are also the flags of `sorc series`."""
+
+import json
+from datetime import timedelta
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from controller.inputs.config.values import Zone
+from solver.parameters import Duration, Parameters, Signed
+
+
+class FileSeries(Parameters):
+    file: str
+    column: str | None = None
+    scale: Signed = 1.0
+    offset: Signed = 0.0
+
+    unit: str | None = None
+    counter: bool | None = None
+    timezone: Zone | None = None
+    stamps: Literal["start", "end"] | None = None
+    dates: Literal["day-first", "month-first"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    # TOML has dates and times of its own, so `start` may come without quotes.
+    start: Annotated[str, BeforeValidator(str)] | None = None
+    step: Duration | None = None
+
+    tilt: float | None = Field(default=None, ge=0, le=90)
+    azimuth: float | None = Field(default=None, ge=0, le=360)
+    tracking: Literal["fixed", "one-axis", "two-axis"] = "fixed"
+    beam_only: bool | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.step is not None and not timedelta(seconds=1) <= self.step <= timedelta(days=31):
+            raise ValueError('step must be from "1s" to "31d"')
+        if self.start is not None and self.step is None:
+            raise ValueError('start needs a step, such as "15min"')
+        if self.tracking == "two-axis" and (self.tilt, self.azimuth) != (None, None):
+            raise ValueError("two-axis tracking always faces the sun; leave out tilt and azimuth")
+        return self
+
+    @property
+    def has_plane(self) -> bool:
+        return (self.tilt, self.azimuth, self.tracking) != (None, None, "fixed")
+
+
+def option(key: str, value: str | float | bool) -> str:
+    """A setting in both of its spellings, for the cure in a message."""
+    flag = ("--no-" if value is False else "--") + key.replace("_", "-")
+    return f"{key} = {json.dumps(value, ensure_ascii=False)} ({flag})"

@@ -1,0 +1,104 @@
+"""All that one site's plan needs to know about the time ahead."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, fields
+from datetime import datetime
+
+import numpy as np
+
+from controller.inputs.horizon import Horizon
+from controller.inputs.scenario import Member, Scenario
+from controller.inputs.scenario.scenario import TARIFF_NAMES
+from controller.inputs.series.series import Timeline
+from controller.loop.forecast.clear_sky import ClearSky
+from controller.loop.forecast.demand import DemandForecaster
+from controller.loop.forecast.forecaster import Forecaster
+from controller.loop.forecast.prices import Prices
+from controller.loop.forecast.sun import SunForecaster
+from solver.assets import Site
+from solver.dispatch.conditions import Conditions
+from solver.inputs import Commodity, Ensemble, Inputs
+
+_DAILY = ("demand_kw", "heat_demand_kw", "hot_water_l_h", "air_c")
+_USUAL_CLEARNESS = 0.6
+
+
+@dataclass(frozen=True)
+class Forecast:
+    inputs: Inputs
+    ensemble: Ensemble
+    price_bases: list[int]
+    """The `Basis` of each step's prices."""
+
+
+class Forecasts:
+    def __init__(self, member: Member, scenario: Scenario) -> None:
+        site = member.site
+        self._lowest_demand_kw = -site.grid.most_export_kw
+        names = (name for commodity in site.connections for name in TARIFF_NAMES[commodity])
+        self.prices = {name: Prices(member.sources[name].required) for name in names}
+        step, sky = scenario.step, ClearSky(scenario.zone, scenario.place)
+        self.forecasters: dict[str, Forecaster] = {
+            name: DemandForecaster(step, scenario.zone) for name in _DAILY if name in member.sources
+        }
+        if site.collector:
+            self.forecasters["irradiance_w_m2"] = SunForecaster(step, sky, _USUAL_CLEARNESS)
+        if site.pv:
+            self.forecasters["pv_available_kw"] = SunForecaster(step, sky, 0.0)
+
+    def observe(self, now: datetime, name: str, value: float) -> tuple[float, float]:
+        """Learn from a measurement. Returns the start of its slot of time, and that slot's mean."""
+        return self.forecasters[name].history.record(now.timestamp(), value)
+
+    def push(self, name: str, timeline: Timeline, now: datetime) -> None:
+        """Take prices, or someone else's forecast."""
+        if receiver := self.prices.get(name) or self.forecasters.get(name):
+            receiver.push(timeline, now)
+
+    def withdraw_prices(self) -> None:
+        for prices in self.prices.values():
+            prices.pushed = None
+
+    @property
+    def prices_version(self) -> int:
+        """Rises whenever a price may have become known."""
+        return sum(prices.version for prices in self.prices.values())
+
+    def trades(self, commodity: Commodity) -> bool:
+        return TARIFF_NAMES[commodity][0] in self.prices
+
+    def tariff(
+        self, commodity: Commodity, start_s: float, end_s: float
+    ) -> tuple[float, float] | None:
+        """The published buying and selling price over that time. An estimate is never billed."""
+        edges_s = np.array([start_s, end_s])
+        buy, sell = (self.prices[name].known(edges_s).item() for name in TARIFF_NAMES[commodity])
+        return None if np.isnan(buy + sell) else (buy, sell)
+
+    def forecast(
+        self, site: Site, horizon: Horizon, now: Conditions, unmeasured: Collection[str] = ()
+    ) -> Forecast:
+        """`unmeasured` conditions hold for the first step only. Raises `NoPricesError`."""
+        wanted = self.forecasters.keys() - ({"heat_demand_kw"} if site.heat is None else set())
+        trajectories = {
+            name: self.forecasters[name].trajectories(
+                horizon, getattr(now, name), measured=name not in unmeasured
+            )
+            for name in wanted
+        }
+        trajectories["demand_kw"] = np.maximum(trajectories["demand_kw"], self._lowest_demand_kw)
+        if site.heat:
+            trajectories["heat_demand_kw"] = np.maximum(trajectories["heat_demand_kw"], 0)
+        for name in ("irradiance_w_m2", "pv_available_kw"):
+            trajectories.setdefault(name, np.zeros_like(trajectories["demand_kw"]))
+        prices = {name: each.over(horizon) for name, each in self.prices.items()}
+        series = {name: rows.sum(axis=0) / len(rows) for name, rows in trajectories.items()}
+        series |= {name: values for name, (values, _) in prices.items()}
+        inputs = Inputs(
+            horizon.hours, state=now.state, peers={}, idle_at_first=frozenset(), **series
+        )
+        ensemble = Ensemble(
+            **{f.name: trajectories[f.name] for f in fields(Ensemble) if f.name in trajectories}
+        )
+        bases = np.max([bases for _, bases in prices.values()], axis=0)
+        return Forecast(inputs, ensemble, bases.tolist())

@@ -1,0 +1,97 @@
+"""One member's lines of the ledger."""
+
+import sqlite3
+from collections import Counter, defaultdict
+from datetime import UTC, datetime
+from typing import Any
+
+from controller.market.ledger.counted import ROW, Row, counted
+from controller.market.ledger.entries import account_of
+from controller.market.ledger.records import Statement, StatementLine, millionths, money
+from controller.market.ledger.steps import steps_within, terms_of
+from controller.runtime.clock import iso
+from controller.runtime.errors import InputError
+from solver.inputs import Commodity
+from solver.market.settlement import Kind
+
+_UNREAD: Any = (None,) * 4
+_WITHIN = "start >= :start AND start < :end"
+_STEPS = f"""
+    SELECT start, commodity, final AND start NOT IN unsettled, max(number)
+    FROM settlements WHERE {_WITHIN} GROUP BY 1, 2
+"""
+_TOTALS = f"""
+    SELECT start, commodity, {ROW} FROM meter_totals
+    WHERE {_WITHIN} AND site = :site ORDER BY number
+"""
+_AGREED = f"""
+    SELECT start, commodity, sum(iif(buyer = :site, kwh, -kwh))
+    FROM trades WHERE {_WITHIN} AND :site IN (seller, buyer) GROUP BY 1, 2
+"""
+_ENTRIES = f"""
+    SELECT start, commodity, kind, iif(payer = :account, 1, -1), micro_kwh, micros
+    FROM entries WHERE {_WITHIN} AND :account IN (payer, payee)
+"""
+
+
+def statement_of(
+    store: sqlite3.Connection, site: str, start: datetime, end: datetime, currency: str
+) -> Statement:
+    """`currency` is that of steps that do not say. Raises `InputError` if it changed meanwhile."""
+    values = {
+        "site": site,
+        "account": account_of(site),
+        "start": start.timestamp(),
+        "end": end.timestamp(),
+    }
+
+    def by_step(query: str) -> dict[tuple[float, str], Any]:
+        return {(row[0], row[1]): tuple(row)[2:] for row in store.execute(query, values)}
+
+    store.execute("BEGIN")  # One view of the store, while the market goes on writing.
+    try:
+        settled, agreed = map(by_step, (_STEPS, _AGREED))
+        totals = defaultdict[tuple[float, str], list[Row]](list)
+        for start_s, commodity, *row in store.execute(_TOTALS, values):
+            totals[start_s, commodity].append(Row(*row))
+        steps = {s.start: s.terms for s in steps_within(store, start.timestamp(), end.timestamp())}
+        terms = {number: terms_of(store, number) for number in set(steps.values())}
+        booked = defaultdict[tuple[float, str], Counter[str]](Counter)
+        for start_s, commodity, kind, sign, micro_kwh, micros in store.execute(_ENTRIES, values):
+            booked[start_s, commodity][kind] += sign * micros
+            booked[start_s, commodity]["traded"] += (
+                sign * micro_kwh * (kind in (Kind.AGREED, Kind.SPOT))
+            )
+    finally:
+        store.execute("ROLLBACK")
+
+    def line(step: tuple[float, str]) -> StatementLine:
+        bought, sold, buy, sell = counted(totals[step]).metered if step in totals else _UNREAD
+        return StatementLine(
+            start=datetime.fromtimestamp(step[0], UTC),
+            commodity=Commodity(step[1]),
+            provisional=not settled.get(step, (False,))[0],
+            import_kwh=bought,
+            export_kwh=sold,
+            agreed_kwh=agreed.get(step, (0.0,))[0],
+            traded_kwh=booked[step]["traded"] / 1e6,
+            amounts={kind: money(booked[step][kind]) for kind in Kind},
+            alone=money(millionths(bought * buy) - millionths(sold * sell))
+            if step in totals and step in settled
+            else None,
+        )
+
+    def is_member(start_s: float) -> bool:
+        kept = steps[start_s] and terms[steps[start_s]]
+        return not kept or (Commodity.POWER, site) in kept.members
+
+    everyones = {step for step in settled if step[1] == Commodity.POWER and is_member(step[0])}
+    own = sorted({*everyones, *totals, *agreed})
+    currencies = [kept.currency if (kept := terms[steps[s]]) else currency for s, _ in own]
+    for (start_s, _), its in zip(own, currencies, strict=True):
+        if its != currencies[0]:
+            raise InputError(
+                f"the currency changed from {currencies[0]} to {its} at {iso(start_s)}; "
+                "ask for the time before and the time after apart"
+            )
+    return Statement([line(step) for step in own], currencies[0] if own else currency)

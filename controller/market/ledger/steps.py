@@ -1,0 +1,107 @@
+"""The ledger's steps. They never overlap, and each keeps the terms that it began under."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import NamedTuple, Self
+
+from controller.inputs.horizon import step_start
+from controller.inputs.scenario import Scenario
+from solver.inputs import Commodity
+from solver.market import Pair, Terms
+
+
+class Step(NamedTuple):
+    start: float
+    end: float
+    terms: int | None
+    """The number of its `StepTerms`. None for a step from version 1, which kept none."""
+
+    @property
+    def seconds(self) -> float:
+        return self.end - self.start
+
+
+@dataclass(frozen=True)
+class StepTerms:
+    mode: str
+    currency: str
+    network: Terms
+    members: frozenset[tuple[Commodity, str]]
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        members = ((c, m.name) for m in scenario.members for c in m.site.connections)
+        return cls(scenario.market.mode, scenario.currency, scenario.terms, frozenset(members))
+
+    def to_json(self) -> str:
+        network = self.network
+        return json.dumps(
+            {
+                "mode": self.mode,
+                "currency": self.currency,
+                "wheeling_per_kwh": network.wheeling_per_kwh,
+                "heat_wheeling_per_kwh": network.heat_wheeling_per_kwh,
+                "pairs": [pair.model_dump() for pair in network.pairs],
+                "members": sorted(self.members),
+            }
+        )
+
+
+def terms_of(store: sqlite3.Connection, number: int | None) -> StepTerms | None:
+    """A step without terms has the earliest that are known."""
+    query = "SELECT terms_json FROM terms WHERE number >= ? ORDER BY number LIMIT 1"
+    found = store.execute(query, (number or 0,)).fetchone()
+    return _from_json(found[0]) if found else None
+
+
+def steps_within(store: sqlite3.Connection, start_s: float, end_s: float) -> list[Step]:
+    """Those that share any time with that stretch, in order."""
+    query = """
+        SELECT start, end, terms FROM steps
+        WHERE start >= coalesce((SELECT max(start) FROM steps WHERE start <= :start), :start)
+        AND start < :end AND end > :start ORDER BY start
+    """
+    return [Step(*row) for row in store.execute(query, {"start": start_s, "end": end_s})]
+
+
+def steps_covering(
+    store: sqlite3.Connection, scenario: Scenario, start_s: float, end_s: float
+) -> Iterator[Step]:
+    """Adds the steps that are missing: today's, cut short where older ones stand."""
+    while start_s < end_s:
+        first = step_start(datetime.fromtimestamp(start_s, UTC), scenario.step, scenario.zone)
+        first_s, last_s = first.timestamp(), (first + scenario.step).timestamp()
+        near = steps_within(store, first_s, last_s)
+        step = next((each for each in near if each.start <= start_s < each.end), None)
+        if step is None:
+            first_s = max([first_s, *(each.end for each in near if each.end <= start_s)])
+            last_s = min([last_s, *(each.start for each in near if each.start > start_s)])
+            step = Step(first_s, last_s, _in_force_at(store, first_s, scenario.currency))
+            store.execute("INSERT INTO steps VALUES (?, ?, ?)", step)
+        yield step
+        start_s = step.end
+
+
+def _in_force_at(store: sqlite3.Connection, time_s: float, currency: str) -> int:
+    """A step that is heard of late is priced in today's currency, so its terms must be too."""
+    number = 0
+    for number, since_s in store.execute(
+        "SELECT number, since FROM terms WHERE currency = ? ORDER BY number DESC",
+        (currency,),
+    ):
+        if since_s <= time_s:
+            return int(number)
+    return int(number)
+
+
+@lru_cache(maxsize=16)
+def _from_json(text: str) -> StepTerms:
+    kept = json.loads(text)
+    pairs = tuple(Pair(**pair) for pair in kept["pairs"])
+    network = Terms(kept["wheeling_per_kwh"], pairs, kept["heat_wheeling_per_kwh"])
+    members = frozenset((Commodity(commodity), site) for commodity, site in kept["members"])
+    return StepTerms(kept["mode"], kept["currency"], network, members)

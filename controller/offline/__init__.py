@@ -1,1 +1,0 @@
-"""Questions that are answered from a scenario alone, with perfect foresight."""

@@ -1,0 +1,220 @@
+"""Opens the store, and writes to it without holding up the event loop."""
+
+import asyncio
+import fcntl
+import logging
+import os
+import shutil
+import sqlite3
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, TypeAlias, TypeVar
+
+from controller.runtime.errors import InputError, ServiceError
+from controller.runtime.store.schema import APPLICATION_ID, MIGRATIONS
+
+_log = logging.getLogger(__name__)
+
+Found = TypeVar("Found")
+Statement: TypeAlias = tuple[str, Sequence[object]]
+
+CONTROLLER_STORE, MARKET_STORE = "controller.sqlite", "market.sqlite"
+
+_PAGE_BYTES = 1024
+"""A commit writes whole pages, and most commits add much less than one."""
+_INCREMENTAL_VACUUM = 2
+_LOG_SHRINKS_TO_BYTES = 2_000_000
+
+
+class StoreError(ServiceError):
+    """The store cannot be opened, read or written. Nothing in it was changed."""
+
+
+class Database:
+    def __init__(self, path: Path, connection: sqlite3.Connection, thread: ThreadPoolExecutor):
+        self.path = path
+        self._connection, self._thread = connection, thread
+
+    async def write(self, statements: Sequence[Statement]) -> None:
+        """All or nothing. When this returns it is on the disk."""
+        await asyncio.wrap_future(self._thread.submit(self._write, statements))
+
+    async def read(self, query: str, *values: object) -> list[Any]:
+        return await self.look(lambda store: store.execute(query, values).fetchall())
+
+    async def look(self, reading: Callable[[sqlite3.Connection], Found]) -> Found:
+        with explained(self.path):
+            return await asyncio.wrap_future(self._thread.submit(reading, self._connection))
+
+    def look_at_start(self, reading: Callable[[sqlite3.Connection], Found]) -> Found:
+        """Holds up the event loop."""
+        with explained(self.path):
+            return self._thread.submit(reading, self._connection).result()
+
+    def _write(self, statements: Sequence[Statement]) -> None:
+        with explained(self.path), self._connection:
+            self._connection.execute("BEGIN IMMEDIATE")
+            for statement, values in statements:
+                self._connection.execute(statement, values)
+
+
+@contextmanager
+def open_database(path: Path) -> Iterator[Database]:
+    """Creates or migrates the store, and keeps any other process from opening it this way."""
+    with ExitStack() as stack:
+        with explained(path):
+            cure = "stop that one, or give this one its own controller.state_dir"
+            stack.enter_context(locked(path, cure))
+            connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+            stack.enter_context(closing(connection))
+            version = checked_version(connection, path)
+            if version < len(MIGRATIONS):  # Only then, since it reads the whole file.
+                check_integrity(connection)
+            connection.execute("PRAGMA synchronous = FULL")
+            _lay_out(connection, path)
+            connection.execute("PRAGMA journal_mode = WAL")
+            connection.execute(f"PRAGMA journal_size_limit = {_LOG_SHRINKS_TO_BYTES}")
+            _migrate(connection, version)
+        yield Database(path, connection, stack.enter_context(ThreadPoolExecutor(1, "store")))
+
+
+def _lay_out(connection: sqlite3.Connection, path: Path) -> None:
+    """Rewrites the file, once, with small pages that can be given back to the disk."""
+    if connection.execute("PRAGMA auto_vacuum").fetchone()[0] == _INCREMENTAL_VACUUM:
+        return
+    try:
+        connection.executescript(
+            f"PRAGMA journal_mode = DELETE; PRAGMA page_size = {_PAGE_BYTES}; "
+            f"PRAGMA auto_vacuum = {_INCREMENTAL_VACUUM}; VACUUM;"
+        )
+    except sqlite3.OperationalError as error:
+        _log.warning(
+            "%s could not be rewritten (%s), so it cannot shrink; the next start tries again, "
+            "and needs room for two more copies",
+            path,
+            error,
+        )
+
+
+def _migrate(connection: sqlite3.Connection, version: int) -> None:
+    for number, migration in enumerate(MIGRATIONS[version:], start=version + 1):
+        connection.executescript(
+            f"BEGIN; {migration}; PRAGMA application_id = {APPLICATION_ID}; "
+            f"PRAGMA user_version = {number}; COMMIT;"
+        )
+
+
+@contextmanager
+def reading_database(path: Path) -> Iterator[sqlite3.Connection]:
+    """A read-only look, in today's schema. An older store is migrated in a temporary copy."""
+    with reading_unmigrated(path) as original, ExitStack() as stack:
+        connection = original
+        if (version := checked_version(original, path)) < len(MIGRATIONS):
+            connection = stack.enter_context(closing(sqlite3.connect("", isolation_level=None)))
+            original.backup(connection)
+            _migrate(connection, version)
+            connection.execute("PRAGMA query_only = ON")
+        connection.row_factory = sqlite3.Row
+        yield connection
+
+
+@contextmanager
+def reading_unmigrated(path: Path) -> Iterator[sqlite3.Connection]:
+    """A look that a running service does not mind, and that needs no right to write."""
+    with explained(path), ExitStack() as stack:
+        try:
+            if not path.is_file():
+                raise InputError(f"{path}: there is no store yet; check controller.state_dir")
+            if not os.access(path, os.R_OK):
+                raise PermissionError
+        except PermissionError:
+            raise InputError(f"{path}: you may not read it; ask its owner for the right") from None
+        connection = stack.enter_context(_connected(path, "mode=ro"))
+        try:
+            checked_version(connection, path)
+        except sqlite3.OperationalError as error:
+            if not error.sqlite_errorname.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN")):
+                raise
+            connection = stack.enter_context(_reading_at_rest(path.resolve()))
+            checked_version(connection, path)
+        yield connection
+
+
+@contextmanager
+def _reading_at_rest(path: Path) -> Iterator[sqlite3.Connection]:
+    """For a reader who cannot make the files that SQLite wants beside a store that nobody has open.
+
+    This takes no lock, so it is checked afterwards that no service has changed the file.
+    """
+    changed_ns = path.stat().st_mtime_ns
+    logs = [log for end in ("-wal", "-journal") if (log := Path(f"{path}{end}")).exists()]
+    with ExitStack() as stack:
+        if logs:
+            folder = Path(stack.enter_context(TemporaryDirectory()))
+            for file in (path, *logs):
+                shutil.copyfile(file, folder / file.name)
+            connection = stack.enter_context(_connected(folder / path.name, "mode=rw"))
+        else:
+            connection = stack.enter_context(_connected(path, "immutable=1"))
+        try:
+            yield connection
+        finally:
+            if path.stat().st_mtime_ns != changed_ns:
+                raise StoreError(f"{path} changed while it was read; run the command again")
+
+
+def _connected(path: Path, options: str) -> AbstractContextManager[sqlite3.Connection]:
+    return closing(sqlite3.connect(f"{path.resolve().as_uri()}?{options}", uri=True))
+
+
+@contextmanager
+def locked(path: Path, cure: str) -> Iterator[None]:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.with_suffix(".lock").open("a") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StoreError(f"{path.parent} is in use by another {path.stem}; {cure}") from None
+        yield
+
+
+def checked_version(connection: sqlite3.Connection, path: Path) -> int:
+    application, version, tables = connection.execute(
+        "SELECT *, (SELECT count(*) FROM sqlite_master) "
+        "FROM pragma_application_id, pragma_user_version"
+    ).fetchone()
+    if application != APPLICATION_ID and (application or version or tables):
+        raise StoreError(f"{path} belongs to another program; choose another controller.state_dir")
+    if version > len(MIGRATIONS):
+        raise StoreError(
+            f"{path} has schema version {version}, and this sorc knows up to {len(MIGRATIONS)}; "
+            "upgrade sorc"
+        )
+    return int(version)
+
+
+def check_integrity(connection: sqlite3.Connection) -> None:
+    (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise sqlite3.DatabaseError(" ".join(verdict.split()))
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.OperationalError, OSError) as error:
+        raise StoreError(
+            f"{path} cannot be used ({error}); check that its disk has room and can be written. "
+            "Nothing was deleted"
+        ) from None
+    except sqlite3.IntegrityError as error:
+        raise StoreError(f"{path} refused a record ({error})") from None
+    except sqlite3.DatabaseError as error:
+        raise StoreError(
+            f"{path} is damaged ({error}); restore a backup, or move it away to start afresh. "
+            "Nothing was deleted"
+        ) from None

@@ -1,0 +1,33 @@
+"""A worker: runs the pickled calls that come on standard input, one at a time."""
+
+import os
+import pickle
+import sys
+from contextlib import suppress
+
+from controller.runtime.workers.child import become_child
+from controller.runtime.workers.frames import LENGTH, framed
+from solver.assets.asset import RejectedPlanError
+
+
+def serve() -> None:
+    os.nice(5)  # Dispatch must not wait for a solve, even for a core.
+    with suppress(BrokenPipeError), become_child() as answers:
+        while header := sys.stdin.buffer.read(LENGTH.size):
+            answers.write(framed(answer_to(sys.stdin.buffer.read(*LENGTH.unpack(header)))))
+            answers.flush()
+
+
+def load_solver() -> None:
+    """Runs in a new worker, so that loading CBC is not counted against the first solve."""
+    import solver.dispatch.policy  # noqa: F401
+
+
+def answer_to(call: bytes) -> bytes:
+    try:
+        function, arguments = pickle.loads(call)
+        return pickle.dumps((function(*arguments), None), pickle.HIGHEST_PROTOCOL)
+    except RejectedPlanError as error:
+        return pickle.dumps((None, ("rejected", f"the replay rejected the schedule: {error}")))
+    except Exception as error:
+        return pickle.dumps((None, ("failed", str(error) or type(error).__name__)))

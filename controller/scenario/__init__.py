@@ -1,6 +1,0 @@
-"""The scenario file: a community, its tariffs and where its services listen."""
-
-from controller.scenario.loading import load_scenario
-from controller.scenario.scenario import Member, Scenario
-
-__all__ = ["Member", "Scenario", "load_scenario"]

@@ -1,0 +1,115 @@
+"""The live page: the community, or one site, as the last dispatch left it."""
+
+import threading
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from controller.analysis.report import blocks
+from controller.analysis.report.blocks import Block
+from controller.analysis.report.page import Page
+from controller.inputs.horizon import Horizon
+from controller.loop.controller import Controller
+from controller.loop.status import Status
+from controller.runtime.clock import Clock
+from controller.runtime.errors import InputError
+from controller.service.monitoring import tables
+from controller.service.monitoring.charts import live_charts
+from controller.service.monitoring.track import Track
+from solver.market import Trade
+
+_SHOWN_AHEAD = timedelta(days=1)
+_MOST_STEPS_AHEAD = 96
+
+
+@cache
+def shell() -> str:
+    """It holds no data, and asks for that every few seconds."""
+    script = files("controller.service.monitoring").joinpath("live.js").read_text(encoding="utf-8")
+    return Page("sorc", "", []).to_html(script)
+
+
+class LivePage:
+    """`note` runs in the loop, and `page` in the threads of the web listener."""
+
+    def __init__(self, controller: Controller, clock: Clock) -> None:
+        self._controller, self._clock, self._scenario = controller, clock, controller.scenario
+        step = self._scenario.step
+        self._tracks = {name: Track(step) for name in controller.sites}
+        self._steps = min(max(_SHOWN_AHEAD // step, 2), _MOST_STEPS_AHEAD, self._scenario.steps)
+        self._drawing = threading.Lock()
+        self._community: tuple[object, list[Block]] = None, []
+
+    def note(self, now: datetime) -> None:
+        horizon = self._scenario.horizon(now)
+        for name, site in self._controller.sites.items():
+            self._tracks[name].note(horizon, site.status, site.planner.latest)
+
+    def page(self, query: Mapping[str, str]) -> Page:
+        """`site` names one site, and `search` narrows the community's tables."""
+        status, zone = self._controller.status(), self._scenario.zone
+        horizon = self._scenario.horizon(status.dispatched_at or self._clock.now(), self._steps)
+        name = query.get("site", "")
+        search = query.get("search", "").casefold()
+        if name and name not in self._tracks:
+            raise InputError(f"there is no site {name!r:.70}")
+        with self._drawing:  # One at a time, so that viewers leave the loop its share of a core.
+            content = (
+                self._of_site(name, status, horizon)
+                if name
+                else self._of_all(search, status, horizon)
+            )
+        past = next(iter(self._tracks.values())).past_steps
+        edges_s = horizon.start.timestamp() + horizon.step.total_seconds() * np.arange(
+            -past, self._steps + 1
+        )
+        now = f"{horizon.now.astimezone(zone):%Y-%m-%d %H:%M:%S}"
+        subtitle = f"Last dispatch {now}, {zone.key}." if status.dispatched_at else "Starting."
+        subtitle += " Shadow mode: nothing is commanded." * status.shadow
+        return Page(
+            name or "The community", subtitle, content, blocks.local_times(edges_s, zone), now
+        )
+
+    def _of_all(self, search: str, status: Status, horizon: Horizon) -> list[Block]:
+        if self._community[0] != status.dispatched_at:
+            self._community = status.dispatched_at, self._charts(list(self._tracks), horizon)
+        found = [site for site in status.sites if search in site.site.casefold()]
+        names, currency = {site.site for site in found}, self._scenario.currency
+        alarms = [("", alarm) for alarm in status.alarms]
+        alarms += [(site.site, alarm) for site in found for alarm in site.alarms]
+        charts = self._community[1]
+        return [
+            tables.headline(status.sites, currency),
+            *tables.alarms_table(alarms),
+            tables.sites_table(found),
+            *charts[:1],
+            *tables.trades_table(self._trades(names, horizon), currency),
+            *charts[1:],
+        ]
+
+    def _of_site(self, name: str, status: Status, horizon: Horizon) -> list[Block]:
+        site, currency = self._controller.sites[name], self._scenario.currency
+        own, plan = site.status, site.planner.latest
+        alarms = [*(("", alarm) for alarm in status.alarms), *((name, a) for a in own.alarms)]
+        return [
+            tables.headline([own], currency),
+            blocks.text(f"{own.reason[:1].upper()}{own.reason[1:]}"),
+            *(blocks.text(f"In the plan, {flag}.") for flag in (plan.flags if plan else ())),
+            *tables.alarms_table(alarms),
+            tables.devices_table(own),
+            *self._charts([name], horizon),
+            *tables.trades_table(self._trades({name}, horizon), currency),
+        ]
+
+    def _charts(self, names: Sequence[str], horizon: Horizon) -> list[Block]:
+        sites = self._controller.sites
+        pairs = (self._tracks[name].tables(horizon, sites[name].planner.latest) for name in names)
+        return live_charts(pairs, self._scenario.currency)
+
+    def _trades(self, names: set[str], horizon: Horizon) -> list[Trade]:
+        clearing = self._controller.trader.clearing
+        trades = clearing.agreement.trades if clearing and clearing.start == horizon.start else ()
+        return [t for t in trades if not t.step and (t.seller in names or t.buyer in names)]

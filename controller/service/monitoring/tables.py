@@ -1,0 +1,136 @@
+"""The figures and tables of the live page."""
+
+from collections.abc import Iterable, Sequence
+
+from controller.analysis.report import blocks
+from controller.analysis.report.blocks import Block
+from controller.analysis.report.figures import number
+from controller.devices.readings import Device
+from controller.loop.savings import Savings
+from controller.loop.status import Alarm, DeviceStatus, Mode, SiteStatus
+from solver.inputs import Commodity
+from solver.market import Trade
+
+MOST_ROWS = 200
+_LISTED = (Device.METER, Device.ORC, Device.PV, Device.BATTERY)
+
+
+def headline(sites: Sequence[SiteStatus], currency: str) -> Block:
+    def power_kw(*devices: Device) -> float | None:
+        return _total(_device(site, device).power_kw for site in sites for device in devices)
+
+    savings = [site.savings for site in sites if site.savings]
+    by_trade = _total(each.saved_by_trade_per_hour for each in savings)
+    saved = _total(each.saved_by_trade_per_hour + each.saved_by_assets_per_hour for each in savings)
+    heat_kw = _traded_kw(savings, Commodity.HEAT)
+    planned = sum(site.mode == Mode.PLAN for site in sites)
+    degraded = sum(site.degraded for site in sites)
+    control = ("On plan", f"{planned:,} of {len(sites):,}", f"{degraded:,} degraded")
+    return blocks.cards(
+        control if len(sites) > 1 else ("Mode", sites[0].mode, "degraded" * degraded),
+        (
+            "Electric demand",
+            _kw(_total(site.demand_kw for site in sites)),
+            _either_way(power_kw(Device.METER), "{} imported", "{} exported"),
+        ),
+        (
+            "ORC and PV",
+            _kw(power_kw(Device.ORC, Device.PV)),
+            _either_way(power_kw(Device.BATTERY), "batteries give {}", "batteries take {}"),
+        ),
+        (
+            "Traded",
+            _kw(_traded_kw(savings, Commodity.POWER)),
+            "agreed for this step" if heat_kw is None else f"and {_kw(heat_kw)} of heat",
+        ),
+        (
+            "Saving an hour",
+            "-" if saved is None else f"{number(saved)} {currency}",
+            "" if by_trade is None else f"{number(by_trade)} by trade",
+        ),
+    )
+
+
+def alarms_table(alarms: Sequence[tuple[str, Alarm]]) -> list[Block]:
+    rows = [(blocks.site_link(site) if site else "", a.kind, a.detail) for site, a in alarms]
+    headings = ["Site", "Kind", "Detail"]
+    return (
+        [_first_rows("Alarms", headings, rows, text_columns=range(3), alert=True)] if rows else []
+    )
+
+
+def sites_table(sites: Iterable[SiteStatus]) -> Block:
+    """Those that need attention come first."""
+    rows = [
+        (
+            blocks.site_link(site.site),
+            site.mode + ", degraded" * site.degraded,
+            number(site.demand_kw),
+            *(number(_device(site, d).power_kw) for d in _LISTED),
+            site.reason,
+        )
+        for site in sorted(sites, key=lambda site: (not site.alarms, site.mode == Mode.PLAN))
+    ]
+    headings = ["Site", "Mode", "Demand kW", "Import kW", "ORC kW", "PV kW", "Battery kW", "Doing"]
+    return _first_rows("Sites", headings, rows, text_columns=(0, 1, 7))
+
+
+def devices_table(site: SiteStatus) -> Block:
+    rows = (
+        (each.device, *map(number, (each.setpoint_kw, each.power_kw, each.level_kwh)))
+        for each in site.devices
+        if each.device != Device.WEATHER
+    )
+    return blocks.table("Devices", ["Device", "Setpoint kW", "Measured kW", "Stored kWh"], rows)
+
+
+def trades_table(trades: Iterable[Trade], currency: str) -> list[Block]:
+    rows = [
+        (t.seller, t.buyer, t.commodity, number(t.kwh, 3), number(t.price_per_kwh, 4))
+        for t in sorted(trades, key=lambda trade: -trade.kwh)
+    ]
+    headings = ["Seller", "Buyer", "Of", "kWh", f"{currency} per kWh"]
+    return (
+        [_first_rows("Trades in this step", headings, rows, text_columns=range(3))] if rows else []
+    )
+
+
+def _first_rows(
+    title: str,
+    headings: Sequence[str],
+    rows: Sequence[Sequence[blocks.Cell]],
+    *,
+    text_columns: Sequence[int],
+    alert: bool = False,
+) -> Block:
+    table = blocks.table(title, headings, rows[:MOST_ROWS], text_columns=text_columns)
+    cut = len(rows) > MOST_ROWS
+    note = f"The first {MOST_ROWS} of {len(rows):,}. Search for a site to see others." * cut
+    return table | {"note": note, "alert": alert}
+
+
+def _total(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return sum(known) if known else None
+
+
+def _traded_kw(savings: Sequence[Savings], commodity: Commodity) -> float | None:
+    """The other side of a trade may be with another controller."""
+    flows_kw = [each.bought_kw[commodity] for each in savings if commodity in each.bought_kw]
+    bought_kw = sum(kw for kw in flows_kw if kw > 0)
+    return max(bought_kw, bought_kw - sum(flows_kw)) if flows_kw else None
+
+
+def _kw(power_kw: float | None) -> str:
+    return "-" if power_kw is None else f"{number(power_kw, 1)} kW"
+
+
+def _either_way(power_kw: float | None, positive: str, negative: str) -> str:
+    if power_kw is None:
+        return ""
+    return (positive if power_kw >= 0 else negative).format(_kw(abs(power_kw)))
+
+
+def _device(site: SiteStatus, device: Device) -> DeviceStatus:
+    found = (each for each in site.devices if each.device == device)
+    return next(found, None) or DeviceStatus(device, None, None, None, None)

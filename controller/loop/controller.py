@@ -48,7 +48,7 @@ class Controller:
         self.scenario, self.journal = scenario, journal or Recorder()
         self.sites = {each.name: SiteLoop(each, scenario, identity) for each in scenario.members}
         self.trader = Trader(market, identity, workers)
-        site_forecasts = {name: site.planner.forecasts for name, site in self.sites.items()}
+        site_forecasts = {name: site.forecasts for name, site in self.sites.items()}
         self.billing = Billing(market, self.journal, site_forecasts)
         self.metrics = Metrics()
         self.after_dispatch: list[Callable[[datetime], None]] = []
@@ -101,13 +101,11 @@ class Controller:
     def take_series(self, pushed: PushedSeries) -> None:
         for site in self._named(pushed.site):
             if pushed.site or pushed.quantity not in site.own_prices:
-                site.planner.forecasts.push(pushed.quantity, pushed.timeline, pushed.time)
-                site.planner.outdate()
+                site.take_series(pushed.quantity, pushed.timeline, pushed.time)
 
     def withdraw_prices(self) -> None:
         for site in self.sites.values():
-            site.planner.forecasts.withdraw_prices()
-            site.planner.outdate()
+            site.withdraw_prices()
 
     def take_order(self, order: Order) -> None:
         for site in self._named(order.site):
@@ -186,14 +184,14 @@ class Controller:
         except Exception as error:  # Whatever is wrong with one site must not stop the others.
             _log.exception("%s: dispatch failed", site.name)
             decision = Decision.safe(f"dispatch failed: {error!r}", site.controllable)
-        commands = site.commander.due(decision.wanted_kw, site.telemetry.controls, horizon.now)
+        commands = site.commands(decision, horizon.now)
         for command in commands:
             self.journal.note_command(command, decision, snapshot)
         if self.shadow:
             decision = replace(decision, reason=f"if it were live: {decision.reason}")
         else:
             site.note_commands(commands)
-        self.journal.note_usage(site.name, site.telemetry.usage_meter.usage)
+        self.journal.note_usage(site.name, site.usage)
         site.report(snapshot, decision, self.trader.firm(site.name, horizon))
         return commands
 
@@ -203,7 +201,7 @@ class Controller:
             return
         for total in totals:
             self.billing.queue(total)
-        for commodity, meter in site.telemetry.meters.items():
+        for commodity, meter in site.meters.items():
             self.journal.note_meter(site.name, commodity, meter.state)
 
     async def _send(self, command: Command) -> None:

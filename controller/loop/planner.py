@@ -7,7 +7,6 @@ from functools import partial
 
 from controller.devices.readings import Device
 from controller.inputs.horizon import Horizon
-from controller.inputs.scenario import Member, Scenario
 from controller.loop.forecast.forecasts import Forecasts
 from controller.loop.forecast.prices import Basis, NoPricesError
 from controller.loop.telemetry.snapshot import Snapshot
@@ -65,8 +64,8 @@ class SitePlan:
 
 
 class Planner:
-    def __init__(self, member: Member, scenario: Scenario) -> None:
-        self.forecasts = Forecasts(member, scenario)
+    def __init__(self, forecasts: Forecasts, within: timedelta, risk_budget: float) -> None:
+        self._forecasts = forecasts
         self.latest: SitePlan | None = None
         self.failure: str | None = None
         """Why the last attempt gave no plan."""
@@ -74,9 +73,7 @@ class Planner:
         self._outdated = False
         self._read: set[Device] = set()
         """The devices whose readings the last attempt had."""
-        self._within = scenario.controller.solve_within
-        self._effort = live_effort(self._within)
-        self._risk_budget = scenario.controller.risk_budget * member.site.is_flexible
+        self._within, self._effort, self._risk_budget = within, live_effort(within), risk_budget
         self._agreed: tuple[datetime, Mapping[Commodity, Peers]] | None = None
 
     def outdate(self) -> None:
@@ -109,7 +106,7 @@ class Planner:
         state = replace(now.state, orc_since=now.state.orc_since + horizon.step / 20)
         try:
             now = replace(now, state=state)
-            forecast = self.forecasts.forecast(site, horizon, now, snapshot.unmeasured)
+            forecast = self._forecasts.forecast(site, horizon, now, snapshot.unmeasured)
             inputs, ensemble = forecast.inputs, forecast.ensemble
             if idle := snapshot.idle_columns:
                 inputs = replace(inputs, idle_at_first=idle)

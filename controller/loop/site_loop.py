@@ -5,9 +5,13 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from controller.devices.readings import CONTROLLABLE, Device
-from controller.devices.setpoints import Outcome, Verdict
+from controller.devices.setpoints import Outcome, Rating, Verdict
+from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Member, Scenario
+from controller.inputs.series.series import Series, Timeline
 from controller.loop.commander import Command, Commander
+from controller.loop.forecast.clear_sky import ClearSky
+from controller.loop.forecast.forecasts import Forecasts
 from controller.loop.forecast.prices import Basis
 from controller.loop.identity import Identity
 from controller.loop.orders import Action, Order, Orders
@@ -17,8 +21,10 @@ from controller.loop.savings import savings_of
 from controller.loop.status import Alarm, AlarmKind, Mode, SiteStatus
 from controller.loop.supervision import Supervision
 from controller.loop.telemetry.snapshot import Snapshot
-from controller.loop.telemetry.step_meter import Interval
+from controller.loop.telemetry.step_meter import Interval, StepMeter
 from controller.loop.telemetry.telemetry import Telemetry
+from controller.loop.telemetry.usage import Usage
+from controller.loop.timing import Timing
 from controller.runtime.clock import iso
 from solver.dispatch.by_rule import dispatch_by_rule
 from solver.dispatch.by_value import dispatch_by_value
@@ -44,16 +50,17 @@ class SiteLoop:
     def __init__(self, member: Member, scenario: Scenario, identity: Identity) -> None:
         self.name, self.site = member.name, member.site
         self.own_prices = member.own_prices
-        self.telemetry = Telemetry(member, scenario)
-        self.planner = Planner(member, scenario)
-        self.commander = Commander(member.name, identity, scenario.controller.lease)
+        self._timing = timing = Timing.of(member, scenario)
+        sky, settings = ClearSky(scenario.zone, scenario.place), scenario.controller
+        self.telemetry = Telemetry(member.site, timing, sky)
+        self.forecasts = Forecasts(member, timing, sky)
+        risk_budget = settings.risk_budget * member.site.is_flexible
+        self.planner = Planner(self.forecasts, settings.solve_within, risk_budget)
+        self.commander = Commander(member.name, identity, timing.lease)
         self.status = SiteStatus(member.name, Mode.SAFE, "waiting for readings")
         self.controllable = [device for device in CONTROLLABLE if device in self.telemetry.feeds]
-        self._step_s = scenario.step.total_seconds()
-        self._zone = scenario.zone
-        self._settings = settings = scenario.controller
         self._orders = Orders()
-        self._supervision = Supervision(member.site, self.telemetry, settings)
+        self._supervision = Supervision(member.site, self.telemetry, timing)
         self._started_at: datetime | None = None
         self._previous: Setpoints | None = None
 
@@ -66,6 +73,35 @@ class SiteLoop:
     def is_paused(self) -> bool:
         return self._orders.pause is not None
 
+    @property
+    def usage(self) -> Usage:
+        return self.telemetry.usage_meter.usage
+
+    @property
+    def meters(self) -> Mapping[Commodity, StepMeter]:
+        return self.telemetry.meters
+
+    def resume_usage(self, usage: Usage) -> None:
+        self.telemetry.usage_meter.usage = usage
+
+    def take_rating(self, device: Device, rating: Rating | None) -> None:
+        """An inverter's rating is the limit that leaves it uncurtailed."""
+        if device == Device.PV and rating:
+            self.telemetry.pv.rated_kw = rating.highest_kw
+
+    def take_series(self, quantity: str, timeline: Timeline, now: datetime) -> None:
+        self.forecasts.push(quantity, timeline, now)
+        self.planner.outdate()
+
+    def republish(self, quantity: str, prices: Series, horizon: Horizon) -> None:
+        """A price file has changed."""
+        self.forecasts.prices[quantity].republish(prices, horizon)
+        self.planner.outdate()
+
+    def withdraw_prices(self) -> None:
+        self.forecasts.withdraw_prices()
+        self.planner.outdate()
+
     def take_order(self, order: Order) -> None:
         self._orders.take(order)
         if order.action == Action.RESUME:
@@ -75,21 +111,24 @@ class SiteLoop:
         """Feed the forecasters what was really measured, and yield the slots that changed."""
         if snapshot.conditions is None:
             return
-        for name in self.planner.forecasts.forecasters:
+        for name in self.forecasts.forecasters:
             if name not in snapshot.unmeasured:
                 value = getattr(snapshot.conditions, name)
-                yield name, *self.planner.forecasts.observe(snapshot.time, name, value)
+                yield name, *self.forecasts.observe(snapshot.time, name, value)
 
     def metered(self) -> Iterator[tuple[Commodity, Interval]]:
         """The intervals that have ended since the last call."""
-        for commodity, meter in self.telemetry.meters.items():
+        for commodity, meter in self.meters.items():
             finished, meter.finished = meter.finished, []
             for interval in finished:
                 if commodity == Commodity.HEAT:
                     months = (
-                        f"{datetime.fromtimestamp(s, self._zone):%Y-%m}" for s in interval[:2]
+                        f"{datetime.fromtimestamp(s, self._timing.zone):%Y-%m}"
+                        for s in interval[:2]
                     )
-                    seconds = max(interval.end_s - interval.start_s, self._step_s)
+                    seconds = max(
+                        interval.end_s - interval.start_s, self._timing.step.total_seconds()
+                    )
                     self.telemetry.usage_meter.take_heat_import(
                         interval.import_kwh * 3600 / seconds, *months
                     )
@@ -128,6 +167,10 @@ class SiteLoop:
         reason = "; ".join([setpoints.reason, *notes])
         return Decision(mode, reason, self._wanted(snapshot, setpoints), plan_id)
 
+    def commands(self, decision: Decision, now: datetime) -> list[Command]:
+        """Those that the decision calls for, or that renew a lease."""
+        return self.commander.due(decision.wanted_kw, self.telemetry.controls, now)
+
     def note_commands(self, commands: Iterable[Command]) -> None:
         """Call this for commands that will be sent, before the site's usage is put on record."""
         for command in commands:
@@ -163,10 +206,10 @@ class SiteLoop:
             devices=tuple(devices),
             alarms=tuple(self._alarms(snapshot)),
             plan_id=decision.plan_id,
-            usage=self.telemetry.usage_meter.usage,
-            imported_kwh=self.telemetry.meters[Commodity.POWER].totals_kwh[0],
-            exported_kwh=self.telemetry.meters[Commodity.POWER].totals_kwh[1],
-            forecast_errors={n: f.error for n, f in self.planner.forecasts.forecasters.items()},
+            usage=self.usage,
+            imported_kwh=self.meters[Commodity.POWER].totals_kwh[0],
+            exported_kwh=self.meters[Commodity.POWER].totals_kwh[1],
+            forecast_errors={n: f.error for n, f in self.forecasts.forecasters.items()},
             savings=savings_of(self.planner.latest, snapshot, firm),
         )
         log_changes(self.status, status)
@@ -175,7 +218,7 @@ class SiteLoop:
     @property
     def _hold_hours(self) -> float:
         """How long a setpoint holds before the readings can lead to another."""
-        return max(in_hours(self._settings.dispatch_every), self.telemetry.buses.blind_s / 3600)
+        return max(in_hours(self._timing.dispatch_every), self.telemetry.buses.blind_s / 3600)
 
     def _follow(self, plan: SitePlan, step: int, snapshot: Snapshot, now: Conditions) -> Setpoints:
         hours = max(in_hours(plan.horizon.start_of(step + 1) - snapshot.time), self._hold_hours)
@@ -183,7 +226,7 @@ class SiteLoop:
 
     def _starting(self, snapshot: Snapshot) -> bool:
         """Just after a start, readings and plans are on their way rather than missing."""
-        patience = self._settings.readings_last
+        patience = self._timing.stale_after
         return self._started_at is None or snapshot.time - self._started_at < patience
 
     def _held(self) -> dict[Device, float]:

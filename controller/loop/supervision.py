@@ -5,7 +5,6 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from controller.devices.readings import Device
-from controller.inputs.scenario.tables import ControllerTable
 from controller.loop.following import Following
 from controller.loop.grid_limits import limit_watches
 from controller.loop.rival import RivalTrial
@@ -13,6 +12,7 @@ from controller.loop.status import Alarm, AlarmKind
 from controller.loop.telemetry.snapshot import Snapshot
 from controller.loop.telemetry.telemetry import Telemetry
 from controller.loop.telemetry.usage import ORC_WARM_UP
+from controller.loop.timing import Timing
 from solver.assets import Site
 from solver.dispatch.conditions import Conditions, Obedience, Setpoints
 from solver.dispatch.ranges import orc_most_kw
@@ -29,11 +29,11 @@ _RIVAL = Alarm(
 
 
 class Supervision:
-    def __init__(self, site: Site, telemetry: Telemetry, settings: ControllerTable) -> None:
-        self.following = Following(telemetry.responses, settings.readings_last, 10 * settings.lease)
-        self.trial = RivalTrial(settings.dispatch_every)
+    def __init__(self, site: Site, telemetry: Telemetry, timing: Timing) -> None:
+        self.following = Following(telemetry.responses, timing.stale_after, 10 * timing.lease)
+        self.trial = RivalTrial(timing.dispatch_every)
         self._telemetry, self._limits = telemetry, dict(limit_watches(site))
-        self._wary = settings.dispatch_every < _WARY_BELOW
+        self._wary = timing.dispatch_every < _WARY_BELOW
         self._less_wanted_since: datetime | None = None
 
     def check(self, snapshot: Snapshot, held: Mapping[Device, float]) -> None:

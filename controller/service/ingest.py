@@ -63,7 +63,7 @@ class IngestService:
         caller.require_site(request.site)
         site = site_field(request.site, self._controller.sites)
         forecasts = _timelines(request, _FORECAST)
-        forecasters = site.planner.forecasts.forecasters
+        forecasters = site.forecasts.forecasters
         for name in forecasts.keys() - forecasters.keys():
             raise InputError(f"{name}: site {site.name!r} has no asset that needs it")
         await self._keep(site.name, forecasts)

@@ -67,6 +67,5 @@ async def _identify(site: SiteLoop, link: SiteLink, device: Device) -> bool:
         if device in CONTROLLABLE:
             raise ServiceError(f"the endpoint at {link.address} has no {device}")
         return False
-    if device == Device.PV and description.rating:
-        site.telemetry.pv.rated_kw = description.rating.highest_kw
+    site.take_rating(device, description.rating)
     return True

@@ -20,7 +20,7 @@ async def follow_price_files(controller: Controller, clock: Clock) -> None:
         (member.name, name): source
         for member in scenario.members
         for name, source in member.sources.items()
-        if source.origin and name in sites[member.name].planner.forecasts.prices
+        if source.origin and name in sites[member.name].forecasts.prices
     }
     wait_s = min(scenario.controller.dispatch_every.total_seconds(), _LONGEST_WAIT_S)
     read = seen = {s.origin.path: s.origin.version for s in sources.values() if s.origin}
@@ -36,9 +36,6 @@ async def follow_price_files(controller: Controller, clock: Clock) -> None:
             controller.alarms.ring(AlarmKind.PRICES, f"the prices so far are kept: {error}")
             continue
         for (site, name), series in zip(sources, renewed, strict=True):
-            sites[site].planner.forecasts.prices[name].republish(
-                series, scenario.horizon(clock.now())
-            )
-            sites[site].planner.outdate()
+            sites[site].republish(name, series, scenario.horizon(clock.now()))
         controller.alarms.clear(AlarmKind.PRICES)
         _log.info("read the prices again from %s", ", ".join(map(str, sorted(read))))

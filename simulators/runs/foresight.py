@@ -57,7 +57,7 @@ def as_published(scenario: Scenario, clock: Clock) -> Scenario:
 def recall_the_past(controller: Controller, scenario: Scenario, start: datetime) -> None:
     """Shows the forecasters the data from before `start`, as if they had measured it."""
     for member in scenario.members:
-        for name, forecaster in controller.sites[member.name].planner.forecasts.forecasters.items():
+        for name, forecaster in controller.sites[member.name].forecasts.forecasters.items():
             if name not in member.sources:
                 continue  # The controller believes in a series that the plant has no data for.
             history, series = forecaster.history, member.sources[name].required

@@ -14,7 +14,7 @@ class DirectLinks:
             site = controller.sites[endpoint.site]
             site.commander.link = endpoint
             if rating := endpoint.backend.ratings.get(Device.PV):
-                site.telemetry.pv.rated_kw = rating.highest_kw
+                site.take_rating(Device.PV, rating)
 
     def deliver_readings(self, now: datetime) -> None:
         for endpoint in self._endpoints:

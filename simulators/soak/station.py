@@ -103,7 +103,7 @@ async def run_station(
             site = controller.sites[wire.endpoint.site]
             site.commander.link = wire
             if rating := wire.plant.ratings.get(Device.PV):
-                site.telemetry.pv.rated_kw = rating.highest_kw
+                site.take_rating(Device.PV, rating)
         services = OperateService(controller, clock, orphans), IngestService(controller, clock)
         station = Station(controller, ledger, *services, wires, clock)
         yield station

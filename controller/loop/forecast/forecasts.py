@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from controller.inputs.horizon import Horizon
-from controller.inputs.scenario import Member, Scenario
+from controller.inputs.scenario import Member
 from controller.inputs.scenario.scenario import TARIFF_NAMES
 from controller.inputs.series.series import Timeline
 from controller.loop.forecast.clear_sky import ClearSky
@@ -15,6 +15,7 @@ from controller.loop.forecast.demand import DemandForecaster
 from controller.loop.forecast.forecaster import Forecaster
 from controller.loop.forecast.prices import Prices
 from controller.loop.forecast.sun import SunForecaster
+from controller.loop.timing import Timing
 from solver.assets import Site
 from solver.dispatch.conditions import Conditions
 from solver.inputs import Commodity, Ensemble, Inputs
@@ -32,14 +33,14 @@ class Forecast:
 
 
 class Forecasts:
-    def __init__(self, member: Member, scenario: Scenario) -> None:
+    def __init__(self, member: Member, timing: Timing, sky: ClearSky) -> None:
         site = member.site
         self._lowest_demand_kw = -site.grid.most_export_kw
         names = (name for commodity in site.connections for name in TARIFF_NAMES[commodity])
         self.prices = {name: Prices(member.sources[name].required) for name in names}
-        step, sky = scenario.step, ClearSky(scenario.zone, scenario.place)
+        step = timing.step
         self.forecasters: dict[str, Forecaster] = {
-            name: DemandForecaster(step, scenario.zone) for name in _DAILY if name in member.sources
+            name: DemandForecaster(step, timing.zone) for name in _DAILY if name in member.sources
         }
         if site.collector:
             self.forecasters["irradiance_w_m2"] = SunForecaster(step, sky, _USUAL_CLEARNESS)

@@ -33,7 +33,7 @@ async def resume_metering(controller: Controller, database: Database) -> None:
     billing = controller.billing
     for name, commodity, start_s, end_s, *row in await database.read("SELECT * FROM meters"):
         site = controller.sites.get(name)
-        meter, time_s = site and site.telemetry.meters.get(commodity), row[4]
+        meter, time_s = site and site.meters.get(commodity), row[4]
         if end_s is None:  # From version 1.
             end_s = meter.end_of_step(time_s) if meter else time_s + 1
         interval = Interval(start_s, end_s, row[0], row[1], row[2], bool(row[3]))

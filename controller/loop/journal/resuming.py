@@ -41,10 +41,10 @@ async def resume(controller: Controller, database: Database) -> OrphanedPauses:
         if name in sites:
             was_running = None if running is None else bool(running)
             switched_at = _time(switched_s) if switched_s else None
-            sites[name].telemetry.usage_meter.usage = Usage(was_running, switched_at, *totals)
+            sites[name].resume_usage(Usage(was_running, switched_at, *totals))
     for time_s, name, quantity, mean in await database.read("SELECT * FROM history ORDER BY time"):
-        if name in sites and quantity in sites[name].planner.forecasts.forecasters:
-            sites[name].planner.forecasts.observe(_time(time_s), quantity, mean)
+        if name in sites and quantity in sites[name].forecasts.forecasters:
+            sites[name].forecasts.observe(_time(time_s), quantity, mean)
     for row in await database.read("SELECT * FROM pushed_series ORDER BY rowid"):
         time_s, name, quantity, start_s, end_s, values_json = row
         values = np.array(json.loads(values_json))

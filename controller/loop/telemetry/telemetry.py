@@ -25,7 +25,6 @@ from controller.devices.readings import (
 )
 from controller.devices.screening import Screen
 from controller.devices.setpoints import Control
-from controller.inputs.scenario import Member, Scenario
 from controller.loop.forecast.clear_sky import ClearSky
 from controller.loop.telemetry.buses import Buses
 from controller.loop.telemetry.feed import Feed
@@ -34,6 +33,7 @@ from controller.loop.telemetry.response import PvResponse, Response
 from controller.loop.telemetry.snapshot import RETURNING, Snapshot, without
 from controller.loop.telemetry.step_meter import StepMeter
 from controller.loop.telemetry.usage import UsageMeter
+from controller.loop.timing import Timing
 from solver.assets import Site
 from solver.dispatch.conditions import Conditions
 from solver.inputs import USUAL_AIR_C, Commodity, SiteState
@@ -53,25 +53,23 @@ _MEASURED_BY = {
 
 
 class Telemetry:
-    def __init__(self, member: Member, scenario: Scenario) -> None:
-        site, settings = member.site, scenario.controller
+    def __init__(self, site: Site, timing: Timing, sky: ClearSky) -> None:
         self.screen = Screen(site)
-        self.feeds = {device: Feed(settings.readings_last) for device in devices_of(site)}
+        self.feeds = {device: Feed(timing.stale_after) for device in devices_of(site)}
         self.controls: dict[Device, Control] = {}
-        self.usage_meter = UsageMeter(settings.readings_last)
-        timing = (scenario.step, scenario.zone, settings.dispatch_every)
-        self.meters = {Commodity.POWER: StepMeter(*timing, self.screen.meter_kw)}
+        self.usage_meter = UsageMeter(timing.stale_after)
+        steps = (timing.step, timing.zone, timing.dispatch_every)
+        self.meters = {Commodity.POWER: StepMeter(*steps, self.screen.meter_kw)}
         if site.heat:
-            self.meters[Commodity.HEAT] = StepMeter(*timing, (-LARGEST, LARGEST))
+            self.meters[Commodity.HEAT] = StepMeter(*steps, (-LARGEST, LARGEST))
         self.pv = PvResponse()
         self.responses = {
             device: self.pv if device == Device.PV else Response()
             for device in CONTROLLABLE
             if device in self.feeds
         }
-        lag = settings.reading_lag if member.table.reading_lag is None else member.table.reading_lag
-        self.buses = Buses(self.responses, lag)
-        self.night = Night(ClearSky(scenario.zone, scenario.place))
+        self.buses = Buses(self.responses, timing.reading_lag)
+        self.night = Night(sky)
         self._site, self._tank_reader = site, tank_reader(site)
 
     def take(self, reading: Reading, control: Control | None, now: datetime) -> bool:

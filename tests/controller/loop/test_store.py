@@ -56,7 +56,7 @@ async def test_orders_prices_throughput_and_history_outlive_a_restart(rig):
     async with stored(rig):
         assert rig.site.telemetry.usage_meter.usage == used
         assert used.discharged_kwh > 0
-        history = rig.site.planner.forecasts.forecasters["demand_kw"].history
+        history = rig.site.forecasts.forecasters["demand_kw"].history
         assert history.at(np.array([NOON.timestamp()])) == approx([1])
         await rig.tick()
         assert rig.site.planner.latest.columns["buy_per_kwh"] == approx([0.7, 0, 0.3, 0.3])

@@ -25,7 +25,7 @@ def write_prices(path, prices, first=0, step=HOUR):
 
 def known(controller, site="home", name="buy_per_kwh"):
     edges_s = START.timestamp() + 3600 * np.arange(5)
-    prices = controller.sites[site].planner.forecasts.prices[name].known(edges_s)
+    prices = controller.sites[site].forecasts.prices[name].known(edges_s)
     return [None if np.isnan(price) else round(price, 6) for price in prices]
 
 
@@ -72,7 +72,7 @@ async def test_past_prices_are_pushed_on_request(tmp_path):
     async with serve_controller(scenario(tmp_path), Clock()) as running:
         command = ("sorc", "prices", running.address, "--buy", file, "--from", since)
         await asyncio.to_thread(invoke_json, *command)
-        prices = running.controller.sites["home"].planner.forecasts.prices["buy_per_kwh"]
+        prices = running.controller.sites["home"].forecasts.prices["buy_per_kwh"]
         assert prices.known(since.timestamp() + 3600 * np.arange(-1, 3)).tolist() == pytest.approx(
             [0.3, 0.2, 0.4]
         )
@@ -90,7 +90,7 @@ async def test_pushed_times_without_an_offset_are_in_the_scenarios_zone(tmp_path
 async def test_a_site_says_when_its_price_was_pushed_or_is_only_an_estimate(tmp_path, workers):
     rig = Rig(scenario(tmp_path), workers)
     yesterday = Timeline.regular((NOON - 24 * HOUR).timestamp(), 3600, np.full(24, 0.2))
-    rig.site.planner.forecasts.prices["buy_per_kwh"].published = yesterday
+    rig.site.forecasts.prices["buy_per_kwh"].published = yesterday
     await rig.tick()
     assert "estimated" in rig.alarms()["prices"]
     today = Timeline.regular(NOON.timestamp(), 3600, np.array([0.4]))

@@ -146,6 +146,8 @@ class _LevelCheck:
             return None
         if cells.time > last.time and abs(power_kw := cells.power_kw or 0.0) > tolerance_kw(0):
             self._charged_kwh -= power_kw * in_hours(cells.time - last.time)
+        else:  # The power does not count, and so neither does what it did to the level.
+            self._from_kwh += level_kwh - (last.level_kwh or 0.0)
         if abs(self._charged_kwh) <= _STRETCH * capacity_kwh:
             return None
         way = 1 if self._charged_kwh > 0 else -1

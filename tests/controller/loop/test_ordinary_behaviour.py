@@ -39,6 +39,16 @@ async def test_a_level_that_corrects_itself_is_no_sign_mismatch(
     assert (await field.run(400), field.raised) == (approx(5), {})
 
 
+async def test_a_trickle_between_short_charges_is_no_sign_mismatch(tmp_path, workers):
+    rig = days(tmp_path, workers, {"battery": BATTERY})
+    for power_kw in ([0.15] * 12 + [-1]) * 4:
+        now = rig.clock.now()
+        override = (Device.BATTERY, power_kw, now + timedelta(hours=1))
+        rig.controller.take_order(Order(now, "", "a", Action.OVERRIDE, *override))
+        await rig.tick()
+        assert rig.alarms() == {}
+
+
 async def test_an_inverter_that_sleeps_is_as_one_that_reads_zero(tmp_path, workers):
     plans = []
     for sleeps in (False, True):

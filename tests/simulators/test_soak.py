@@ -110,3 +110,14 @@ async def test_a_violation_is_replayed_by_its_seed_and_faults(monkeypatch):
     first, *_ = await play_episode(9, 20)
     assert first.faults < 20
     assert first in await play_episode(first.seed, first.faults)
+
+
+@pytest.mark.parametrize(
+    ("seed", "faults"),
+    [
+        pytest.param(1118264278, 4, id="released while its readings are frozen"),
+        pytest.param(2183600486, 11, id="read late across a jump of the clock"),
+    ],
+)
+def test_an_orc_has_its_rest(seed, faults):
+    assert invoke_json("sorc-sim", "soak", "--seed", seed, "--faults", faults)["violations"] == []

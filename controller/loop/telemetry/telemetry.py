@@ -84,6 +84,7 @@ class Telemetry:
             response.take(kept, now.timestamp(), self.buses.blind_s)
         if isinstance(kept, OrcReading) and self._site.orc:
             self.usage_meter.take_orc(self._site.orc, kept, control, before)
+            self.usage_meter.keep_behind(now)
         elif isinstance(kept, BatteryReading):
             self.usage_meter.take_battery(kept, before)
         elif isinstance(kept, PvReading):

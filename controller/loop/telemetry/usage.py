@@ -53,8 +53,10 @@ class UsageMeter:
     def note_orc_setpoint(self, setpoint: Setpoint) -> None:
         """Call this before it is sent, so that the switch is on record even after a crash."""
         self._if_refused, on = (self.usage, self._leased_until), bool(setpoint.power_kw)
+        # A release stops the unit only if this controller was running it.
+        is_held = self._leased_until is not None and setpoint.issued_at < self._leased_until
         self._leased_until = setpoint.issued_at + setpoint.lease if on else None
-        if setpoint.power_kw is not None and self.usage.orc_running not in (None, on):
+        if (is_held or setpoint.power_kw is not None) and self.usage.orc_running not in (None, on):
             self._switch(setpoint.issued_at)
 
     def note_orc_refusal(self) -> None:
@@ -100,8 +102,11 @@ class UsageMeter:
         elif running or not self._is_starting(reading):
             self._switch(time)
             self._confirmed = True
-        if self.usage.orc_switched_at and self.usage.orc_switched_at > time + CLOCK_SKEW:
-            self.usage = replace(self.usage, orc_switched_at=time)  # The clock was set back.
+
+    def keep_behind(self, now: datetime) -> None:
+        """A switch in the future means that the clock was set back while nobody watched it."""
+        if self.usage.orc_switched_at and self.usage.orc_switched_at > now + CLOCK_SKEW:
+            self.usage = replace(self.usage, orc_switched_at=now)
 
     def skip(self, jump: timedelta) -> None:
         """The clock has jumped, which is no time towards the ORC's minimum times."""

@@ -243,9 +243,8 @@ async def test_commissioning_shows_raw_and_decoded_values_and_writes_nothing(tmp
 
 
 def test_a_gateway_loads_no_solver():
-    loading = (
-        "import sys, controller.cli, controller.field.gateway.serving; sys.exit('mip' in sys.modules)"
-    )
+    modules = "sys, controller.cli, controller.field.gateway.serving"
+    loading = f"import {modules}; sys.exit('mip' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", loading]).returncode == 0
 
 

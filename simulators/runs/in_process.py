@@ -13,8 +13,7 @@ class DirectLinks:
         for endpoint in community.endpoints:
             site = controller.sites[endpoint.site]
             site.commander.link = endpoint
-            if rating := endpoint.backend.ratings.get(Device.PV):
-                site.take_rating(Device.PV, rating)
+            site.take_rating(Device.PV, endpoint.backend.ratings.get(Device.PV))
 
     def deliver_readings(self, now: datetime) -> None:
         for endpoint in self._endpoints:

@@ -102,8 +102,7 @@ async def run_station(
         for wire in wires:
             site = controller.sites[wire.endpoint.site]
             site.commander.link = wire
-            if rating := wire.plant.ratings.get(Device.PV):
-                site.take_rating(Device.PV, rating)
+            site.take_rating(Device.PV, wire.plant.ratings.get(Device.PV))
         services = OperateService(controller, clock, orphans), IngestService(controller, clock)
         station = Station(controller, ledger, *services, wires, clock)
         yield station

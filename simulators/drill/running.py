@@ -27,6 +27,8 @@ _RECOVER_WITHIN_LEASES = 15
 _LOOK_EVERY_S = 0.05
 _LOAD_STEP, _CLOSE = 0.4, 0.03
 """As shares of the battery's power."""
+_STEP_EVERY_LEASES = 77 / 60
+"""Eleven of the late meter's refreshes, which moves each step by 2/5 of a dispatch interval."""
 
 
 async def run_drills(
@@ -100,21 +102,27 @@ class _Trial:
         return f"safe in {safe_s:.1f} s" if stops else "kept running"
 
     async def _step_load(self) -> str:
-        """The load falls, so the site exports until the battery has followed."""
+        """Whether a loop swings depends on when the meter refreshes, so it takes several steps."""
+        step_kw = _LOAD_STEP * self._plant.ratings[Device.BATTERY].highest_kw
+        await self._clock.sleep(self._lease.total_seconds())
+        settled_s = [await self._settle(way * step_kw) for way in (-1, 1, -1, 1)]
+        return f"settled in {max(settled_s):.1f} s without overshoot"
+
+    async def _settle(self, step_kw: float) -> float:
+        """How long the battery takes to bring the meter back to 0 after a step of the load."""
         plant, lease_s = self._plant, self._lease.total_seconds()
         rated_kw = plant.ratings[Device.BATTERY].highest_kw
         close_kw = _CLOSE * rated_kw + plant.member.simulator.battery_deadband_kw
-        await self._clock.sleep(lease_s)
-        plant.step_load(-_LOAD_STEP * rated_kw)
+        plant.step_load(step_kw)
         stepped_s, settled_s, overshoot_kw = self._clock.monotonic(), 0.0, 0.0
-        while (since_s := self._clock.monotonic() - stepped_s) < 3 * lease_s:
+        while (since_s := self._clock.monotonic() - stepped_s) < _STEP_EVERY_LEASES * lease_s:
             grid_kw = plant.metered().power_kw
             settled_s = since_s if abs(grid_kw) > close_kw else settled_s
-            overshoot_kw = max(overshoot_kw, grid_kw)
+            overshoot_kw = max(overshoot_kw, -grid_kw if step_kw > 0 else grid_kw)
             await asyncio.sleep(_LOOK_EVERY_S)
         require(overshoot_kw <= close_kw, f"the grid's power overshot by {overshoot_kw:.1f} kW")
         require(settled_s <= lease_s, "the grid's power did not settle within the lease")
-        return f"settled in {settled_s:.1f} s without overshoot"
+        return settled_s
 
     async def _strike(self, lasts: timedelta) -> None:
         if kind := self._drill.kind:

@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.crowd import write_crowd
 from benchmarks.memory import family, peak_mb
-from controller.devices.readings import Device
+from controller.devices.device import Device
 from controller.devices.setpoints import Outcome, Setpoint, Verdict
 from controller.field.endpoint.endpoint import Endpoint
 from controller.field.endpoint.service import endpoint_services

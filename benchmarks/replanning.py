@@ -13,11 +13,12 @@ from benchmarks.peers import solved_by
 from benchmarks.reference import YEAR
 from controller.loop.planner import live_effort
 from solver.assets import Battery, Collector, Orc, Site, Tank
-from solver.inputs import Inputs, SiteState
+from solver.inputs import Inputs
 from solver.milp.cbc import forget_models
 from solver.milp.effort import Effort
 from solver.planning.plan import Plan
 from solver.planning.site_planner import plan_site
+from solver.state import SiteState
 
 _HOUR = timedelta(hours=1)
 _APRIL = datetime(2024, 4, 1, tzinfo=UTC)

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from solver.assets import Battery, Collector, Grid, Orc, Pv, Site, Tank
-    from solver.inputs import Inputs, SiteState
+    from solver.inputs import Inputs
     from solver.milp.cbc import NoSolutionError
     from solver.planning.plan import Plan
     from solver.planning.site_planner import plan_site
+    from solver.state import SiteState
 
 __all__ = [
     "Battery",

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from datetime import timedelta
 from enum import StrEnum
 from typing import Any, TypeAlias
 
@@ -10,32 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.parameters import LARGEST
+from solver.state import SiteState
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
+Ensemble: TypeAlias = Mapping[str, Floats]
+"""Equally likely trajectories of each forecast series: one row a trajectory, one column a step."""
 
-LONG_AGO = timedelta(days=365)
 USUAL_AIR_C = 20.0
 
 
-@dataclass(frozen=True)
-class SiteState:
-    """A site at one instant. Fields of assets that the site lacks are ignored."""
+def qualified(unit: str, name: str) -> str:
+    """The key of a series or a column: "garage.charge_kw", or "charge_kw" if no unit is named."""
+    return f"{unit}.{name}" if unit else name
 
-    battery_kwh: float = 0.0
-    discharged_kwh: float = 0.0
-    """What the battery has delivered in its life."""
-    state_of_health: float | None = None
-    """Measured share of the battery's capacity that is left. Overrides the estimate from fade."""
-    tank_kwh: float = 0.0
-    orc_running: bool = False
-    orc_since: timedelta = LONG_AGO
-    """How long the ORC has been running, or standing."""
-    orc_tripped: bool = False
-    low_tank_kwh: float = 0.0
-    phase_change_kwh: float = 0.0
-    water_heater_kwh: float = 0.0
-    heat_peak_kw: float = 0.0
-    """The highest import of heat that is already being charged for."""
+
+def unqualified(key: str) -> str:
+    return key.rpartition(".")[2]
 
 
 class Commodity(StrEnum):
@@ -83,6 +72,14 @@ class Inputs:
     heat_sell_per_kwh: Floats | None = None
     idle_at_first: frozenset[str] = frozenset()
     """Powers of the schedule that are 0 in the first step, as their device is out of reach."""
+    own: Mapping[str, Floats] = field(default_factory=dict)
+    """The series that have no field, such as those of a unit with a name, by their keys."""
+
+    @classmethod
+    def of(cls, hours: Floats, series: Mapping[str, Floats], state: SiteState) -> "Inputs":
+        """From series by their keys. Without any of the sun's, there is no sun."""
+        dark = dict.fromkeys(("irradiance_w_m2", "pv_available_kw"), 0 * hours)
+        return cls(hours, state=state, **_by_field(dark | dict(series), {}))
 
     def __post_init__(self) -> None:
         # CBC drops a constraint that holds a NaN and still reports an optimum.
@@ -92,14 +89,18 @@ class Inputs:
 
     @property
     def series(self) -> dict[str, Floats]:
-        """Those that the site has, by name."""
-        return {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        """Those that the site has, by their keys."""
+        series = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        return {**series, **self.own}
 
-    def required(self, name: str) -> Floats:
-        values: Floats | None = getattr(self, name)
+    def required(self, key: str) -> Floats:
+        values: Floats | None = self.own.get(key, vars(self).get(key))
         if values is None:
-            raise ValueError(f"this site needs {name}")
+            raise ValueError(f"this site needs {key}")
         return values
+
+    def with_series(self, series: Mapping[str, Floats]) -> "Inputs":
+        return replace(self, **_by_field(series, self.own))
 
     def tariff(self, commodity: Commodity) -> tuple[Floats, Floats]:
         """The buying and the selling price."""
@@ -114,7 +115,7 @@ class Inputs:
     def part(self, first: int, end: int) -> "Inputs":
         series = {name: values[first:end] for name, values in self.series.items()}
         peers = {key: each.over(len(series["hours"]), first) for key, each in self.peers.items()}
-        return replace(self, peers=peers, **series)  # type: ignore[arg-type]
+        return replace(self, peers=peers, **_by_field(series, {}))
 
     @property
     def begins_h(self) -> Floats:
@@ -140,11 +141,7 @@ class Inputs:
         return max(10.0, 2 * float(self.buy_per_kwh.max()), 2 * float(self.sell_per_kwh.max()))
 
 
-@dataclass(frozen=True, eq=False)
-class Ensemble:
-    """Equally likely trajectories of demand and sun: one row a trajectory, one column a step."""
-
-    demand_kw: Floats
-    irradiance_w_m2: Floats
-    pv_available_kw: Floats
-    heat_demand_kw: Floats | None = None
+def _by_field(series: Mapping[str, Floats], own: Mapping[str, Floats]) -> dict[str, Any]:
+    known = Inputs.__dataclass_fields__
+    others = {key: values for key, values in series.items() if key not in known}
+    return {key: series[key] for key in series if key in known} | {"own": {**own, **others}}

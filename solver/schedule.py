@@ -1,62 +1,53 @@
 """The flows and levels that a plan chooses."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from solver.inputs import Commodity, Floats
+from solver.inputs import Floats, unqualified
+
+COLUMNS: set[str] = set()
+"""Those of all kinds of equipment. Each kind's class adds its own."""
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """One value a step. Levels are at the end of the step; an absent asset's values are zero."""
+    """One value a step. Levels are at the end of the step.
 
-    import_kw: Floats
-    export_kw: Floats
-    unserved_kw: Floats
-    collected_kw: Floats
-    tank_kwh: Floats
-    orc_kw: Floats
-    orc_on: Floats
-    pv_kw: Floats
-    charge_kw: Floats
-    discharge_kw: Floats
-    battery_kwh: Floats
-    low_water_kw: Floats
-    tank_water_kw: Floats
-    backup_kw: Floats
-    low_tank_kwh: Floats
-    heater_kw: Floats
-    engine_kw: Floats
-    engine_on: Floats
-    recovered_kw: Floats
-    phase_change_kwh: Floats
-    water_heater_kw: Floats
-    exchanger_kw: Floats
-    water_short_kw: Floats
-    water_heater_kwh: Floats
-    solar_heat_kw: Floats
-    boiler_kw: Floats
-    heat_import_kw: Floats
-    heat_export_kw: Floats
-    heat_unserved_kw: Floats
+    `schedule["garage.charge_kw"]` is one unit's column. `schedule.charge_kw` is the sum over the
+    site's units of that kind, and so zero if it has none.
+    """
+
+    columns: Mapping[str, Floats]
 
     @classmethod
     def joined(cls, parts: Sequence["Schedule"]) -> "Schedule":
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS))
+        return cls({key: np.concatenate([part[key] for part in parts]) for key in parts[0].columns})
 
-    def metered_kw(self, commodity: Commodity) -> Floats:
-        """Above zero the site imports."""
-        if commodity == Commodity.POWER:
-            return self.import_kw - self.export_kw
-        return self.heat_import_kw - self.heat_export_kw
+    def __getitem__(self, key: str) -> Floats:
+        return self.columns[key]
+
+    def __getattr__(self, name: str) -> Floats:
+        if name not in COLUMNS:
+            raise AttributeError(f"'Schedule' object has no attribute {name!r}")
+        having = (values for key, values in self.columns.items() if unqualified(key) == name)
+        return sum(having, np.zeros_like(self["import_kw"]))
 
     def on_off_from(self, step: int) -> dict[str, Floats]:
-        return {"orc_on": self.orc_on[step:], "engine_on": self.engine_on[step:]}
+        return {key: values[step:] for key, values in self.columns.items() if key.endswith("_on")}
 
     def part(self, first: int, end: int) -> "Schedule":
-        return Schedule(**{name: values[first:end] for name, values in vars(self).items()})
+        return Schedule({key: values[first:end] for key, values in self.columns.items()})
 
 
-COLUMNS = tuple(column.name for column in fields(Schedule))
+def by_kind(columns: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The columns of several units of a kind as those of one. Temperatures are averaged."""
+    alike = defaultdict[str, list[Floats]](list)
+    for key, values in columns.items():
+        alike[unqualified(key)].append(values)
+    return {
+        name: sum(others, first) / (1 + len(others) * name.endswith("_c")) if others else first
+        for name, (first, *others) in alike.items()
+    }

@@ -41,11 +41,7 @@ class MemberPlan:
 
     @cached_property
     def flows(self) -> SiteFlows:
-        site = self.member.site
-        columns = {name: getattr(self.plan.schedule, name) for name in site.columns}
-        if site.boiler and site.boiler.is_backup:  # It makes what the peers do not bring.
-            columns["boiler_kw"] = (columns["heat_import_kw"] - self.peer_heat_kw).clip(0)
-            columns["heat_import_kw"] = self.peer_heat_kw
+        columns = self.member.site.as_run(self.plan.schedule, self.peer_heat_kw)
         return SiteFlows.of(self.member, self.inputs, columns, self.bill)
 
 

@@ -1,7 +1,7 @@
 """What a community should build, against building nothing."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from controller.inputs.horizon import Horizon
@@ -9,17 +9,18 @@ from controller.inputs.scenario import Scenario
 from controller.runtime.errors import InputError
 from controller.runtime.workers import Workers
 from solver.milp.effort import Effort
+from solver.site.asset import Asset
 from solver.sizing.design import Candidates, Design, best_design
-from solver.sizing.investment import SIZABLE
 from solver.sizing.periods import representative
 
 _MOST_SITE_STEPS = 40_000
-_OPTIONAL = frozenset(SIZABLE) - {"boiler"}
 
 
 @dataclass(frozen=True)
 class Sizing:
     candidates: Candidates
+    assets: Mapping[tuple[str, str], Asset]
+    """Those of the candidates."""
     best: Design
     nothing: Design
     """With no more than the boilers that the heat demand needs."""
@@ -27,7 +28,8 @@ class Sizing:
 
     @property
     def builds_nothing(self) -> bool:
-        return not any(size for (_, kind), size in self.best.sizes.items() if kind in _OPTIONAL)
+        built = (self.assets[key].size for key, size in self.best.sizes.items() if size)
+        return not any(each and each.is_optional for each in built)
 
     @property
     def payback_years(self) -> float | None:
@@ -46,7 +48,7 @@ async def size_community(
     on_design: Callable[[], None],
 ) -> Sizing:
     members = scenario.members
-    candidates = {(m.name, kind): each for m in members for kind, each in m.table.invest if each}
+    candidates = {(m.name, u): each for m in members for u, each in m.table.investments.items()}
     if not candidates:
         raise InputError(
             f"{scenario.path}: sites.invest: no site has one; add for instance "
@@ -61,12 +63,13 @@ async def size_community(
     sites = [m.site for m in members]
     terms = None if scenario.market.mode == "off" else scenario.terms
 
-    async def design(barred: frozenset[str]) -> Design:
+    async def design(*, needed_only: bool) -> Design:
         found = await workers.run(
-            effort.killed_after, best_design, sites, periods, candidates, terms, effort, barred
+            effort.killed_after, best_design, sites, periods, candidates, terms, effort, needed_only
         )
         on_design()
         return found
 
-    best, nothing = await asyncio.gather(design(frozenset()), design(_OPTIONAL))
-    return Sizing(candidates, best, nothing, len(periods))
+    best, nothing = await asyncio.gather(design(needed_only=False), design(needed_only=True))
+    assets = {(site.name, unit.unit): unit for site in sites for unit in site.units}
+    return Sizing(candidates, {key: assets[key] for key in candidates}, best, nothing, len(periods))

@@ -35,7 +35,7 @@ def restore(
     Example: sorc restore examples/village.toml backups/monday
     """
     from controller.cli.output import print_result
-    from controller.inputs.config.tables import read_tables
+    from controller.inputs.config import read_tables
     from controller.inputs.scenario.loading import state_dir_of
     from controller.inputs.scenario.tables import ScenarioTables
     from controller.runtime.clock import Clock

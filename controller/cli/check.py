@@ -22,9 +22,9 @@ def check(
         for member in community.members:
             member.inputs(horizon)
     span = [iso(end_s) for end_s in community.span_s if isfinite(end_s)] or None
-    assets = {
-        member.name: [name for name, asset in vars(member.site).items() if asset and name != "name"]
-        for member in community.members
+    assets = {m.name: [unit.kind for unit in m.site.units] for m in community.members}
+    units = {
+        m.name: [f"{u.kind} {u.name}".strip() for u in m.site.units] for m in community.members
     }
     if as_json:
         sites = {
@@ -35,6 +35,6 @@ def check(
     print(f"{scenario} is valid." + (f" Its files cover {' to '.join(span)}." if span else ""))
     print_table(
         ["Site", "Assets", "Endpoint"],
-        [[m.name, ", ".join(assets[m.name]), m.endpoint or "-"] for m in community.members],
+        [[m.name, ", ".join(units[m.name]), m.endpoint or "-"] for m in community.members],
         text_columns=range(3),
     )

@@ -71,7 +71,9 @@ def resume(
 
 def override(
     site: Annotated[str, typer.Option(metavar="NAME", help="The site.")],
-    device: Annotated[str, typer.Option(metavar="NAME", help="Such as orc, battery or pv.")],
+    device: Annotated[
+        str, typer.Option(metavar="NAME", help="Such as orc, battery or pv, or a unit's name.")
+    ],
     kw: Annotated[float, typer.Option(help="The power. A battery charges below 0.")],
     lasting: Annotated[str, typer.Option("--for", metavar="DURATION", help="At most 24h.")],
     address: AddressArgument = DEFAULT_ADDRESS,

@@ -1,5 +1,7 @@
 """A community's plan as JSON, and as a table."""
 
+from collections import defaultdict
+
 from controller.analysis.community_plan import CommunityPlan, MemberPlan
 from controller.analysis.report.bills import HEADINGS, bills_of, bills_table
 from controller.analysis.report.figures import number
@@ -34,7 +36,14 @@ def _trades(result: CommunityPlan, commodity: Commodity) -> list[dict[str, objec
 
 
 def _site_document(member: MemberPlan) -> dict[str, object]:
-    plan = member.plan
+    plan, columns, units = (
+        member.plan,
+        dict[str, object](),
+        defaultdict[str, dict[str, object]](dict),
+    )
+    for key, values in member.flows.columns.items():
+        unit, _, name = key.rpartition(".")
+        (units[unit] if unit else columns)[name] = values.round(12).tolist()
     return {
         "status": plan.status,
         "gap": plan.gap,
@@ -43,7 +52,8 @@ def _site_document(member: MemberPlan) -> dict[str, object]:
         "transfer": member.transfer,
         "grid_only_cost": member.flows.grid_only_cost,
         "flags": plan.flags,
-        **{name: values.round(12).tolist() for name, values in member.flows.columns.items()},
+        **columns,
+        "units": units,
     }
 
 

@@ -42,9 +42,9 @@ def prices(
     from controller.cli.output import print_result
     from controller.cli.prices_input import pushed_prices
     from controller.cli.remote import call
-    from controller.inputs.config.values import parse_zone
     from controller.inputs.horizon import parse_time
     from controller.runtime.clock import Clock, iso
+    from controller.runtime.values import parse_zone
     from sorc.v1.ingest_pb2 import PushPricesRequest, WithdrawPricesRequest
     from sorc.v1.operate_pb2 import GetStatusRequest
 

@@ -8,7 +8,7 @@ from controller.cli.app import JsonOption
 from controller.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.inputs.series.keys import FileSeries
+    from controller.runtime.series_keys import FileSeries
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -57,7 +57,7 @@ def series(
 def _keys(options: dict[str, object]) -> "FileSeries":
     from pydantic import ValidationError
 
-    from controller.inputs.series.keys import FileSeries
+    from controller.runtime.series_keys import FileSeries
 
     given = {key: options[key] for key in FileSeries.model_fields if options[key] is not None}
     try:

@@ -6,7 +6,6 @@ from controller.analysis.report.figures import number
 from controller.analysis.sizing import Sizing
 from controller.cli.output import print_table
 from solver.sizing.design import Design
-from solver.sizing.investment import SIZABLE
 
 
 def sizing_document(result: Sizing, currency: str) -> dict[str, object]:
@@ -29,7 +28,7 @@ def print_sizing(result: Sizing, currency: str) -> None:
         [
             [
                 a["site"],
-                a["asset"],
+                a["name"],
                 f"{number(a['size'], 1)} {a['unit']}",
                 number(a["count"], 0),
                 number(a["investment"], 0),
@@ -66,12 +65,13 @@ def _assets(result: Sizing) -> list[dict[str, Any]]:
     return [
         {
             "site": site,
-            "asset": kind,
-            "size": (size := result.best.sizes[site, kind]),
-            "unit": SIZABLE[kind].unit,
+            "asset": (asset := result.assets[site, name]).kind,
+            "name": name,
+            "size": (size := result.best.sizes[site, name]),
+            "unit": asset.size and asset.size.unit,
             "count": round(size / investment.unit) if investment.unit else None,
             "investment": size * investment.cost,
             "annual_cost": size * investment.yearly_cost,
         }
-        for (site, kind), investment in result.candidates.items()
+        for (site, name), investment in result.candidates.items()
     ]

@@ -37,13 +37,13 @@ def statement(
     from controller.analysis.report.writing import write_file
     from controller.cli.output import print_json
     from controller.cli.statement_output import Statement
-    from controller.inputs.config.tables import suggestion
     from controller.inputs.horizon import local_midnight, parse_time
     from controller.inputs.scenario import load_scenario
     from controller.market.client import MarketClient
     from controller.market.ledger import records
     from controller.market.ledger.statement import statement_of
     from controller.runtime.addresses import check_address
+    from controller.runtime.errors import suggestion
     from controller.runtime.security.transport import Transport
     from controller.runtime.store.database import CONTROLLER_STORE, MARKET_STORE, reading_database
 

@@ -40,9 +40,14 @@ def print_status(response: GetStatusResponse) -> None:
 
 
 def _row(name: str, site: dict[str, Any]) -> list[str]:
-    meter, orc, battery = (site["devices"].get(key, {}) for key in ("meter", "orc", "battery"))
-    powers = (device.get("power_kw") for device in (meter, orc, battery))
-    figures = map(number, (site.get("demand_kw"), *powers, battery.get("level_kwh")))
+    def total(kind: str, key: str = "power_kw") -> float | None:
+        """A controller of the first release names its devices by their kinds alone."""
+        alike = (d for device, d in site["devices"].items() if (d.get("kind") or device) == kind)
+        known = [device[key] for device in alike if key in device]
+        return sum(known) if known else None
+
+    powers = map(total, ("meter", "orc", "battery"))
+    figures = map(number, (site.get("demand_kw"), *powers, total("battery", "level_kwh")))
     return [
         name,
         site["mode"] + (", degraded" if site["degraded"] else ""),

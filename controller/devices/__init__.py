@@ -1,1 +1,1 @@
-"""Readings and setpoints as frozen values, screened and on the wire. Power in is positive."""
+"""Each kind of equipment as the controller knows it: its table, reading, checks and labels."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cache
 from importlib import import_module
 from math import isfinite
 from types import ModuleType
@@ -9,7 +10,7 @@ from typing import Any
 
 from google.protobuf.descriptor import ServiceDescriptor
 
-from controller.devices.readings import READING_OF, Device, Reading
+from controller.devices.device import Device, Reading
 from controller.devices.setpoints import (
     LONGEST_LEASE,
     Control,
@@ -43,21 +44,22 @@ class DeviceApi:
         return getattr(self.module, f"{self.name}Service{method}Response")
 
 
-API_OF = {
-    device: DeviceApi(import_module(f"sorc.v1.{device}_pb2"), device.title().replace("_", ""))
-    for device in Device
-}
+@cache
+def api_of(kind: str) -> DeviceApi:
+    return DeviceApi(import_module(f"sorc.v1.{kind}_pb2"), kind.title().replace("_", ""))
 
 
 def encode_reading(reading: Reading) -> Any:
-    api = API_OF[reading.device]
+    api = api_of(reading.kind)
     message = getattr(api.module, f"{api.name}Reading")
     return message(time=timestamp(reading.time), **reading.measurements())
 
 
 def decode_reading(device: Device, message: Any, within: str = "") -> Reading:
     fields = {field.name: value for field, value in message.ListFields()}
-    return READING_OF[device](**fields | {"time": time_field(message, "time", within)})
+    return device.reading(
+        **fields | {"time": time_field(message, "time", within)}, unit=device.unit
+    )
 
 
 def encode_setpoint(setpoint: Setpoint) -> device_pb2.Setpoint:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Protocol
 
-from controller.devices.readings import Device
+from controller.devices.device import Device
 from controller.devices.setpoints import Control, Outcome, Refusal, Setpoint, Verdict
 from controller.loop.identity import Identity
 from controller.loop.status import Alarm, AlarmKind

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from datetime import datetime
 
-from controller.devices.readings import Reading
+from controller.devices.device import Reading
 from controller.devices.setpoints import Control, Outcome
 from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Scenario
@@ -125,15 +125,15 @@ class Controller:
 
     def _take(self, site: str, reading: Reading, control: Control | None, now: datetime) -> bool:
         self._allow_for_jumps()
-        taken = self.sites[site].telemetry.take(reading, control, now)
-        self.metrics.readings.labels(reading.device, "taken" if taken else "passed_over").inc()
+        taken = self.sites[site].take_reading(reading, control, now)
+        self.metrics.readings.labels(reading.kind, "taken" if taken else "passed_over").inc()
         return taken
 
     def _allow_for_jumps(self) -> None:
         if jump := self._jumps and self._jumps.since_last_look():
             _log.warning("the clock has jumped by %+.0f s", jump.total_seconds())
             for site in self.sites.values():
-                site.telemetry.skip(jump)
+                site.skip(jump)
 
     def _named(self, name: str) -> Sequence[SiteLoop]:
         """All sites for no name, and none for one that has left the scenario."""
@@ -191,7 +191,7 @@ class Controller:
             decision = replace(decision, reason=f"if it were live: {decision.reason}")
         else:
             site.note_commands(commands)
-        self.journal.note_usage(site.name, site.usage)
+        self.journal.note_usage(site.name, site.usages)
         site.report(snapshot, decision, self.trader.firm(site.name, horizon))
         return commands
 
@@ -208,7 +208,7 @@ class Controller:
         outcome = "shadow" if self.shadow else await self.sites[command.site].send(command)
         self.journal.note_outcome(command, outcome)
         result = outcome.verdict if isinstance(outcome, Outcome) else outcome
-        self.metrics.setpoints.labels(command.device, result).inc()
+        self.metrics.setpoints.labels(command.device.kind, result).inc()
 
     async def _commit(self, now: datetime) -> None:
         """A store that fails is an alarm. Letting the plants go for it would do more harm."""

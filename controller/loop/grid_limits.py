@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from controller.devices.readings import Device, MeterReading
+from controller.devices.device import Device
+from controller.devices.meters import METER_OF, MeterReading
 from controller.loop.status import Alarm, AlarmKind
 from controller.loop.telemetry.snapshot import Snapshot
 from solver.assets import Site
-from solver.assets.connection import Connection
+from solver.site.connections import Connection
 
 _MARGIN, _MARGIN_KW = 0.02, 0.15
 _SHORTEST_PATIENCE_S = 10.0
@@ -45,7 +46,6 @@ class LimitWatch:
 
 def limit_watches(site: Site) -> Iterator[tuple[Device, LimitWatch]]:
     """For the meters that have a limit. That of a backup boiler is only there for the plan."""
-    heat = None if site.boiler and site.boiler.is_backup else site.heat
-    for meter, connection in ((Device.METER, site.grid), (Device.HEAT_METER, heat)):
-        if connection and (connection.import_limit_kw, connection.export_limit_kw) != (None, None):
-            yield meter, LimitWatch(meter, connection)
+    for bus, connection in site.connections.items():
+        if connection.has_limits and not (connection is site.heat and site.backup):
+            yield METER_OF[bus], LimitWatch(METER_OF[bus], connection)

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum, auto
 
-from controller.devices.readings import Device
-from controller.devices.screening import CLOCK_SKEW
+from controller.runtime.clock import CLOCK_SKEW
 
 
 class Action(StrEnum):
@@ -21,7 +20,7 @@ class Order:
     site: str
     """Empty: all sites."""
     action: Action
-    device: Device | None = None
+    device: str | None = None
     power_kw: float | None = None
     until: datetime | None = None
 
@@ -29,7 +28,7 @@ class Order:
 class Orders:
     def __init__(self) -> None:
         self.pause: Order | None = None
-        self._overrides: dict[Device, Order] = {}
+        self._overrides: dict[str, Order] = {}
 
     def take(self, order: Order) -> None:
         if order.action == Action.PAUSE:
@@ -39,7 +38,7 @@ class Orders:
         else:
             self.pause, self._overrides = None, {}
 
-    def overrides(self, now: datetime) -> dict[Device, Order]:
+    def overrides(self, now: datetime) -> dict[str, Order]:
         """Those that hold now. A clock set back ends an override rather than prolong it."""
         self._overrides = {
             device: order

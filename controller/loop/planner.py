@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import partial
 
-from controller.devices.readings import Device
+from controller.devices.device import Device
 from controller.inputs.horizon import Horizon
 from controller.loop.forecast.forecasts import Forecasts
 from controller.loop.forecast.prices import Basis, NoPricesError
@@ -14,8 +14,8 @@ from controller.market.bidder import Bidder
 from controller.runtime.workers import WorkerError, Workers
 from solver.assets import Site
 from solver.dispatch.conditions import Conditions
+from solver.dispatch.moment import Controlled, Moment
 from solver.dispatch.policy import Policy, make_policy, policy_of
-from solver.dispatch.ranges import sun_kw
 from solver.inputs import Commodity, Ensemble, Floats, Peers
 from solver.milp.effort import Effort
 from solver.planning.plan import Plan
@@ -60,7 +60,7 @@ class SitePlan:
     def columns(self) -> dict[str, Floats]:
         """The inputs, and the flows and levels, by name."""
         inputs, schedule = self.policy.inputs, self.policy.plan.schedule
-        return inputs.series | {name: getattr(schedule, name) for name in self.site.columns}
+        return self.site.with_sums({**inputs.series, **schedule.columns})
 
 
 class Planner:
@@ -89,7 +89,7 @@ class Planner:
         if self.failure or self.latest is None:
             return waited >= _RETRY_AFTER
         then, now = self.latest.policy.inputs.state, snapshot.conditions.state
-        if self.latest.site != snapshot.planned_site or then.orc_tripped != now.orc_tripped:
+        if self.latest.site != snapshot.planned_site or set(then.tripped) != set(now.tripped):
             return True
         if self._read != snapshot.readings.keys():
             return True
@@ -103,7 +103,7 @@ class Planner:
         assert now
         self._outdated, self._read = False, set(snapshot.readings)
         # A minimum time that is all but over must not bind the whole step. Dispatch keeps it.
-        state = replace(now.state, orc_since=now.state.orc_since + horizon.step / 20)
+        state = now.state.aged(horizon.step / 20)
         try:
             now = replace(now, state=state)
             forecast = self._forecasts.forecast(site, horizon, now, snapshot.unmeasured)
@@ -158,12 +158,14 @@ class Planner:
 
 
 def _surprised(plan: SitePlan, now: Conditions) -> bool:
-    site, inputs = plan.site, plan.policy.inputs
-    devices_kw = (site.orc.max_kw if site.orc else 0) + (
-        site.battery.discharge_kw if site.battery else 0
-    )
-    off_kw = now.demand_kw - now.pv_available_kw - inputs.demand_kw[0] + inputs.pv_available_kw[0]
-    if site.orc:
-        expected = replace(now, irradiance_w_m2=float(inputs.irradiance_w_m2[0]))
-        off_kw -= (sun_kw(site, now) - sun_kw(site, expected)) * site.orc.efficiency
-    return bool(0 < _SURPRISE * devices_kw < abs(off_kw))
+    first = {key: values.item(0) for key, values in plan.policy.inputs.series.items()}
+    expected = replace(now, irradiance_w_m2=first["irradiance_w_m2"], own=first)
+    units = [unit for unit in plan.site.all(Controlled) if unit.makes_power]
+    devices_kw = sum(unit.rated_kw[1] for unit in units if not unit.takes_a_limit)
+
+    def net_kw(conditions: Conditions, demand_kw: float) -> float:
+        moment = Moment(plan.site, conditions, 1.0, 1.0)
+        return demand_kw - sum(unit.from_the_sun_kw(moment) for unit in units)
+
+    off_kw = net_kw(now, now.demand_kw) - net_kw(expected, first["demand_kw"])
+    return 0 < _SURPRISE * devices_kw < abs(off_kw)

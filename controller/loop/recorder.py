@@ -1,10 +1,10 @@
 """What the loop puts on record."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from controller.devices.readings import Reading
+from controller.devices.device import Device, Reading, Usage
 from controller.devices.setpoints import Outcome
 from controller.inputs.series.series import Timeline
 from controller.loop.commander import Command
@@ -13,7 +13,6 @@ from controller.loop.planner import SitePlan
 from controller.loop.site_loop import Decision
 from controller.loop.telemetry.snapshot import Snapshot
 from controller.loop.telemetry.step_meter import MeterState
-from controller.loop.telemetry.usage import Usage
 from controller.market.ledger.records import MeterTotal
 from solver.inputs import Commodity
 
@@ -30,10 +29,10 @@ class PushedSeries:
 class Recorder:
     """Keeps nothing, as suits a simulation. The live controller's writes to its store.
 
-    Commands, plans, totals and a switch of the ORC are written at the next `commit`, the last two
-    along with the newest state of the meters. Other notes may wait for a minute. What is kept is
-    on the disk when the call returns, or else `ServiceError` is raised; only then may it be
-    acknowledged.
+    Commands, plans, totals and the urgent part of a usage are written at the next `commit`, the
+    last two along with the newest state of the meters. Other notes may wait for a minute. What is
+    kept is on the disk when the call returns, or else `ServiceError` is raised; only then may it
+    be acknowledged.
     """
 
     def note_reading(self, site: str, reading: Reading) -> None: ...
@@ -44,7 +43,7 @@ class Recorder:
 
     def note_outcome(self, command: Command, outcome: Outcome | str) -> None: ...
 
-    def note_usage(self, site: str, usage: Usage) -> None: ...
+    def note_usage(self, site: str, usages: Mapping[Device, Usage]) -> None: ...
 
     def note_history(self, site: str, quantity: str, slot_s: float, mean: float) -> None: ...
 

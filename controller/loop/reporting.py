@@ -2,37 +2,32 @@
 
 import logging
 
-from controller.devices.readings import Device, Reading
+from controller.devices.device import Device, Reading
 from controller.loop.orders import Order
 from controller.loop.status import DeviceStatus, SiteStatus
 from controller.loop.telemetry.snapshot import Snapshot
+from solver.assets import Site
 
 _log = logging.getLogger(__name__)
 
 
 def device_status(
     device: Device,
+    site: Site,
     snapshot: Snapshot,
     newest: Reading | None,
     setpoint_kw: float | None,
     override: Order | None,
 ) -> DeviceStatus:
+    reading = snapshot.readings.get(device)
     return DeviceStatus(
         device,
         read_at=snapshot.time if device in snapshot.asleep else newest.time if newest else None,
-        power_kw=getattr(snapshot.readings.get(device), "power_kw", None),
+        power_kw=getattr(reading, "power_kw", None),
         setpoint_kw=setpoint_kw,
-        level_kwh=_level_kwh(device, snapshot),
+        level_kwh=device.level_kwh(site, reading) if reading else None,
         override_until=override.until if override else None,
     )
-
-
-def _level_kwh(device: Device, snapshot: Snapshot) -> float | None:
-    reading = snapshot.readings.get(device)
-    if reading and device == Device.WATER_HEATER and snapshot.conditions:
-        return snapshot.conditions.state.water_heater_kwh
-    levels = (getattr(reading, name, None) for name in ("level_kwh", "low_tank_kwh", "tank_kwh"))
-    return next((level for level in levels if level is not None), None)
 
 
 def log_changes(before: SiteStatus, after: SiteStatus) -> None:

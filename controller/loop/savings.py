@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from controller.devices.readings import Device
+from controller.devices.meters import METER
 from controller.loop.forecast.prices import Basis
 from controller.loop.planner import SitePlan
 from controller.loop.telemetry.snapshot import Snapshot
+from solver.dispatch.moment import Controlled
 from solver.inputs import Commodity, Peers
-
-_MAKING_OR_STORING = (Device.ORC, Device.PV, Device.BATTERY, Device.PHASE_CHANGE)
 
 
 @dataclass(frozen=True)
@@ -41,17 +40,17 @@ def savings_of(
         tariff = (prices.item(step) for prices in inputs.tariff(commodity))
         by_trade += _at_tariff(net_kw, *tariff) - net_kw * peers.buy_per_kwh.item()
 
-    def power_kw(device: Device) -> float:
-        return getattr(snapshot.readings.get(device), "power_kw", None) or 0.0
-
     buy, sell = inputs.buy_per_kwh.item(step), inputs.sell_per_kwh.item(step)
-    metered_kw = power_kw(Device.METER)
-    alone_kw = metered_kw + sum(map(power_kw, _MAKING_OR_STORING))
-    by_assets = _at_tariff(alone_kw, buy, sell) - _at_tariff(metered_kw, buy, sell)
-    if site.orc:
-        by_assets -= site.orc.cost_per_net_kwh * power_kw(Device.ORC)
-    if site.battery:
-        by_assets -= site.battery.wear_per_kwh * abs(power_kw(Device.BATTERY))
+    metered_kw = alone_kw = snapshot.readings[METER].into_kw(Commodity.POWER)
+    running_per_hour = 0.0
+    for device in snapshot.usable:
+        if (unit := device.unit_in(site, Controlled)).makes_power:
+            power_kw = snapshot.readings[device].into_kw(Commodity.POWER)
+            alone_kw += power_kw
+            running_per_hour += unit.cost_per_hour(power_kw)
+    by_assets = (
+        _at_tariff(alone_kw, buy, sell) - _at_tariff(metered_kw, buy, sell) - running_per_hour
+    )
     estimated = plan.price_bases[step] == Basis.ESTIMATED
     return Savings(buy, sell, estimated, bought_kw, by_trade, by_assets)
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
+from math import inf
 
-from controller.devices.readings import CONTROLLABLE, Device
-from controller.devices.setpoints import Outcome, Rating, Verdict
+from controller.devices.device import Device, Reading, Usage
+from controller.devices.meters import METER, METER_OF
+from controller.devices.setpoints import Control, Outcome, Rating, Verdict
 from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Member, Scenario
 from controller.inputs.series.series import Series, Timeline
@@ -23,12 +25,10 @@ from controller.loop.supervision import Supervision
 from controller.loop.telemetry.snapshot import Snapshot
 from controller.loop.telemetry.step_meter import Interval, StepMeter
 from controller.loop.telemetry.telemetry import Telemetry
-from controller.loop.telemetry.usage import Usage
 from controller.loop.timing import Timing
 from controller.runtime.clock import iso
-from solver.dispatch.by_rule import dispatch_by_rule
-from solver.dispatch.by_value import dispatch_by_value
-from solver.dispatch.conditions import Conditions, Overrides, Setpoints
+from solver.dispatch.conditions import Conditions
+from solver.dispatch.setpoints import Setpoints, dispatch_by_rule, dispatch_by_value
 from solver.inputs import Commodity, Peers
 from solver.parameters import in_hours
 
@@ -58,11 +58,11 @@ class SiteLoop:
         self.planner = Planner(self.forecasts, settings.solve_within, risk_budget)
         self.commander = Commander(member.name, identity, timing.lease)
         self.status = SiteStatus(member.name, Mode.SAFE, "waiting for readings")
-        self.controllable = [device for device in CONTROLLABLE if device in self.telemetry.feeds]
+        self.controllable = list(self.telemetry.responses)
         self._orders = Orders()
         self._supervision = Supervision(member.site, self.telemetry, timing)
         self._started_at: datetime | None = None
-        self._previous: Setpoints | None = None
+        self._previous_kw: Mapping[str, float] | None = None
 
     def snapshot(self, now: datetime) -> Snapshot:
         self._started_at = min(self._started_at or now, now)
@@ -74,20 +74,39 @@ class SiteLoop:
         return self._orders.pause is not None
 
     @property
-    def usage(self) -> Usage:
-        return self.telemetry.usage_meter.usage
+    def devices(self) -> list[Device]:
+        return list(self.telemetry.feeds)
+
+    @property
+    def usages(self) -> dict[Device, Usage]:
+        return {device: meter.usage for device, meter in self.telemetry.usage_meters.items()}
 
     @property
     def meters(self) -> Mapping[Commodity, StepMeter]:
         return self.telemetry.meters
 
-    def resume_usage(self, usage: Usage) -> None:
-        self.telemetry.usage_meter.usage = usage
+    def resume_usage(self, device: Device, usage: Usage) -> None:
+        self.telemetry.usage_meters[device].usage = usage
 
     def take_rating(self, device: Device, rating: Rating | None) -> None:
         """An inverter's rating is the limit that leaves it uncurtailed."""
-        if device == Device.PV and rating:
-            self.telemetry.pv.rated_kw = rating.highest_kw
+        if rating and (inverter := self.telemetry.inverters.get(device)):
+            inverter.rated_kw = rating.highest_kw
+
+    def take_reading(self, reading: Reading, control: Control | None, now: datetime) -> bool:
+        """False if it is passed over."""
+        return self.telemetry.take(reading, control, now)
+
+    def fault_in(self, reading: Reading, now: datetime) -> str | None:
+        """What is wrong with a reading, beginning with the field's name."""
+        return self.telemetry.screen.check(reading, now).doubt
+
+    def note_lost(self, device: Device, why: str) -> None:
+        self.telemetry.feeds[device].fault = why
+
+    def skip(self, jump: timedelta) -> None:
+        """The clock has jumped."""
+        self.telemetry.skip(jump)
 
     def take_series(self, quantity: str, timeline: Timeline, now: datetime) -> None:
         self.forecasts.push(quantity, timeline, now)
@@ -113,25 +132,21 @@ class SiteLoop:
             return
         for name in self.forecasts.forecasters:
             if name not in snapshot.unmeasured:
-                value = getattr(snapshot.conditions, name)
+                value = snapshot.conditions.value(name)
                 yield name, *self.forecasts.observe(snapshot.time, name, value)
 
     def metered(self) -> Iterator[tuple[Commodity, Interval]]:
         """The intervals that have ended since the last call."""
         for commodity, meter in self.meters.items():
             finished, meter.finished = meter.finished, []
+            usage_meter, step_s = (
+                self.telemetry.usage_meters[METER_OF[commodity]],
+                self._timing.step.total_seconds(),
+            )
             for interval in finished:
-                if commodity == Commodity.HEAT:
-                    months = (
-                        f"{datetime.fromtimestamp(s, self._timing.zone):%Y-%m}"
-                        for s in interval[:2]
-                    )
-                    seconds = max(
-                        interval.end_s - interval.start_s, self._timing.step.total_seconds()
-                    )
-                    self.telemetry.usage_meter.take_heat_import(
-                        interval.import_kwh * 3600 / seconds, *months
-                    )
+                edges = (datetime.fromtimestamp(s, self._timing.zone) for s in interval[:2])
+                hours = max(interval.end_s - interval.start_s, step_s) / 3600
+                usage_meter.take_import(interval.import_kwh / hours, *(f"{e:%Y-%m}" for e in edges))
                 yield commodity, interval
 
     def decide(self, snapshot: Snapshot) -> Decision:
@@ -142,14 +157,14 @@ class SiteLoop:
             reason = f"paused by {pause.operator or 'an operator'} at {iso(pause.time)}"
             return Decision.safe(reason, self._awake(snapshot), Mode.PAUSED)
         if now is None:
-            reason = f"meter: {snapshot.problems[Device.METER]}"
+            reason = f"meter: {snapshot.problems[METER]}"
             return Decision(Mode.SAFE, reason, self._released(snapshot))
         if self.planner.tried is None and self._starting(snapshot):
             return Decision(Mode.RULE, "holding still until the first plan", self._held())
         orders = self._orders.overrides(snapshot.time)
-        asked_kw = {"battery_kw": self._supervision.trial.battery_kw}
-        asked_kw |= {f"{device}_kw": order.power_kw for device, order in orders.items()}
-        now = replace(now, previous=self._previous, overrides=Overrides(**asked_kw))
+        asked_kw = self._supervision.trial.held_kw
+        asked_kw |= {name: order.power_kw or 0.0 for name, order in orders.items()}
+        now = replace(now, previous_kw=self._previous_kw, overrides_kw=asked_kw)
         now = self._supervision.informed(snapshot, now)
         step = plan.horizon.step_at(snapshot.time) if plan else None
         if plan is None or step is None:
@@ -158,9 +173,10 @@ class SiteLoop:
         else:
             mode, plan_id = Mode.LAST_PLAN if self.planner.failure else Mode.PLAN, plan.id
             setpoints = self._follow(plan, step, snapshot, now)
-        self._previous = setpoints = self._supervision.steadied(setpoints, snapshot, now)
+        setpoints = self._supervision.steadied(setpoints, snapshot, now)
+        self._previous_kw = setpoints.told_kw
         notes = [f"an override asks {o.power_kw:g} kW of the {o.device}" for o in orders.values()]
-        if self._supervision.trial.battery_kw is not None:
+        if self._supervision.trial.held_kw:
             notes.append("charging less for a moment, to see whether the surplus is real")
         if plan and plan.price_basis(snapshot.time) == Basis.PUSHED:
             notes.append("the price was pushed")
@@ -174,16 +190,15 @@ class SiteLoop:
     def note_commands(self, commands: Iterable[Command]) -> None:
         """Call this for commands that will be sent, before the site's usage is put on record."""
         for command in commands:
-            if command.device == Device.ORC:
-                self.telemetry.usage_meter.note_orc_setpoint(command.setpoint)
+            self.telemetry.usage_meters[command.device].note_setpoint(command.setpoint)
 
     async def send(self, command: Command) -> Outcome | str:
         setpoint, outcome = command.setpoint, await self.commander.send(command)
         answer = outcome if isinstance(outcome, Outcome) else None
         response = self.telemetry.responses[command.device]
         response.note_outcome(setpoint.power_kw, answer, setpoint.issued_at.timestamp())
-        if command.device == Device.ORC and answer and answer.verdict == Verdict.REFUSED:
-            self.telemetry.usage_meter.note_orc_refusal()
+        if answer and answer.verdict == Verdict.REFUSED:
+            self.telemetry.usage_meters[command.device].note_refusal()
         return outcome
 
     def report(
@@ -194,7 +209,9 @@ class SiteLoop:
         wanted_kw = decision.wanted_kw
         overrides = self._orders.overrides(snapshot.time)
         devices = (
-            device_status(each, snapshot, feed.newest, wanted_kw.get(each), overrides.get(each))
+            device_status(
+                each, self.site, snapshot, feed.newest, wanted_kw.get(each), overrides.get(each)
+            )
             for each, feed in self.telemetry.feeds.items()
         )
         status = SiteStatus(
@@ -206,7 +223,7 @@ class SiteLoop:
             devices=tuple(devices),
             alarms=tuple(self._alarms(snapshot)),
             plan_id=decision.plan_id,
-            usage=self.usage,
+            usages=self.usages,
             imported_kwh=self.meters[Commodity.POWER].totals_kwh[0],
             exported_kwh=self.meters[Commodity.POWER].totals_kwh[1],
             forecast_errors={n: f.error for n, f in self.forecasts.forecasters.items()},
@@ -241,23 +258,27 @@ class SiteLoop:
         return [device for device in self.controllable if device not in snapshot.asleep]
 
     def _wanted(self, snapshot: Snapshot, setpoints: Setpoints) -> dict[Device, float | None]:
-        powers_kw = vars(setpoints) | {
-            "pv_kw": min(setpoints.pv_limit_kw, self.telemetry.pv.rated_kw)
-        }
-        readable = (device for device in self._awake(snapshot) if getattr(snapshot.site, device))
-        return self._released(snapshot) | {device: powers_kw[f"{device}_kw"] for device in readable}
+        wanted_kw = self._released(snapshot)
+        for device in snapshot.usable:
+            inverter = self.telemetry.inverters.get(device)
+            wanted_kw[device] = min(
+                setpoints.told_kw[device], inverter.rated_kw if inverter else inf
+            )
+        return wanted_kw
 
     def _alarms(self, snapshot: Snapshot) -> list[Alarm]:
         alarms = list(self._reading_alarms(snapshot))
-        if snapshot.conditions and snapshot.conditions.state.orc_tripped:
-            alarms.append(Alarm(AlarmKind.TRIPPED, "the ORC has tripped"))
+        tripped = snapshot.conditions.state.tripped if snapshot.conditions else ()
+        for unit in (each for each in self.site.units if tripped and each.unit in tripped):
+            alarms.append(Alarm(AlarmKind.TRIPPED, f"{unit.label} has tripped"))
         if self.planner.failure:
             alarms.append(Alarm(AlarmKind.PLANNING, f"no new plan: {self.planner.failure}"))
         if (plan := self.planner.latest) and plan.price_basis(snapshot.time) == Basis.ESTIMATED:
             detail = "no price is published for this step, so it is estimated, and billed later"
             alarms.append(Alarm(AlarmKind.PRICES, detail))
         for device, alarm in self.commander.alarms.items():
-            if device != Device.PV or not self.telemetry.night.has_fallen(snapshot.time):
+            inverter = self.telemetry.inverters.get(device)
+            if not (inverter and inverter.may_sleep(snapshot.time)):
                 alarms.append(alarm)
         return [*alarms, *self._supervision.alarms(snapshot.time)]
 
@@ -269,5 +290,5 @@ class SiteLoop:
                 problem = snapshot.problems.get(device, problem)
             if problem and device not in snapshot.asleep:
                 yield Alarm(AlarmKind.READING, f"{device}: {problem}")
-        if fault := self.telemetry.usage_meter.health_fault:
-            yield Alarm(AlarmKind.READING, fault)
+            if fault := self.telemetry.usage_meters[device].fault:
+                yield Alarm(AlarmKind.READING, fault)

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum, auto
+from typing import NamedTuple
 
-from controller.devices.readings import Device
+from controller.devices.device import Device, Usage
 from controller.loop.savings import Savings
-from controller.loop.telemetry.usage import Usage
 
 
 class Mode(StrEnum):
@@ -54,6 +54,14 @@ class DeviceStatus:
     override_until: datetime | None = None
 
 
+class Wear(NamedTuple):
+    """The published counters, each summed over the devices whose usage has it."""
+
+    orc_run_hours: float
+    orc_starts: float
+    discharged_kwh: float
+
+
 @dataclass(frozen=True)
 class SiteStatus:
     site: str
@@ -64,11 +72,16 @@ class SiteStatus:
     devices: tuple[DeviceStatus, ...] = ()
     alarms: tuple[Alarm, ...] = ()
     plan_id: str = ""
-    usage: Usage = field(default_factory=Usage)
+    usages: Mapping[Device, Usage] = field(default_factory=dict)
     imported_kwh: float = 0.0
     exported_kwh: float = 0.0
     forecast_errors: Mapping[str, float | None] = field(default_factory=dict)
     savings: Savings | None = None
+
+    @property
+    def usage(self) -> Wear:
+        usages = self.usages.values()
+        return Wear(*(sum(getattr(each, name, 0) for each in usages) for name in Wear._fields))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from controller.devices.screening import Screen
+from controller.devices.meters import METER
 from controller.inputs.scenario import Member, Scenario
 from controller.inputs.series.series import Constant, Repeating, Series, Timeline
 from controller.market.ledger.intake import check_energy
@@ -55,7 +55,7 @@ class Allowed:
         lowest_kw, highest_kw = -inf, inf
         if member and total.commodity == Commodity.POWER:
             # Demand and sun may really pass the grid's limits, as far as a reading may.
-            lowest_kw, highest_kw = Screen(member.site).meter_kw
+            lowest_kw, highest_kw = METER.ranges(member.site)["power_kw"]
         total = replace(total, most_kw=(_or_usual(highest_kw), _or_usual(-lowest_kw)))
         if trust_prices or total.tariff is None:
             return total

@@ -5,13 +5,12 @@ from collections.abc import AsyncIterator, Collection, Sequence
 from datetime import datetime
 from typing import Any
 
-from controller.devices.screening import CLOCK_SKEW
 from controller.inputs.scenario import Scenario
 from controller.market.auction import Auction
 from controller.market.ledger.ledger import Ledger
 from controller.market.ledger.records import MeterTotal
 from controller.market.messages import Clearing, Round
-from controller.runtime.clock import Clock, iso
+from controller.runtime.clock import CLOCK_SKEW, Clock, iso
 from controller.runtime.errors import InputError, ServiceError
 from controller.runtime.workers import Workers
 from solver.market.bids import Agreement, Bid

@@ -4,6 +4,9 @@ import asyncio
 import time
 from datetime import UTC, datetime, timedelta
 
+CLOCK_SKEW = timedelta(seconds=5)
+"""How far the clocks of two machines may be apart."""
+
 _A_JUMP_S = 1.0
 
 

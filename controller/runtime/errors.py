@@ -1,5 +1,7 @@
 """The two kinds of failure that a user sees without a traceback, and files read in those terms."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
 from pathlib import Path
 
 
@@ -21,3 +23,11 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
     if len(content) > most_bytes:
         raise InputError(f"{path}: is over the limit of {most_bytes >> 20} MiB; split or trim it")
     return content
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The nearest known name, or a short list of them."""
+    known = list(known)
+    if nearest := get_close_matches(name.lower(), [each.lower() for each in known], 1, 0.5):
+        return f"did you mean {next(each for each in known if each.lower() == nearest[0])!r}?"
+    return f"choose from {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}"

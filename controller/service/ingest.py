@@ -3,18 +3,22 @@
 from collections.abc import Mapping
 from datetime import timedelta
 
-from controller.devices.readings import Device
+from controller.devices.collector import WEATHER
+from controller.devices.kinds import device_called
+from controller.devices.meters import METER
 from controller.devices.wire import decode_reading
 from controller.inputs.series.series import Timeline
 from controller.loop.controller import Controller
 from controller.loop.recorder import PushedSeries
+from controller.loop.site_loop import SiteLoop
 from controller.runtime.clock import Clock
-from controller.runtime.errors import InputError
+from controller.runtime.errors import InputError, suggestion
 from controller.runtime.quantities import IRRADIANCE, POWER, PRICE, TEMPERATURE, WATER, Quantity
 from controller.runtime.rpc.calls import Method
 from controller.runtime.rpc.fields import duration_field, site_field, time_field, values_field
 from controller.runtime.rpc.server import Service
 from controller.runtime.security.callers import Caller, Role
+from solver.inputs import qualified
 from sorc.v1 import ingest_pb2 as pb
 
 _MOST_READINGS = 1000
@@ -47,12 +51,12 @@ class IngestService:
         if not 1 <= len(request.meter) + len(request.weather) <= _MOST_READINGS:
             raise InputError(f"meter, weather: need 1 to {_MOST_READINGS:,} readings in all")
         readings = []
-        for device in (Device.METER, Device.WEATHER):
+        for device in (METER, WEATHER):
             for index, message in enumerate(getattr(request, device)):
-                if device not in site.telemetry.feeds:
+                if device not in site.devices:
                     raise InputError(f"{device}: site {site.name!r} has no collector")
                 readings.append(decode_reading(device, message, f"{device}[{index}]."))
-                if fault := site.telemetry.screen.fault(readings[-1], now):
+                if fault := site.fault_in(readings[-1], now):
                     raise InputError(f"{device}[{index}].{fault}")
         taken = await self._controller.take_pushed(site.name, readings, now)
         return pb.PushReadingsResponse(superseded=taken.count(False))
@@ -62,11 +66,10 @@ class IngestService:
     ) -> pb.PushForecastResponse:
         caller.require_site(request.site)
         site = site_field(request.site, self._controller.sites)
-        forecasts = _timelines(request, _FORECAST)
-        forecasters = site.forecasts.forecasters
-        for name in forecasts.keys() - forecasters.keys():
-            raise InputError(f"{name}: site {site.name!r} has no asset that needs it")
-        await self._keep(site.name, forecasts)
+        if request.unit and request.unit not in site.devices:
+            raise InputError(f"unit: {suggestion(request.unit[:70], site.devices)}")
+        given = _timelines(request, _FORECAST)
+        await self._keep(site.name, {_key(site, request.unit, n): t for n, t in given.items()})
         return pb.PushForecastResponse()
 
     async def push_prices(
@@ -92,6 +95,17 @@ class IngestService:
         await self._controller.journal.keep_series(pushed)
         for each in pushed:
             self._controller.take_series(each)
+
+
+def _key(site: SiteLoop, unit: str, name: str) -> str:
+    """Of the series that a forecast is for: the site's, the named unit's, or the only one's."""
+    having = [device for device in site.devices if name in device.measures and device.asset.several]
+    if having and (meant := device_called(unit or having[0].kind, having)) is None:
+        raise InputError(f"unit: must say whose {name} this is: {', '.join(map(repr, having))}")
+    key = qualified(meant.unit, name) if having and meant else name
+    if key not in site.forecasts.forecasters:
+        raise InputError(f"{name}: site {site.name!r} has no asset that needs it")
+    return key
 
 
 def _timelines(

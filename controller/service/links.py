@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, aclosing, asynccontextmanager
 
-from controller.devices.readings import CONTROLLABLE, Device
+from controller.devices.device import Device
 from controller.field.endpoint.client import EndpointClient
 from controller.field.endpoint.site_link import SiteLink
 from controller.loop.controller import Controller
@@ -32,11 +32,10 @@ async def linked(controller: Controller, clock: Clock, transport: Transport) -> 
                 client = EndpointClient(member.endpoint, timeout_s, transport)
                 site = controller.sites[member.name]
                 await stack.enter_async_context(client)
-                site.commander.link = link = SiteLink(site.name, client, timeout_s)
+                site.commander.link = link = SiteLink(site.name, client, timeout_s, site.devices)
                 streams.append(link.keep_watching())
                 streams += [
-                    _follow(controller, site, link, device, clock)
-                    for device in site.telemetry.feeds
+                    _follow(controller, site, link, device, clock) for device in site.devices
                 ]
         await stack.enter_async_context(in_background(*streams))
         yield
@@ -45,7 +44,7 @@ async def linked(controller: Controller, clock: Clock, transport: Transport) -> 
 async def _follow(
     controller: Controller, site: SiteLoop, link: SiteLink, device: Device, clock: Clock
 ) -> None:
-    interval, feed = controller.scenario.controller.dispatch_every, site.telemetry.feeds[device]
+    interval = controller.scenario.controller.dispatch_every
     while True:
         retry_s = min(interval.total_seconds(), _LONGEST_RETRY_S)
         try:
@@ -56,7 +55,7 @@ async def _follow(
             else:
                 retry_s = _LOOK_AGAIN_S
         except (ServiceError, InputError) as error:
-            feed.fault = str(error)
+            site.note_lost(device, str(error))
         await asyncio.sleep(retry_s)
 
 
@@ -64,7 +63,7 @@ async def _identify(site: SiteLoop, link: SiteLink, device: Device) -> bool:
     """False for a meter or sensor that the endpoint lacks, whose readings may be pushed."""
     description = await link.describe(device)
     if description is None:
-        if device in CONTROLLABLE:
+        if device.is_controlled:
             raise ServiceError(f"the endpoint at {link.address} has no {device}")
         return False
     site.take_rating(device, description.rating)

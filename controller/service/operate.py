@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable
 from datetime import timedelta
 
-from controller.devices.readings import Device
+from controller.devices.kinds import device_called
 from controller.loop.controller import Controller
 from controller.loop.journal.orphans import OrphanedPauses
 from controller.loop.orders import Action, Order
@@ -16,8 +16,7 @@ from controller.runtime.rpc.calls import Method, NotFoundError
 from controller.runtime.rpc.fields import duration, duration_field, site_field, timestamp
 from controller.runtime.rpc.server import Service
 from controller.runtime.security.callers import ANY_ROLE, Caller, Role
-from solver.assets import Site
-from solver.parameters import LARGEST
+from solver.dispatch.moment import Controlled
 from sorc.v1 import operate_pb2 as pb
 
 _log = logging.getLogger(__name__)
@@ -94,14 +93,14 @@ class OperateService:
     async def override(self, request: pb.OverrideRequest, caller: Caller) -> pb.OverrideResponse:
         site = site_field(request.site, self._controller.sites)
         now = self._clock.now()
-        if request.device not in site.controllable:
+        if (device := device_called(request.device, site.controllable)) is None:
             has = ", ".join(site.controllable) or "none that takes setpoints"
             raise InputError(
                 f"device: must be one of the site's ({has}), not {request.device!r:.40}"
             )
-        device = Device(request.device)
-        lowest_kw, highest_kw = _range_kw(site.site, device)
-        stopped = device == Device.ORC and request.power_kw == 0
+        unit = device.unit_in(site.site, Controlled)
+        lowest_kw, highest_kw = unit.min_load_kw or unit.rated_kw[0] + 0.0, unit.rated_kw[1]
+        stopped = request.power_kw == 0
         if not request.HasField("power_kw") or not (
             stopped or lowest_kw <= request.power_kw <= highest_kw
         ):
@@ -133,20 +132,6 @@ class OperateService:
         return [site_field(name, sites)] if name else list(sites.values())
 
 
-def _range_kw(site: Site, device: Device) -> tuple[float, float]:
-    if device == Device.ORC and site.orc:
-        return site.orc.min_kw, site.orc.max_kw
-    if device == Device.BATTERY and site.battery:
-        return -site.battery.charge_kw, site.battery.discharge_kw
-    if device == Device.PHASE_CHANGE and site.phase_change:
-        return -site.phase_change.heater_kw, site.phase_change.max_kw
-    if device == Device.WATER_HEATER and site.water_heater:
-        return -site.water_heater.heater_kw, 0.0
-    if device == Device.SOLAR_HEAT and site.solar_heat:
-        return -site.solar_heat.intake_kw, site.solar_heat.max_kw
-    return 0.0, site.boiler.max_kw if device == Device.BOILER and site.boiler else LARGEST
-
-
 def _site_status(status: SiteStatus) -> pb.SiteStatus:
     return pb.SiteStatus(
         site=status.site,
@@ -157,6 +142,7 @@ def _site_status(status: SiteStatus) -> pb.SiteStatus:
         devices=[
             pb.DeviceStatus(
                 device=device.device,
+                kind=device.device.kind,
                 power_kw=device.power_kw,
                 setpoint_kw=device.setpoint_kw,
                 level_kwh=device.level_kwh,

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from controller.analysis.report.flows import Flows
-from controller.devices.readings import Device
 from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Scenario
 from controller.loop.controller import Controller
@@ -34,13 +33,13 @@ async def run_closed_loop(
     *,
     planning: bool = True,
     believed: Scenario | None = None,
-    orc_kw: Mapping[str, float] | None = None,
+    orc_kw: Mapping[tuple[str, str], float] | None = None,
     burst: Burst | None = None,
 ) -> ClosedLoop:
     """Without planning, the loop stays on its fallback: charge on surplus, discharge on deficit.
 
     `believed` is the scenario as the controller has it, if that is not the true one. `orc_kw` has
-    sites whose ORC runs at a fixed power whenever it can.
+    the ORCs, by site and unit, that run at a fixed power whenever they can.
     """
     community = SimulatedCommunity(scenario, period)
     known = as_published(believed or scenario, community.clock)
@@ -62,9 +61,9 @@ async def run_closed_loop(
 
     for site in () if planning else controller.sites.values():
         site.planner.tried = period
-    for name, power_kw in (orc_kw or {}).items():
+    for (name, unit), power_kw in (orc_kw or {}).items():
         controller.take_order(
-            Order(period.start, "", name, Action.OVERRIDE, Device.ORC, power_kw, period.end)
+            Order(period.start, "", name, Action.OVERRIDE, unit, power_kw, period.end)
         )
     records = await community.live(tick, on_step, burst)
     metrics = controller.metrics

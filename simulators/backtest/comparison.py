@@ -1,7 +1,7 @@
 """Runs each policy over the same period from the same start, and prices all alike."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
@@ -16,7 +16,8 @@ from simulators.backtest.closed_loop import run_closed_loop
 from simulators.backtest.hindsight import with_hindsight
 from simulators.runs.lateness import Burst
 from simulators.runs.over_grpc import on_a_fast_clock
-from solver.assets import Site
+from solver.assets import Battery, HotWater, Orc, Site
+from solver.site.asset import Store
 
 _SHORTEST_TICK = timedelta(minutes=5)
 
@@ -57,8 +58,8 @@ async def compare(
     if believed:
         loops["controller"] = {"believed": on_a_fast_clock(believed, tick)}
     hindsight = without = await with_hindsight(scenario, period, workers)
-    if any(member.site.battery for member in scenario.members):
-        bare = scenario.with_sites(lambda site: replace(site, battery=None))
+    if any(member.site.all(Battery) for member in scenario.members):
+        bare = scenario.with_sites(lambda site: Site(site.name, site.units, battery=None))
         without = await with_hindsight(bare, period, workers)
     runs, failed_plans = {"no_battery": without}, 0
     for policy, options in loops.items():
@@ -79,20 +80,21 @@ async def compare(
 def closed_loops(scenario: Scenario) -> dict[str, dict[str, Any]]:
     """How to run each policy that has no foresight. The controller is last."""
     loops: dict[str, dict[str, Any]] = {"rule": {"planning": False}}
-    orcs = {m.name: m.site.orc for m in scenario.members if m.site.orc and m.site.hot_water}
+    sites = [member.site for member in scenario.members]
+    orcs = {(s.name, orc.unit): orc for s in sites if s.get(HotWater) for orc in s.all(Orc)}
     for policy, share in (("flash", 1.0), ("split", 0.5)) if orcs else ():
         heat_kw = {name: share * orc.heat_for(orc.max_kw) for name, orc in orcs.items()}
         orc_kw = {
             name: max(float(orc.net_from(heat_kw[name])), orc.min_kw) for name, orc in orcs.items()
         }
         loops[policy] = {"planning": False, "orc_kw": orc_kw}
-    if any(member.site.orc and member.site.orc.part_load for member in scenario.members):
+    if any(orc.part_load for site in sites for orc in site.all(Orc)):
         loops["constant_efficiency"] = {"believed": scenario.with_sites(_without_part_load)}
     return loops | {"controller": {}}
 
 
 def _without_part_load(site: Site) -> Site:
-    return replace(site, orc=site.orc.model_copy(update={"part_load": ()})) if site.orc else site
+    return site.with_each(Orc, lambda orc: orc.model_copy(update={"part_load": ()}))
 
 
 def _tick(scenario: Scenario) -> timedelta:
@@ -108,7 +110,11 @@ def _net_cost(member: Member, flows: SiteFlows, period: Horizon) -> float:
     for commodity, connection in member.site.connections.items():
         if (unserved_kw := flows.columns.get(connection.columns[2])) is not None:
             cost += float(inputs.hours @ (unserved_kw * inputs.tariff(commodity)[0]))
-    for level, per_kwh in member.site.with_end_values(inputs).end_values.items():
-        if level in flows.columns:
-            cost -= per_kwh * float(flows.columns[level][-1] - getattr(member.initial, level))
+    for store in member.site.with_end_values(inputs).all(Store):
+        # Beside units with names, one without is listed under its kind.
+        levels = flows.columns.get(f"{store.unit}.{store.level}", flows.columns.get(store.level))
+        if levels is not None:
+            cost -= (store.end_value_per_kwh or 0.0) * float(
+                levels[-1] - store.level_in(member.initial)
+            )
     return cost

@@ -13,7 +13,7 @@ from solver.market.bids import Agreement
 from solver.milp.effort import Effort
 from solver.planning.bidding import bid_of
 from solver.planning.plan import check_schedule
-from solver.planning.rolling import plan_in_windows, state_after
+from solver.planning.rolling import plan_in_windows
 from solver.schedule import Schedule
 
 _EFFORT = Effort(timedelta(seconds=3), relative_gap=1e-3)
@@ -53,8 +53,8 @@ async def _coordinated_by_weeks(
         for own, member in zip(parts, plan.members, strict=True):
             own.append(member.plan.schedule.part(0, kept))
         states = [
-            state_after(own[-1], each.part(0, kept))
-            for own, each in zip(parts, inputs, strict=True)
+            member.site.state_after(own[-1], each.part(0, kept))
+            for member, own, each in zip(scenario.members, parts, inputs, strict=True)
         ]
     sites = [member.site for member in scenario.members]
     plans = list(map(check_schedule, sites, whole, map(Schedule.joined, parts)))

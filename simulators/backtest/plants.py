@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from controller.devices.readings import devices_of
+from controller.devices.kinds import devices_of
 from controller.inputs.scenario import Scenario
 from controller.inputs.scenario.tables import SimulatorTable
 from controller.runtime.errors import InputError

@@ -34,9 +34,9 @@ def drill(
     import logging
 
     from controller.cli.output import progress
-    from controller.devices.readings import devices_of
-    from controller.inputs.config.tables import suggestion
+    from controller.devices.kinds import devices_of
     from controller.inputs.scenario import load_scenario
+    from controller.runtime.errors import suggestion
     from controller.runtime.logs import start_logging
     from simulators.drill.drills import DRILLS
     from simulators.drill.running import run_drills

@@ -47,8 +47,8 @@ def study(
 
     from controller.analysis.report.writing import check_writable
     from controller.cli.output import progress
-    from controller.inputs.config.values import parse_zone
     from controller.runtime.addresses import check_address
+    from controller.runtime.values import parse_zone
     from controller.runtime.workers import Workers
     from simulators.cli.study_output import print_findings, print_studies, write_findings
     from simulators.studies.bench import Bench

@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass
 
-from controller.devices.readings import Device
+from controller.devices.battery import BATTERY
+from controller.devices.collector import WEATHER
+from controller.devices.device import Device
+from controller.devices.meters import METER
+from controller.devices.orc import ORC
 from simulators.faults.faults import FaultKind
 
-_BOTH = (Device.ORC, Device.BATTERY)
+_BOTH = (ORC, BATTERY)
 
 
 @dataclass(frozen=True)
@@ -18,20 +22,20 @@ class Drill:
     """The devices that must be safe within the lease. The others must keep running."""
 
 
-LATE_METER = Drill("late-meter", None, Device.BATTERY, ())
+LATE_METER = Drill("late-meter", None, BATTERY, ())
 """No fault, but an ordinary meter and a step of the load."""
 
 
 DRILLS = (
-    Drill("orc-trip", FaultKind.TRIP, Device.ORC, (Device.ORC,)),
-    Drill("passing-cloud", FaultKind.CLOUD, Device.WEATHER, (Device.ORC,)),
-    Drill("weather-dropout", FaultKind.DROPOUT, Device.WEATHER, (Device.ORC,)),
-    Drill("meter-freeze", FaultKind.FREEZE, Device.METER, _BOTH),
-    Drill("meter-dropout", FaultKind.DROPOUT, Device.METER, _BOTH),
-    Drill("meter-latency", FaultKind.LATENCY, Device.METER, _BOTH),
-    Drill("battery-freeze", FaultKind.FREEZE, Device.BATTERY, (Device.BATTERY,)),
-    Drill("battery-refusal", FaultKind.REFUSAL, Device.BATTERY, ()),
-    Drill("battery-sign-flip", FaultKind.SIGN_FLIP, Device.BATTERY, (Device.BATTERY,)),
+    Drill("orc-trip", FaultKind.TRIP, ORC, (ORC,)),
+    Drill("passing-cloud", FaultKind.CLOUD, WEATHER, (ORC,)),
+    Drill("weather-dropout", FaultKind.DROPOUT, WEATHER, (ORC,)),
+    Drill("meter-freeze", FaultKind.FREEZE, METER, _BOTH),
+    Drill("meter-dropout", FaultKind.DROPOUT, METER, _BOTH),
+    Drill("meter-latency", FaultKind.LATENCY, METER, _BOTH),
+    Drill("battery-freeze", FaultKind.FREEZE, BATTERY, (BATTERY,)),
+    Drill("battery-refusal", FaultKind.REFUSAL, BATTERY, ()),
+    Drill("battery-sign-flip", FaultKind.SIGN_FLIP, BATTERY, (BATTERY,)),
     LATE_METER,
     Drill("controller-lost", None, None, _BOTH),
 )

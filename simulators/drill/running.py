@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import timedelta
 from tempfile import TemporaryDirectory
 
-from controller.devices.readings import Device
+from controller.devices.battery import BATTERY
 from controller.field.checks import Check, CheckFailedError, require
 from controller.field.endpoint.endpoint import Endpoint
 from controller.field.endpoint.service import endpoint_services
@@ -103,7 +103,7 @@ class _Trial:
 
     async def _step_load(self) -> str:
         """Whether a loop swings depends on when the meter refreshes, so it takes several steps."""
-        step_kw = _LOAD_STEP * self._plant.ratings[Device.BATTERY].highest_kw
+        step_kw = _LOAD_STEP * self._plant.ratings[BATTERY].highest_kw
         await self._clock.sleep(self._lease.total_seconds())
         settled_s = [await self._settle(way * step_kw) for way in (-1, 1, -1, 1)]
         return f"settled in {max(settled_s):.1f} s without overshoot"
@@ -111,7 +111,7 @@ class _Trial:
     async def _settle(self, step_kw: float) -> float:
         """How long the battery takes to bring the meter back to 0 after a step of the load."""
         plant, lease_s = self._plant, self._lease.total_seconds()
-        rated_kw = plant.ratings[Device.BATTERY].highest_kw
+        rated_kw = plant.ratings[BATTERY].highest_kw
         close_kw = _CLOSE * rated_kw + plant.member.simulator.battery_deadband_kw
         plant.step_load(step_kw)
         stepped_s, settled_s, overshoot_kw = self._clock.monotonic(), 0.0, 0.0

@@ -4,15 +4,14 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
-from controller.inputs.config.tables import suggestion
 from controller.inputs.scenario import Member, Scenario
 from controller.inputs.scenario.loading import scenario_of
 from controller.inputs.scenario.scenario import Source
 from controller.inputs.scenario.tables import ScenarioTables
 from controller.inputs.series.series import Constant
-from controller.runtime.errors import InputError
-from solver.assets import Site
-from solver.inputs import SiteState
+from controller.runtime.errors import InputError, suggestion
+from solver.assets import Battery, Collector, Orc, Site
+from solver.state import SiteState
 
 _SUN_W_M2 = 1000.0
 _BUY, _STORED, _SELL = 1000.0, 500.0, 100.0
@@ -43,24 +42,27 @@ def built_in_scenario() -> Scenario:
 def staged(scenario: Scenario, name: str | None, lease: timedelta) -> Member:
     """Full sun, dear power and more demand than the site can meet, so that all of it runs.
 
-    Only its ORC and battery are kept, without a tank so that a cloud is felt. All that is slow is
-    scaled to the lease.
+    Only its first ORC and battery are kept, without a tank so that a cloud is felt. All that is
+    slow is scaled to the lease.
     """
-    fit = {each.name: each for each in scenario.members if each.site.orc or each.site.battery}
+    fit = {m.name: m for m in scenario.members if any(map(m.site.all, (Orc, Battery)))}
     if not fit or (name and name not in fit):
         cure = suggestion(name or "", fit) if fit else "add one"
         raise InputError(f"--site: needs a site with an ORC or a battery; {cure}")
     member = fit[name] if name else next(iter(fit.values()))
-    orc, battery, traits = member.site.orc, member.site.battery, member.simulator
-    orc = orc if member.site.collector else None
+    field, traits = member.site.get(Collector), member.simulator
+    orc = next(iter(member.site.all(Orc) if field else ()), None)
+    battery = next(iter(member.site.all(Battery)), None)
     orc_kw, battery_kw = orc.max_kw if orc else 0.0, battery.discharge_kw if battery else 0.0
     times = {"min_up": timedelta(), "min_down": lease, "start_cost": 0.0}
-    plain = {"start_kwh": 0.0, "stop_kwh": 0.0} | (times if orc and orc.min_kw else {})
+    plain = {"name": "", "start_kwh": 0.0, "stop_kwh": 0.0} | (times if orc and orc.min_kw else {})
     site = Site(
         member.name,
-        collector=member.site.collector,
+        collector=field,
         orc=orc.model_copy(update=plain) if orc else None,
-        battery=battery.model_copy(update={"end_value_per_kwh": _STORED}) if battery else None,
+        battery=battery.model_copy(update={"name": "", "end_value_per_kwh": _STORED})
+        if battery
+        else None,
     )
     brief = lease / 6
     own_lag = max(member.table.reading_lag or scenario.controller.reading_lag, _USUAL_LAG)
@@ -81,7 +83,6 @@ def staged(scenario: Scenario, name: str | None, lease: timedelta) -> Member:
     series = {
         "demand_kw": orc_kw + battery_kw / 2,
         "irradiance_w_m2": _SUN_W_M2,
-        "pv_available_kw": 0.0,
         "buy_per_kwh": _BUY,
         "sell_per_kwh": _SELL,
     }
@@ -96,7 +97,7 @@ def staged(scenario: Scenario, name: str | None, lease: timedelta) -> Member:
 
 def behind_a_late_meter(member: Member, lease: timedelta) -> Member:
     """A staged site's battery alone, at half its power, so that it must hold the meter at 0."""
-    battery = member.site.battery
+    battery = member.site.get(Battery)
     assert battery
     late = {key: lease * (timedelta(seconds=s) / _USUAL_LEASE) for key, s in _LATE_PLANT_S.items()}
     demand = Source("demand_kw", Constant(battery.discharge_kw / 2))

@@ -2,11 +2,13 @@
 
 from math import inf
 
-from controller.devices.readings import Device
+from controller.devices.device import Device
+from controller.devices.orc import ORC
 from controller.inputs.scenario import Member
 from controller.runtime.clock import Clock
 from simulators.plant.site import SimulatedSite
 from simulators.plant.surroundings import Ambient, Surroundings
+from solver.assets import Orc
 
 _ROUNDING_KW = 1e-3
 _JITTER_S = 1.0
@@ -46,18 +48,18 @@ class Witness(SimulatedSite):
         most_kw = (rating.ramp_kw_per_s or inf) * (now_s - self._told_s[device] + _JITTER_S)
         if abs(power_kw) - max(abs(before_kw), rating.min_load_kw) > most_kw:
             self.breaches.append(f"{told}, faster than its ramp")
-        if device == Device.ORC:
+        if device == ORC:
             self._watch_orc(told, power_kw > 0, before_kw > 0, now_s)
         self.told_kw[device], self._told_s[device] = power_kw, now_s
         super().set_power(device, power_kw)
 
     def _watch_orc(self, told: str, on: bool, was_on: bool, now_s: float) -> None:
-        assert self.orc and self.member.site.orc
+        assert self.orc
         if was_on and not on:
             self._orc_stopped_s = now_s
         if on and not was_on:
             rested_s = now_s - self._orc_stopped_s
             if self.orc.tripped:
                 self.breaches.append(f"{told} while it was tripped")
-            if rested_s < self.member.site.orc.min_down.total_seconds() / 2:
+            if rested_s < ORC.unit_in(self.member.site, Orc).min_down.total_seconds() / 2:
                 self.breaches.append(f"{told} only {rested_s:.1f} s after it stopped")

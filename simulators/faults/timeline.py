@@ -6,9 +6,9 @@ from pathlib import Path
 
 from pydantic import Field
 
-from controller.inputs.config.tables import read_tables, suggestion
+from controller.inputs.config import read_tables
 from controller.runtime.clock import Clock
-from controller.runtime.errors import InputError
+from controller.runtime.errors import InputError, suggestion
 from simulators.faults.faults import Fault, Faults
 from solver.parameters import Duration, Parameters, format_duration
 

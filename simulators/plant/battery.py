@@ -1,18 +1,23 @@
 """A simulated battery."""
 
 from datetime import datetime
+from typing import Any
 
-from controller.devices.readings import BatteryReading
+from controller.devices.battery import BatteryReading
+from controller.devices.device import Device
 from controller.devices.setpoints import Rating
-from controller.inputs.scenario.tables import SimulatorTable
-from simulators.plant.part import INSTANT_H, Flow, Part
-from simulators.plant.surroundings import Ambient
+from controller.field.gateway.map.tables import DrivenTable
+from simulators.faults.faults import FaultKind, Faults
+from simulators.plant.part import Flow, Part, Setting, add_unit
+from simulators.plant.surroundings import INSTANT_H, Ambient
 from solver.assets import Battery
 
 
 class SimulatedBattery(Part):
-    def __init__(self, battery: Battery, level_kwh: float, traits: SimulatorTable) -> None:
-        super().__init__()
+    def __init__(self, device: Device, setting: Setting) -> None:
+        super().__init__(device, setting)
+        battery, traits = device.unit_in(setting.member.site, Battery), self._traits
+        self.dead_time = traits.battery_dead_time
         self.rating = Rating(
             -battery.charge_kw,
             battery.discharge_kw,
@@ -21,11 +26,20 @@ class SimulatedBattery(Part):
         )
         self.reversed = False
         """Wired so that it does the opposite of what it is told."""
-        self.level_kwh = level_kwh
+        self.level_kwh = battery.level_in(setting.member.initial)
         self.discharged_kwh = 0.0
         self.lost_kwh = 0.0
-        self._battery, self._traits = battery, traits
+        self._battery = battery
         self._taper_kwh = traits.battery_derating * battery.capacity_kwh
+
+    @staticmethod
+    def stand_in(table: DrivenTable, site: dict[str, Any]) -> None:
+        kwh = table.capacity_kwh or 2 * table.max_kw
+        powers = {"charge_kw": table.charge_kw, "discharge_kw": table.max_kw}
+        add_unit(site, "battery", table, capacity_kwh=kwh, initial_kwh=kwh / 2, **powers)
+
+    def suffer(self, faults: Faults) -> None:
+        self.reversed = bool(faults.on(FaultKind.SIGN_FLIP, self._device))
 
     def flow(self, ambient: Ambient) -> Flow:
         return Flow(self._deliverable_kw(INSTANT_H))

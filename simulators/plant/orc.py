@@ -2,12 +2,17 @@
 
 from datetime import datetime
 from math import exp
+from typing import Any
 
-from controller.devices.readings import OrcReading
+from controller.devices.device import Device
+from controller.devices.orc import OrcReading
+from controller.devices.orc.table import OrcTable
 from controller.devices.setpoints import Rating
-from controller.inputs.scenario.tables import SimulatorTable
-from simulators.plant.part import Flow, Part
-from simulators.plant.solar_loop import SolarLoop
+from controller.field.gateway.map.tables import DrivenTable
+from controller.inputs.scenario import Member
+from controller.runtime.errors import InputError
+from simulators.faults.faults import FaultKind, Faults
+from simulators.plant.part import Flow, Part, Setting, add_unit, stand_in_field
 from simulators.plant.surroundings import Ambient
 from solver.assets import Orc
 from solver.parameters import in_hours
@@ -15,33 +20,44 @@ from solver.thermo.performance import Performance
 
 
 class SimulatedOrc(Part):
-    def __init__(
-        self, orc: Orc, loop: SolarLoop, machine: Performance | None, traits: SimulatorTable
-    ) -> None:
-        super().__init__()
+    def __init__(self, device: Device, setting: Setting) -> None:
+        super().__init__(device, setting)
+        orc, loop, traits = device.unit_in(setting.member.site, Orc), setting.loop, self._traits
         self.rating = Rating(
             0.0, orc.max_kw, orc.min_kw, traits.orc_ramp_kw_per_s, traits.orc_safe_kw
         )
         self.running = self.faulted = False
         self.starts = 0
-        self.rejected_kw = 0.0
-        """At the condenser, over the time that last passed."""
-        self._orc, self._loop, self._machine, self._traits = orc, loop, machine, traits
+        self._orc, self._loop, self._machine = orc, loop, machines_of(setting.member).get(device)
+        self._earlier = [part for part in setting.earlier if isinstance(part, SimulatedOrc)]
         self._warming_h = self._tripped_h = self._output_kw = 0.0
         self._hot_c, self._hot_enough = loop.hot_c, loop.level_kwh >= orc.start_kwh
+
+    @staticmethod
+    def stand_in(table: DrivenTable, site: dict[str, Any]) -> None:
+        add_unit(site, "orc", table, max_kw=table.max_kw, min_kw=table.min_kw, efficiency=0.1)
+        site["collector"] = stand_in_field(25 * sum(orc["max_kw"] for orc in site["orc"]))
+        if "tank_kwh" in table.read:
+            heat_kwh = table.capacity_kwh or 30 * table.max_kw
+            site["tank"] = {"capacity_kwh": heat_kwh, "initial_kwh": heat_kwh / 2}
 
     @property
     def tripped(self) -> bool:
         return self.faulted or self._tripped_h > 0
 
-    def note_tank(self) -> None:
-        """Before time passes: the state of the tank that the unit starts from."""
+    def suffer(self, faults: Faults) -> None:
+        self.faulted = bool(faults.on(FaultKind.TRIP, self._device))
+
+    def before_time_passes(self) -> None:
+        """It notes the state of the tank that it starts from."""
         self._hot_c = self._loop.hot_c
         self._hot_enough = self._loop.level_kwh >= self._orc.start_kwh - 1e-6
 
     def flow(self, ambient: Ambient) -> Flow:
-        self.note_tank()
-        target_kw = self._target_kw(self._loop.instant_kw(ambient, self._orc.stop_kwh), ambient)
+        self.before_time_passes()
+        heat_kw = self._loop.instant_kw(ambient, self._orc.stop_kwh)
+        heat_kw -= sum(orc._heat_kw(orc.flow(ambient).power_kw, ambient) for orc in self._earlier)
+        target_kw = self._target_kw(max(heat_kw, 0.0), ambient)
         if not target_kw or (self._warming_h if self.running else self._traits.orc_warm_up):
             return Flow()
         return Flow(self._output_kw if self._traits.orc_response else target_kw)
@@ -60,7 +76,7 @@ class SimulatedOrc(Part):
             sum(self._heat_kw(kw, ambient) * time_h for kw, time_h in loads if time_h)
         )
         mean_kw = net_kw * making_h / hours
-        self.rejected_kw = used_kwh / hours - mean_kw
+        self._loop.rejected_kw[self._device] = used_kwh / hours - mean_kw
         self.running_cost += self._orc.cost_per_net_kwh * mean_kw * hours
         self._count(hours, orc_kw=mean_kw)
         return Flow(mean_kw)
@@ -110,3 +126,16 @@ class SimulatedOrc(Part):
         if self._machine:
             return self._machine.heat_kw(net_kw, self._hot_c, ambient.air_c)
         return float(self._orc.heat_for(net_kw))
+
+
+def machines_of(member: Member) -> dict[str, Performance]:
+    """The detailed model of each ORC, if the site is simulated in detail."""
+    machines = {}
+    for table in member.table.units if member.simulator.detailed else ():
+        try:
+            if isinstance(table, OrcTable) and table.max_kw:
+                machines[table.unit] = table.machine
+        except ValueError as error:
+            place = f"sites[{member.name!r}].{table.place}"
+            raise InputError(f"{place}: has no detailed model: {error}") from None
+    return machines

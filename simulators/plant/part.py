@@ -1,15 +1,19 @@
 """What a simulated site needs from each of its devices."""
 
-from abc import ABC, abstractmethod
 from collections import defaultdict
-from datetime import datetime
-from typing import NamedTuple
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
 
-from controller.devices.readings import Reading
+from controller.devices.device import Device, Reading
 from controller.devices.setpoints import Rating
+from controller.field.gateway.map.tables import DrivenTable
+from controller.inputs.scenario import Member
+from simulators.faults.faults import Faults
+from simulators.plant.solar_loop import SolarLoop
 from simulators.plant.surroundings import Ambient
 
-INSTANT_H = 1e-6
+STAND_IN_SUN_W_M2 = 800
 
 
 class Flow(NamedTuple):
@@ -19,29 +23,56 @@ class Flow(NamedTuple):
     heat_kw: float = 0.0
 
 
-class Part(ABC):
-    rating: Rating | None = None
+class Setting(NamedTuple):
+    """What a part is built into."""
 
-    def __init__(self) -> None:
+    member: Member
+    loop: SolarLoop
+    earlier: Sequence["Part"]
+    """The parts that get the loop's heat before it does."""
+
+
+class Part:
+    """The physics of one device. Each kind has a subclass."""
+
+    rating: Rating | None = None
+    dead_time = timedelta()
+    """From a setpoint until it takes effect."""
+
+    def __init__(self, device: Device, setting: Setting) -> None:
         self.setpoint_kw = 0.0
         self.running_cost = 0.0
         self.energy_kwh = defaultdict[str, float](float)
         """So far, by the columns of a schedule."""
+        self._device, self._traits = device, setting.member.simulator
 
-    @abstractmethod
+    @staticmethod
+    def stand_in(table: DrivenTable, site: dict[str, Any]) -> None:
+        """Add to a site's table a unit that fits this table of a map, with its store half full."""
+
     def flow(self, ambient: Ambient) -> Flow:
         """At this instant."""
+        raise NotImplementedError
 
-    @abstractmethod
     def advance(self, hours: float, ambient: Ambient) -> Flow:
         """Let time pass, and return the mean."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def reading(self, now: datetime, ambient: Ambient) -> Reading: ...
+    def reading(self, now: datetime, ambient: Ambient) -> Reading:
+        raise NotImplementedError
 
     def answers(self, ambient: Ambient) -> bool:
         """False while it can be neither read nor written."""
         return True
+
+    def before_time_passes(self) -> None:
+        """Called for all parts before any advances."""
+
+    def after_time_passed(self, hours: float) -> None:
+        """Called for all parts after all have advanced."""
+
+    def suffer(self, faults: Faults) -> None:
+        """Take on the faults that change its own physics."""
 
     def levels(self) -> dict[str, float]:
         return {}
@@ -49,3 +80,11 @@ class Part(ABC):
     def _count(self, hours: float, **powers_kw: float) -> None:
         for column, power_kw in powers_kw.items():
             self.energy_kwh[column] += power_kw * hours
+
+
+def add_unit(site: dict[str, Any], kind: str, table: DrivenTable, **keys: object) -> None:
+    site.setdefault(kind, []).append({"name": table.name, **keys})
+
+
+def stand_in_field(area_m2: float) -> dict[str, float]:
+    return {"area_m2": area_m2, "efficiency": 0.6, "irradiance_w_m2": STAND_IN_SUN_W_M2}

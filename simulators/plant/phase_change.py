@@ -1,20 +1,30 @@
 """A simulated phase-change store with its heater and engine."""
 
 from datetime import datetime
+from typing import Any
 
-from controller.devices.readings import PhaseChangeReading
+from controller.devices.device import Device
+from controller.devices.phase_change import PhaseChangeReading
 from controller.devices.setpoints import Rating
-from simulators.plant.part import INSTANT_H, Flow, Part
-from simulators.plant.surroundings import Ambient
+from controller.field.gateway.map.tables import DrivenTable
+from simulators.plant.part import Flow, Part, Setting, add_unit
+from simulators.plant.surroundings import INSTANT_H, Ambient
 from solver.assets import PhaseChange
 
 
 class SimulatedPhaseChange(Part):
-    def __init__(self, store: PhaseChange, level_kwh: float, *, on_a_heat_bus: bool) -> None:
-        super().__init__()
+    def __init__(self, device: Device, setting: Setting) -> None:
+        super().__init__(device, setting)
+        store = device.unit_in(setting.member.site, PhaseChange)
         self.rating = Rating(-store.heater_kw, store.max_kw, store.min_kw)
-        self.level_kwh = level_kwh
-        self._store, self._on_a_heat_bus = store, on_a_heat_bus
+        self.level_kwh = store.level_in(setting.member.initial)
+        self._store, self._on_a_heat_bus = store, bool(setting.member.site.heat)
+
+    @staticmethod
+    def stand_in(table: DrivenTable, site: dict[str, Any]) -> None:
+        ratings = {"heater_kw": table.charge_kw, "max_kw": table.max_kw, "min_kw": table.min_kw}
+        loss_kw = table.charge_kw / 40
+        add_unit(site, "phase_change", table, initial_kwh=250, idle_loss_kw=loss_kw, **ratings)
 
     def flow(self, ambient: Ambient, hours: float = INSTANT_H) -> Flow:
         store = self._store

@@ -5,7 +5,7 @@ from contextlib import aclosing, suppress
 from dataclasses import replace
 from datetime import timedelta
 
-from controller.devices.readings import Device, Reading
+from controller.devices.device import Device, Reading
 from controller.devices.setpoints import Control, Rating, Setpoint, Verdict
 from controller.field.endpoint.backend import DeviceError
 from controller.field.endpoint.client import EndpointClient

@@ -6,7 +6,8 @@ from dataclasses import replace
 from datetime import timedelta
 from math import floor, inf
 
-from controller.devices.readings import Device, Reading
+from controller.devices.device import Device, Reading
+from controller.devices.meters import METER_OF
 from controller.inputs.scenario.tables import SimulatorTable
 
 _USUAL_EVERY_S = 1.0
@@ -48,7 +49,7 @@ def registers_of(devices: Iterable[Device], traits: SimulatorTable) -> dict[Devi
     registers = {}
     for device in devices:
         timing = (traits.device_every, traits.device_late)
-        if device in (Device.METER, Device.HEAT_METER):
+        if device in METER_OF.values():
             timing = (traits.meter_every, traits.meter_late)
         if any(timing):
             registers[device] = Register(*timing)

@@ -5,7 +5,9 @@ from dataclasses import replace
 from datetime import timedelta
 from random import Random
 
-from controller.devices.readings import Device, PowerReading, Reading, WeatherReading
+from controller.devices.collector import WeatherReading
+from controller.devices.device import PowerReading, Reading
+from controller.devices.meters import METER
 from controller.inputs.scenario import Member
 from simulators.faults.faults import FaultKind, Faults
 
@@ -16,10 +18,10 @@ class Sensors:
     def __init__(self, member: Member, faults: Faults) -> None:
         self._noise, self._delay = member.simulator.sensor_noise, member.simulator.sensor_delay
         self._faults, self._random = faults, Random(member.name)
-        self._under_way: defaultdict[Device, deque[Reading]] = defaultdict(
+        self._under_way: defaultdict[str, deque[Reading]] = defaultdict(
             lambda: deque(maxlen=_REMEMBERED)
         )
-        self._shown: dict[Device, Reading] = {}
+        self._shown: dict[str, Reading] = {}
 
     def show(self, true: Reading) -> Reading | None:
         """What the sensors show now. A late reading keeps the time at which it was taken."""
@@ -42,7 +44,7 @@ class Sensors:
 
     def _distorted(self, true: Reading) -> Reading:
         gain = self._random.gauss(1.0, self._noise)
-        if true.device == Device.METER and self._faults.on(FaultKind.SIGN_FLIP, true.device):
+        if true.device == METER and self._faults.on(FaultKind.SIGN_FLIP, true.device):
             gain = -gain
         if isinstance(true, PowerReading) and true.power_kw:
             return replace(true, power_kw=true.power_kw * gain)

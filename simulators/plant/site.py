@@ -1,27 +1,27 @@
 """A simulated site: its devices on one bus, behind one meter."""
 
 from collections.abc import Collection
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from datetime import datetime, timedelta
 
-from controller.devices.readings import (
-    Device,
-    HeatMeterReading,
-    MeterReading,
-    Reading,
-    WeatherReading,
-    devices_of,
-)
+from controller.devices.collector import WEATHER, WeatherReading
+from controller.devices.device import Device, Reading
+from controller.devices.kinds import devices_of
+from controller.devices.meters import HEAT_METER, METER, HeatMeterReading, MeterReading
 from controller.field.endpoint.backend import DeviceError
 from controller.inputs.scenario import Member
 from controller.runtime.clock import Clock
 from simulators.faults.faults import FaultKind, Faults
 from simulators.plant.assembly import assemble
+from simulators.plant.battery import SimulatedBattery
 from simulators.plant.drives import Drives
+from simulators.plant.orc import SimulatedOrc
 from simulators.plant.part import Flow
 from simulators.plant.registers import registers_of
 from simulators.plant.sensors import Sensors
 from simulators.plant.surroundings import Ambient, Surroundings
+from solver.assets import Tank
+from solver.inputs import qualified
 
 
 @dataclass
@@ -47,25 +47,23 @@ class SimulatedSite:
         real: Collection[Device] = (),
     ) -> None:
         """`real` are the devices that are left to a subclass."""
-        self.member, self._assembly = member, assemble(member)
-        self.loop = self._assembly.loop
-        self.orc = self._assembly.orc
-        self.battery = self._assembly.battery
-        self.parts = {
-            device: part for device, part in self._assembly.parts.items() if device not in real
-        }
+        self.member, (self.loop, parts) = member, assemble(member)
+        self.parts = {device: part for device, part in parts.items() if device not in real}
+        self.orc = next((p for p in parts.values() if isinstance(p, SimulatedOrc)), None)
+        self.battery = next((p for p in parts.values() if isinstance(p, SimulatedBattery)), None)
+        """The first of each, for rehearsals that watch one."""
         self.devices = devices_of(member.site)
         self.ratings = {device: part.rating for device, part in self.parts.items() if part.rating}
         self.faults = Faults(self.devices, real, clock)
         self.counters, self.heat_counters = Counters(), Counters()
         self._sensors = Sensors(member, self.faults)
-        self._drives = Drives(self.parts, member.simulator.battery_dead_time, self.faults)
+        self._drives = Drives(self.parts, self.faults)
         simulated = [device for device in self.devices if device not in real]
         self._registers = registers_of(simulated, member.simulator)
         self._surroundings, self._clock = surroundings, clock
         self._advanced_s = clock.monotonic()
         surroundings.at(clock.now().timestamp())
-        self._is_prompt = not (self._registers or member.simulator.battery_dead_time)
+        self._is_prompt = not (self._registers or any(p.dead_time for p in parts.values()))
 
     def totals(self) -> dict[str, float]:
         """By a schedule's columns: each level, and each power's energy so far."""
@@ -73,10 +71,11 @@ class SimulatedSite:
         totals = {"import_kw": self.counters.import_kwh, "export_kw": self.counters.export_kwh}
         if self.member.site.heat:
             totals["heat_import_kw"], totals["heat_export_kw"] = astuple(self.heat_counters)
-        if self.member.site.tank:
+        if self.member.site.get(Tank):
             totals["tank_kwh"] = self.loop.level_kwh
-        for part in self.parts.values():
-            totals |= part.energy_kwh | part.levels()
+        for device, part in self.parts.items():
+            own = part.energy_kwh | part.levels()
+            totals |= {qualified(device.unit, column): total for column, total in own.items()}
         return totals | {"running_cost": sum(part.running_cost for part in self.parts.values())}
 
     def read(self, device: Device) -> Reading | None:
@@ -128,10 +127,8 @@ class SimulatedSite:
         self._advance_to(now_s, now)
         if self.faults:
             self._drives.act(now_s)
-        if self.faults and self.orc:
-            self.orc.faulted = bool(self.faults.on(FaultKind.TRIP, Device.ORC))
-        if self.faults and self.battery:
-            self.battery.reversed = bool(self.faults.on(FaultKind.SIGN_FLIP, Device.BATTERY))
+            for part in self.parts.values():
+                part.suffer(self.faults)
         return now
 
     def _next_event_s(self, now_s: float) -> float:
@@ -144,13 +141,13 @@ class SimulatedSite:
             self._advance(seconds / 3600, self._ambient(time.timestamp() - seconds / 2))
 
     def _advance(self, hours: float, ambient: Ambient) -> None:
-        if self.orc:
-            self.orc.note_tank()
+        for part in self.parts.values():
+            part.before_time_passes()
         self.loop.fill(hours, ambient)
         short = self._short([part.advance(hours, ambient) for part in self.parts.values()], ambient)
         self.loop.spill()
-        if self._assembly.hot_water:
-            self._assembly.hot_water.take_condenser_heat(hours)
+        for part in self.parts.values():
+            part.after_time_passed(hours)
         self.counters.count(short.power_kw * hours)
         self.heat_counters.count(short.heat_kw * hours)
 
@@ -168,27 +165,24 @@ class SimulatedSite:
 
     def _ambient(self, time_s: float) -> Ambient:
         ambient = self._surroundings.at(time_s)
-        if self.faults:
-            on_field, on_array = (
-                self.faults.on(FaultKind.CLOUD, d) for d in (Device.WEATHER, Device.PV)
-            )
-            return ambient._replace(
-                irradiance_w_m2=ambient.irradiance_w_m2 * (1 - on_field.shade if on_field else 1),
-                pv_available_kw=ambient.pv_available_kw * (1 - on_array.shade if on_array else 1),
-            )
+        for device in self.devices if self.faults else ():
+            if cloud := self.faults.on(FaultKind.CLOUD, device):
+                ambient = ambient.dimmed(device, 1 - cloud.shade)
         return ambient
 
     def _measure(self, device: Device, now: datetime) -> Reading | None:
         ambient = self._ambient(now.timestamp())
-        if device in (Device.METER, Device.HEAT_METER):
-            short = self._through_meters(ambient)
-            if device == Device.METER:
-                return MeterReading(now, short.power_kw, **vars(self.counters))
-            return HeatMeterReading(now, short.heat_kw, **vars(self.heat_counters))
-        if device == Device.WEATHER:
+        if device == METER:
+            return MeterReading(now, self._through_meters(ambient).power_kw, **vars(self.counters))
+        if device == HEAT_METER:
+            heat_kw = self._through_meters(ambient).heat_kw
+            return HeatMeterReading(now, heat_kw, **vars(self.heat_counters))
+        if device == WEATHER:
             return WeatherReading(now, ambient.irradiance_w_m2, ambient.air_c)
-        part = self.parts[device]
-        return self._drives.claimed(part.reading(now, ambient)) if part.answers(ambient) else None
+        if not (part := self.parts[device]).answers(ambient):
+            return None
+        reading = self._drives.claimed(device, part.reading(now, ambient))
+        return replace(reading, unit=device.unit) if device.unit else reading
 
     async def _apply(self, device: Device, power_kw: float, lease_s: float | None) -> None:
         self.set_power(device, power_kw)

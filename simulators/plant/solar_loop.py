@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
+from controller.devices.collector import TankTable
+from controller.devices.table import first
 from controller.inputs.scenario import Member
-from simulators.plant.part import INSTANT_H
-from simulators.plant.surroundings import Ambient
-from solver.assets import Tank
+from simulators.plant.surroundings import INSTANT_H, Ambient
+from solver.assets import Collector, Tank
+from solver.assets.tank import tank_kwh
 
 _USUAL_GLIDE_K = 30.0
 
@@ -24,10 +26,12 @@ class SolarLoop:
     """The planner's equations. As time passes it is filled, then drawn on, and then it spills."""
 
     def __init__(self, member: Member, hot_c: float = 0.0) -> None:
-        self.level_kwh = member.initial.tank_kwh
+        self.level_kwh = tank_kwh(member.initial)
         self.account = HeatAccount()
-        self.tank = member.site.tank or Tank(capacity_kwh=0.0)
-        self._collector, self._design_c = member.site.collector, hot_c
+        self.rejected_kw: dict[str, float] = {}
+        """At each condenser, over the time that last passed."""
+        self.tank = member.site.get(Tank) or Tank(capacity_kwh=0.0)
+        self._collector, self._design_c = member.site.get(Collector), hot_c
 
     @property
     def hot_c(self) -> float:
@@ -116,3 +120,13 @@ class TwoTanks(SolarLoop):
         over_kwh = min(max(self._volume_kwh - self.tank.capacity_kwh, 0.0), self.level_kwh)
         self._volume_kwh -= over_kwh
         self._defocus(over_kwh)
+
+
+def solar_loop(member: Member, hot_c: float) -> SolarLoop:
+    """`hot_c` is what the plant is designed for, where it is simulated in detail."""
+    tank = first(TankTable, member.table.units)
+    if not member.simulator.detailed:
+        return SolarLoop(member)
+    if tank and tank.range_c and tank.capacity_kwh:
+        return MixedTank(member, tank.range_c, tank.capacity_kwh)
+    return TwoTanks(member, hot_c)

@@ -1,5 +1,6 @@
 """The demand and weather that a simulated site lives in."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from math import inf
@@ -7,20 +8,32 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.devices.device import Device
 from controller.inputs.scenario import Member
 from controller.inputs.scenario.scenario import Source
 from controller.inputs.series.series import Constant
 from controller.runtime.clock import Clock
 from solver.inputs import USUAL_AIR_C
 
+INSTANT_H = 1e-6
+
 
 class Ambient(NamedTuple):
+    """At one time."""
+
     demand_kw: float
-    irradiance_w_m2: float
-    pv_available_kw: float
+    irradiance_w_m2: float = 0.0
     air_c: float = USUAL_AIR_C
     heat_demand_kw: float = 0.0
-    hot_water_l_h: float = 0.0
+    own: Mapping[str, float] = {}
+    """The units' own series, by their keys."""
+
+    def dimmed(self, device: Device, share: float) -> "Ambient":
+        """With that share of the sun that a device measures."""
+        suns = [key for key, measured in device.series().items() if measured.clearness is not None]
+        own = {key: value * (share if key in suns else 1) for key, value in self.own.items()}
+        on_field = share if "irradiance_w_m2" in suns else 1
+        return self._replace(irradiance_w_m2=self.irradiance_w_m2 * on_field, own=own)
 
 
 @dataclass
@@ -52,14 +65,18 @@ class Surroundings:
 
     def _read_ahead(self, tick: int) -> None:
         edges_s = (tick + np.arange(257)) * self.tick_s
-        usual = {
-            name: Source(name, Constant(value)) for name, value in Ambient._field_defaults.items()
-        }
-        sources = [self.member.sources.get(name) or usual[name] for name in Ambient._fields]
+        shared, usual = Ambient._fields[:-1], Ambient._field_defaults
+        given = {name: Source(name, Constant(usual.get(name, 0.0))) for name in shared}
+        given |= {key: s for key, s in self.member.sources.items() if not key.endswith("_per_kwh")}
+        own = [key for key in given if key not in shared]
+        sources = [given[key] for key in (*shared, *own)]
         rows = np.array([source.required.means(edges_s) for source in sources]).T
         known = np.isfinite(rows).all(axis=1)
         if not known[0]:
             for source in sources:
                 source.over(edges_s[:2])
         self._first = tick
-        self._ticks = [Ambient(*row) for row in rows[: known.argmin() or len(rows)].tolist()]
+        self._ticks = [
+            Ambient._make((*row[: len(shared)], dict(zip(own, row[len(shared) :], strict=True))))
+            for row in rows[: known.argmin() or len(rows)].tolist()
+        ]

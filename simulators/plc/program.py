@@ -3,7 +3,7 @@
 import logging
 from math import inf
 
-from controller.devices.readings import Device
+from controller.devices.device import Device
 from controller.field.endpoint.limits import ramp
 from controller.field.gateway.map.plant_map import Drive, Plc
 from controller.field.gateway.map.points import Place, Point, Sample

@@ -2,7 +2,6 @@
 
 from datetime import datetime
 
-from controller.devices.readings import Device
 from controller.loop.controller import Controller
 from simulators.runs.community import SimulatedCommunity
 
@@ -13,7 +12,8 @@ class DirectLinks:
         for endpoint in community.endpoints:
             site = controller.sites[endpoint.site]
             site.commander.link = endpoint
-            site.take_rating(Device.PV, endpoint.backend.ratings.get(Device.PV))
+            for device, rating in endpoint.backend.ratings.items():
+                site.take_rating(device, rating)
 
     def deliver_readings(self, now: datetime) -> None:
         for endpoint in self._endpoints:

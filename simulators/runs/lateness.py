@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from math import inf
 
 from controller.inputs.scenario import Member, Scenario
 from controller.inputs.scenario.tables import SimulatorTable
+from solver.assets import Battery, Orc
 
 _AT_ONCE = {
     key: SimulatorTable.model_fields[key].default
@@ -75,14 +77,16 @@ def _is_slow(member: Member) -> bool:
 
 
 def _settles_in(member: Member, every: timedelta) -> timedelta:
-    traits, orc, battery = member.simulator, member.site.orc, member.site.battery
+    traits, site = member.simulator, member.site
     age = max(traits.meter_every + traits.meter_late, traits.device_every + traits.device_late)
     round_trip = age + traits.sensor_delay + traits.battery_dead_time + every
-    ramp_s = 0.0
-    if orc and traits.orc_ramp_kw_per_s:
-        ramp_s += orc.max_kw / traits.orc_ramp_kw_per_s
-    if battery and traits.battery_ramp_kw_per_s:
-        ramp_s += (battery.charge_kw + battery.discharge_kw) / traits.battery_ramp_kw_per_s
+    orc_kw = max((orc.max_kw for orc in site.all(Orc)), default=0.0)
+    battery_kw = max(
+        (each.charge_kw + each.discharge_kw for each in site.all(Battery)), default=0.0
+    )
+    ramp_s = orc_kw / (traits.orc_ramp_kw_per_s or inf) + battery_kw / (
+        traits.battery_ramp_kw_per_s or inf
+    )
     starting = traits.orc_warm_up + _TIME_CONSTANTS * traits.orc_response
     moving = timedelta(seconds=min(ramp_s, 86_400)) + starting
     return max(_SHORTEST_BURST, _ROUND_TRIPS * round_trip + moving)

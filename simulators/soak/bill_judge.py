@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 
-from controller.devices.readings import Device
+from controller.devices.meters import METER
 from controller.market.ledger.records import StatementLine
 from simulators.plant.site import Counters
 from simulators.soak.scene import Scene
@@ -28,7 +28,7 @@ class BillJudge:
         scene, now_s, recent = self._scene, self._scene.now_s, self._recent
         recent.append((now_s, abs(grid_kw)))
         reset_s = scene.plant.reset_s
-        if not running or scene.plant.last_fault_s(Device.METER) > now_s:
+        if not running or scene.plant.last_fault_s(METER) > now_s:
             self._read_since_s = now_s
         if now_s - max(self._read_since_s, reset_s) < _LATE_S:
             return

@@ -3,10 +3,14 @@
 from collections.abc import Iterator, Sequence
 from math import inf
 
-from controller.devices.readings import Device
+from controller.devices.battery import BATTERY
+from controller.devices.device import Device
+from controller.devices.meters import METER
+from controller.devices.orc import ORC
 from simulators.faults.faults import FaultKind
 from simulators.soak.plant import Switch
 from simulators.soak.scene import Scene
+from solver.assets import Battery, Orc
 
 Sent = Sequence[tuple[Device, float | None]]
 
@@ -22,11 +26,15 @@ class BatteryJudge:
         self._looked_s = self._driven_kwh = 0.0
 
     def look(self, sent: Sent) -> Iterator[tuple[str, str]]:
-        scene, battery, cells = self._scene, self._scene.site.battery, self._scene.plant.battery
+        scene, battery, cells = (
+            self._scene,
+            self._scene.site.get(Battery),
+            self._scene.plant.battery,
+        )
         if not (battery and cells):
             return
         for device, told_kw in sent:
-            if device == Device.BATTERY and told_kw is not None:
+            if device == BATTERY and told_kw is not None:
                 if (
                     not -battery.charge_kw - _ROUNDING
                     <= told_kw
@@ -37,7 +45,7 @@ class BatteryJudge:
         power_kw = cells.flow(scene.plant.ambient).power_kw
         low = cells.level_kwh < battery.min_kwh
         high = cells.level_kwh > battery.top_kwh
-        excused_s = max(scene.event_s, scene.unattended_s, scene.plant.last_fault_s(Device.BATTERY))
+        excused_s = max(scene.event_s, scene.unattended_s, scene.plant.last_fault_s(BATTERY))
         if not (low or high) or excused_s >= scene.now_s:
             self._driven_kwh = 0.0
             return
@@ -54,12 +62,12 @@ class OrcJudge:
         self._may_stop_s = self._told_off_s = -inf
 
     def look(self, grid_kw: float, sent: Sent, *, leased: bool) -> Iterator[tuple[str, str]]:
-        scene, orc, switches = self._scene, self._scene.site.orc, self._scene.plant.switches
+        scene, orc, switches = self._scene, self._scene.site.get(Orc), self._scene.plant.switches
         if not (orc and orc.min_kw):
             return
         if not leased or self._may_stop(grid_kw, orc.min_kw):
             self._may_stop_s = scene.now_s
-        if any(device == Device.ORC and not told_kw for device, told_kw in sent):
+        if any(device == ORC and not told_kw for device, told_kw in sent):
             self._told_off_s = scene.now_s
         while self._judged < len(switches):
             before, switch = switches[self._judged - 1 : self._judged + 1]
@@ -76,7 +84,7 @@ class OrcJudge:
         export_kw = max(-grid_kw, min_kw - plant.ambient.demand_kw)
         return (
             scene.paused
-            or plant.last_fault_s(Device.ORC, Device.METER) > scene.now_s
+            or plant.last_fault_s(ORC, METER) > scene.now_s
             or not scene.has_heat(min_kw, _EXCUSE_LASTS_S)
             or export_kw > scene.site.grid.most_export_kw + _ROUNDING
         )
@@ -87,11 +95,9 @@ class OrcJudge:
             return True
         if not switch.running:
             return switch.by_itself or switch.at_s - self._may_stop_s < _EXCUSE_LASTS_S
-        unreachable_s = max(
-            scene.plant.last_fault_s(Device.ORC, kind=kind) for kind in _UNREACHABLE
-        )
+        unreachable_s = max(scene.plant.last_fault_s(ORC, kind=kind) for kind in _UNREACHABLE)
         if before.by_itself and unreachable_s >= switch.at_s:
             return True  # It came back on a setpoint that nobody could take from it.
         # A unit that drops out and comes back before anyone could see it was not started.
-        hidden_s = max(before.at_s, scene.unattended_s, scene.plant.last_fault_s(Device.ORC))
+        hidden_s = max(before.at_s, scene.unattended_s, scene.plant.last_fault_s(ORC))
         return self._told_off_s < before.at_s and switch.at_s - hidden_s <= scene.lateness_s

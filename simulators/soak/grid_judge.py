@@ -4,10 +4,15 @@ from collections import deque
 from collections.abc import Collection, Iterator
 from math import inf
 
-from controller.devices.readings import Device
+from controller.devices.battery import BATTERY
+from controller.devices.device import Device
+from controller.devices.meters import METER
+from controller.devices.orc import ORC
+from controller.devices.pv import PV
 from controller.loop.status import AlarmKind
 from simulators.faults.faults import FaultKind
 from simulators.soak.scene import SLACK_KW, Scene
+from solver.assets import Battery, Orc
 
 _WITHIN_S = 60.0
 _HARD_WITHIN_S = 120.0
@@ -19,7 +24,7 @@ _STOCK_S = 120.0
 _HEAT_S = 900.0
 _SETTLED_AFTER_S = 120.0
 _MOST_TURNS = 4
-_ELECTRIC = (Device.BATTERY, Device.ORC, Device.PV)
+_ELECTRIC = (BATTERY, ORC, PV)
 
 
 class LimitJudge:
@@ -91,30 +96,30 @@ class LimitJudge:
                 grid_kw -= plant.parts[device].flow(plant.ambient).power_kw
             elif importing:
                 grid_kw -= self._most_kw(device)
-            elif device == Device.BATTERY and (battery := scene.site.battery) and plant.battery:
+            elif device == BATTERY and (battery := scene.site.get(Battery)) and plant.battery:
                 room_kwh = battery.top_kwh - plant.battery.level_kwh
                 grid_kw += battery.charge_kw * (room_kwh > battery.charge_kw * _STOCK_S / 3600)
         return grid_kw if importing else -grid_kw
 
     def _is_at_hand(self, device: Device) -> bool:
         scene, plant = self._scene, self._scene.plant
-        reversed_s = plant.last_fault_s(Device.BATTERY, Device.METER, kind=FaultKind.SIGN_FLIP)
-        misled_s = max(reversed_s, plant.last_fault_s(Device.BATTERY, kind=FaultKind.LIE))
-        if device == Device.BATTERY and scene.now_s < misled_s + _PARKED_S:
+        reversed_s = plant.last_fault_s(BATTERY, METER, kind=FaultKind.SIGN_FLIP)
+        misled_s = max(reversed_s, plant.last_fault_s(BATTERY, kind=FaultKind.LIE))
+        if device == BATTERY and scene.now_s < misled_s + _PARKED_S:
             return False
         return plant.last_fault_s(device) <= scene.now_s and not scene.is_overridden(device)
 
     def _most_kw(self, device: Device) -> float:
         scene, plant = self._scene, self._scene.plant
-        if device == Device.BATTERY and (battery := scene.site.battery) and plant.battery:
+        if device == BATTERY and (battery := scene.site.get(Battery)) and plant.battery:
             stock_kwh = plant.battery.level_kwh - battery.min_kwh
             return battery.discharge_kw * (stock_kwh > battery.discharge_kw * _STOCK_S / 3600)
-        if device == Device.ORC and (orc := scene.site.orc) and plant.orc:
+        if device == ORC and (orc := scene.site.get(Orc)) and plant.orc:
             stopped_s = plant.switches[-1].at_s if plant.switches else -inf
             rested = scene.now_s - stopped_s > orc.min_down.total_seconds()
             ready = (plant.orc.running or rested) and not plant.orc.tripped
             return orc.max_kw * (ready and scene.has_heat(orc.max_kw, _HEAT_S))
-        return plant.ambient.pv_available_kw
+        return plant.ambient.own["pv_available_kw"]
 
 
 class SettlingJudge:
@@ -148,8 +153,8 @@ class SettlingJudge:
     def _finds_more_sun(self, is_calm: bool) -> bool:
         """An array that hides the sun is raised by steps. That ends, as each is a new high."""
         plant, before_kw = self._scene.plant, self._most_pv_kw
-        if Device.PV not in plant.parts or plant.member.simulator.pv_reports_available:
+        if PV not in plant.parts or plant.member.simulator.pv_reports_available:
             return False
-        pv_kw = plant.parts[Device.PV].flow(plant.ambient).power_kw
+        pv_kw = plant.parts[PV].flow(plant.ambient).power_kw
         self._most_pv_kw = max(pv_kw, before_kw * is_calm)
         return pv_kw > before_kw + SLACK_KW

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from controller.devices.readings import Device
+from controller.devices.meters import METER
+from controller.devices.orc import ORC
 from controller.loop.status import AlarmKind, SiteStatus
 from simulators.soak.bill_judge import BillJudge
 from simulators.soak.device_judge import BatteryJudge, OrcJudge
@@ -23,7 +24,7 @@ class Judge:
     def look(self, status: SiteStatus | None) -> Iterator[tuple[str, str]]:
         """Just before each dispatch. There is no status while the controller is down."""
         scene = self._scene
-        if status is None or scene.paused or scene.plant.last_fault_s(Device.METER) > scene.now_s:
+        if status is None or scene.paused or scene.plant.last_fault_s(METER) > scene.now_s:
             scene.unattended_s = scene.now_s
         if status and "dispatch failed" in status.reason:
             yield "exception", status.reason
@@ -31,7 +32,7 @@ class Judge:
         if AlarmKind.PLANNING in alarms:
             yield "exception", alarms[AlarmKind.PLANNING]
         sent, self._wire.sent = self._wire.sent, []
-        grid_kw, control = scene.plant.metered().power_kw, self._wire.endpoint.control(Device.ORC)
+        grid_kw, control = scene.plant.metered().power_kw, self._wire.endpoint.control(ORC)
         self.bills.look(grid_kw, running=status is not None)
         yield from self._limits.look(grid_kw, alarms)
         yield from self._settling.look(grid_kw, alarms)

@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from math import inf
 
-from controller.devices.readings import Device, MeterReading, Reading
+from controller.devices.battery import BATTERY
+from controller.devices.device import Device, Reading
+from controller.devices.meters import METER, MeterReading
 from controller.inputs.scenario import Member
 from controller.runtime.clock import Clock
 from simulators.faults.faults import Fault, FaultKind
 from simulators.plant.site import Counters, SimulatedSite
 from simulators.plant.surroundings import Ambient, Surroundings
+from solver.assets import Battery
 
 _GLITCH_KWH = 6553.6
 _GLITCH_S = 5.0
@@ -39,7 +42,7 @@ class SoakPlant(SimulatedSite):
     def __init__(self, member: Member, clock: Clock) -> None:
         self.usual = Surroundings(member, 1.0).at(clock.now().timestamp())
         self.switches: list[Switch] = []
-        self.faulty_until_s: dict[tuple[FaultKind, Device], float] = {}
+        self.faulty_until_s: dict[tuple[FaultKind, str], float] = {}
         self.reset_s = -inf
         self._steady = _Steady(member, 1.0)
         self._steady.ambient = self.usual
@@ -61,7 +64,7 @@ class SoakPlant(SimulatedSite):
         self.catch_up()
         self._steady.ambient = self._steady.ambient._replace(
             irradiance_w_m2=share * self.usual.irradiance_w_m2,
-            pv_available_kw=share * self.usual.pv_available_kw,
+            own={key: share * value for key, value in self.usual.own.items()},
         )
 
     def strike(self, fault: Fault) -> None:
@@ -85,8 +88,8 @@ class SoakPlant(SimulatedSite):
     def correct_level(self, share: float) -> None:
         """As a battery does when it estimates its state of charge anew."""
         self.catch_up()
-        assert self.battery and self.member.site.battery
-        capacity_kwh = self.member.site.battery.capacity_kwh
+        assert self.battery
+        capacity_kwh = BATTERY.unit_in(self.member.site, Battery).capacity_kwh
         level_kwh = self.battery.level_kwh + share * capacity_kwh
         self.battery.level_kwh = min(max(level_kwh, 0.0), capacity_kwh)
 
@@ -123,7 +126,7 @@ class SoakPlant(SimulatedSite):
 
     def _measure(self, device: Device, now: datetime) -> Reading | None:
         true = super()._measure(device, now)
-        if device != Device.METER:
+        if device != METER:
             return true
         assert isinstance(true, MeterReading)
         glitch_kwh = _GLITCH_KWH * (self._advanced_s < self._glitch_until_s)

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from math import inf
 
-from controller.devices.readings import Device
-from controller.devices.screening import CLOCK_SKEW
-from controller.runtime.clock import Clock
+from controller.devices.device import Device
+from controller.devices.orc import ORC
+from controller.runtime.clock import CLOCK_SKEW, Clock
 from simulators.soak.plant import SoakPlant
-from solver.assets import Site
+from solver.assets import Orc, Site
 
 SLACK_KW = 0.3
 """Less than this is neither past a limit nor a swing."""
@@ -55,5 +55,5 @@ class Scene:
 
     def has_heat(self, power_kw: float, seconds: float) -> bool:
         """Whether the tank alone could run the ORC at that power for that long."""
-        assert self.site.orc
-        return self.plant.loop.level_kwh >= power_kw / self.site.orc.efficiency * seconds / 3600
+        orc = ORC.unit_in(self.site, Orc)
+        return self.plant.loop.level_kwh >= power_kw / orc.efficiency * seconds / 3600

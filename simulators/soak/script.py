@@ -6,7 +6,12 @@ from datetime import timedelta
 from enum import StrEnum, auto
 from random import Random
 
-from controller.devices.readings import Device, devices_of
+from controller.devices.battery import BATTERY
+from controller.devices.collector import WEATHER
+from controller.devices.device import Device
+from controller.devices.kinds import devices_of
+from controller.devices.orc import ORC
+from controller.devices.pv import PV
 from controller.inputs.scenario import Member, Scenario
 from controller.runtime.clock import Clock
 from simulators.faults.faults import Fault, FaultKind, Faults
@@ -38,8 +43,8 @@ class Change(StrEnum):
 
 _KINDS = (*FaultKind, *Change, *[Change.LOAD] * 5, *[Change.SUN] * 3)
 _OUTAGES = (Change.RESTART, Change.KILL, Change.EDIT)
-_NEEDS = {Change.LEVEL: (Device.BATTERY,), Change.SUN: (Device.PV, Device.WEATHER)}
-_OVERRIDDEN = (Device.BATTERY, Device.ORC, Device.PV)
+_NEEDS = {Change.LEVEL: (BATTERY,), Change.SUN: (PV, WEATHER)}
+_OVERRIDDEN = (BATTERY, ORC, PV)
 
 
 @dataclass(frozen=True)
@@ -84,4 +89,4 @@ def _targets(kind: FaultKind | Change, member: Member) -> list[Device | None]:
             return []
     if kind == Change.OVERRIDE:
         return [device for device in devices if device in _OVERRIDDEN]
-    return [None] if any(device in _NEEDS.get(kind, Device) for device in devices) else []
+    return [None] if any(device in _NEEDS.get(kind, devices) for device in devices) else []

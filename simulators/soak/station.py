@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import TypeVar, TypeVarTuple
 
-from controller.devices.readings import Device
+from controller.devices.device import Device
+from controller.devices.pv import PV
 from controller.devices.setpoints import Outcome, Setpoint
 from controller.field.endpoint.endpoint import Endpoint
 from controller.inputs.scenario import Scenario
@@ -102,7 +103,7 @@ async def run_station(
         for wire in wires:
             site = controller.sites[wire.endpoint.site]
             site.commander.link = wire
-            site.take_rating(Device.PV, wire.plant.ratings.get(Device.PV))
+            site.take_rating(PV, wire.plant.ratings.get(PV))
         services = OperateService(controller, clock, orphans), IngestService(controller, clock)
         station = Station(controller, ledger, *services, wires, clock)
         yield station

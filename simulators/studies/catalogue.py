@@ -3,8 +3,7 @@
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
-from controller.inputs.config.tables import suggestion
-from controller.runtime.errors import InputError
+from controller.runtime.errors import InputError, suggestion
 from simulators.studies import (
     collectors,
     communities,

@@ -10,11 +10,11 @@ import pvlib
 
 from controller.inputs.series.files import DataFile, Reading
 from controller.inputs.series.files.weather import Weather
-from controller.inputs.series.keys import FileSeries
 from controller.inputs.series.series import Constant, Series
 from controller.inputs.series.typical_year import HOUR_S, YEAR_HOURS, TypicalYear
 from controller.runtime.errors import InputError
 from controller.runtime.quantities import IRRADIANCE, TEMPERATURE, Quantity
+from controller.runtime.series_keys import FileSeries
 from solver.inputs import USUAL_AIR_C
 
 TILT_DEGREES = 30.0

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from controller.analysis.report.flows import Flows
-from controller.inputs.scenario.asset_tables import COLLECTOR_EFFICIENCIES, CONCENTRATING
+from controller.devices.collector import COLLECTOR_EFFICIENCIES, CONCENTRATING
 from simulators.studies.bench import Bench, Totals
 from simulators.studies.data import Data, Needs
 from simulators.studies.findings import Cell, Chart, Column, Findings, Table

@@ -59,7 +59,7 @@ async def run(data: Data, bench: Bench) -> Findings:
                 "curtailment_per_kwh": _CURTAILMENT_PER_KWH,
             },
             "battery": _BATTERY,
-            "phase_change": {"end_value_per_kwh": 0.0} if has_store else None,
+            "phase_change": {"end_value_per_kwh": 0.0} if has_store else [],
         }
         return await bench.plan(data, week, [site])
 

@@ -5,7 +5,7 @@ They give its power and its fluid. Everything else here is our choice.
 
 from dataclasses import dataclass
 
-from controller.inputs.scenario.asset_tables import COLLECTOR_EFFICIENCIES
+from controller.devices.collector import COLLECTOR_EFFICIENCIES
 from simulators.studies.bench import SiteKeys
 from simulators.studies.data import Load
 from simulators.studies.periods import Period

@@ -6,8 +6,8 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from controller.inputs.series.files import DataFile
-from controller.inputs.series.keys import FileSeries
 from controller.inputs.series.named import Content, read_named
+from controller.runtime.series_keys import FileSeries
 
 
 @dataclass(frozen=True)

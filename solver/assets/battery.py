@@ -1,17 +1,40 @@
 """A battery with conversion losses, wear and capacity fade."""
 
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from pydantic import model_validator
 
-from solver.assets.asset import Asset, Penalty, Replay, SiteModel
-from solver.inputs import SiteState
-from solver.parameters import Efficiency, Fraction, NonNegative, Positive, Signed
+from solver.dispatch.curves import Conversion, ValueCurves
+from solver.dispatch.merit_order import NOTHING, Block, Offer
+from solver.dispatch.moment import TIE_BREAK, Controlled, Guide, Moment, Rank
+from solver.dispatch.valuation import Valuation, Valued
+from solver.inputs import Floats
+from solver.parameters import LARGEST, Efficiency, Fraction, NonNegative, Positive
+from solver.schedule import Schedule
+from solver.site.asset import Penalty, Range, Replay, SiteModel, Sizable, Store, Worth
+from solver.state import SiteState, UnitState
+
+_TOP_UP_BELOW, _TOP_UP_AT = 0.005, 0.2
+"""Shares of its capacity below its band, and of its charging power."""
 
 
-class Battery(Asset):
+@dataclass(frozen=True)
+class BatteryState(UnitState, kind="battery"):
+    battery_kwh: float = 0.0
+    discharged_kwh: float = 0.0
+    """What it has delivered in its life."""
+    state_of_health: float | None = None
+    """Measured share of its capacity that is left. Overrides the estimate from fade."""
+
+
+class Battery(Store, Controlled, Valued):
+    kind, order, several, state_type = "battery", 40, True, BatteryState
     columns = ("charge_kw", "discharge_kw", "battery_kwh")
+    flows, level = ("discharge_kw", "charge_kw"), "battery_kwh"
+    in_advance, size = ("charge_kw", "discharge_kw"), Sizable("capacity_kwh", "kWh")
+    doing, moves_together = ("discharging", "charging"), True
 
     capacity_kwh: NonNegative
     min_kwh: NonNegative = 0.0
@@ -21,7 +44,6 @@ class Battery(Asset):
     charge_efficiency: Efficiency = 1.0
     discharge_efficiency: Efficiency = 1.0
     wear_per_kwh: NonNegative = 0.0
-    end_value_per_kwh: Signed | None = None
     fade: Fraction | None = None
     lifetime_throughput_kwh: Positive | None = None
 
@@ -46,7 +68,11 @@ class Battery(Asset):
             return 0.0
         return self.capacity_kwh * self.fade / self.lifetime_throughput_kwh
 
-    def usable_kwh(self, state: SiteState) -> float:
+    @property
+    def rated_kw(self) -> Range:
+        return -self.charge_kw, self.discharge_kw
+
+    def usable_kwh(self, state: BatteryState) -> float:
         """The capacity that is left, which is at least what the battery is measured to hold."""
         if state.state_of_health is not None:
             usable = self.capacity_kwh * state.state_of_health
@@ -54,7 +80,7 @@ class Battery(Asset):
             usable = self.capacity_kwh - self.fade_per_kwh * state.discharged_kwh
         return max(usable, state.battery_kwh)
 
-    def band_kwh(self, state: SiteState) -> tuple[float, float]:
+    def band_kwh(self, state: BatteryState) -> tuple[float, float]:
         """The lowest and highest level allowed, widened to include the measured one."""
         ceiling = max(min(self.top_kwh, self.usable_kwh(state)), state.battery_kwh)
         return min(self.min_kwh, state.battery_kwh), ceiling
@@ -63,18 +89,21 @@ class Battery(Asset):
         penalty.outweigh(self.end_value_per_kwh, self.discharge_efficiency)
 
     def constrain(self, model: SiteModel) -> None:
-        self.raise_penalty(model.unserved)
-        hours, state = model.inputs.hours, model.inputs.state
+        hours, state = model.inputs.hours, self._state(model.inputs.state)
         floor, ceiling = self.band_kwh(state)
-        charge = model.variable("charge_kw", upper=self.charge_kw)
-        discharge = model.variable("discharge_kw", upper=self.discharge_kw)
-        level = model.variable("battery_kwh", lower=floor, upper=ceiling)
+        charge = model.variable(self.key("charge_kw"), upper=self.charge_kw)
+        discharge = model.variable(self.key("discharge_kw"), upper=self.discharge_kw)
+        level = model.variable(self.key("battery_kwh"), lower=floor, upper=ceiling)
 
         stored = charge * self.charge_efficiency - discharge / self.discharge_efficiency
         model.equal(level, level.earlier(initial=state.battery_kwh) + stored * hours)
         model.never_both(charge, discharge)
+        for other_charge, other_discharge in model.flows_of[self.kind]:
+            model.never_both(charge, other_discharge)
+            model.never_both(other_charge, discharge)
+        model.flows_of[self.kind].append((charge, discharge))
         if self.fade_per_kwh:
-            discharged = model.variable("discharged_kwh")
+            discharged = model.variable(self.key("discharged_kwh"))
             model.equal(discharged, discharged.earlier() + discharge * hours)
             model.at_most(level, self.usable_kwh(state) - discharged * self.fade_per_kwh)
 
@@ -83,25 +112,103 @@ class Battery(Asset):
         model.pay(level.last() * -(self.end_value_per_kwh or 0.0))
 
     def replay(self, replay: Replay) -> None:
-        self.raise_penalty(replay.unserved)
-        hours, state = replay.inputs.hours, replay.inputs.state
-        charge, discharge = replay.schedule.charge_kw, replay.schedule.discharge_kw
+        hours, state = replay.inputs.hours, self._state(replay.inputs.state)
+        charge, discharge, planned_kwh = self.columns_in(replay.schedule)
         replay.within("charging", charge, 0, self.charge_kw)
         replay.within("discharging", discharge, 0, self.discharge_kw)
-        replay.never_both("charging and discharging", charge, discharge)
+        replay.never_both("charging and discharging", charge, replay.schedule.discharge_kw)
 
         stored = charge * self.charge_efficiency - discharge / self.discharge_efficiency
         level = state.battery_kwh + np.cumsum(stored * hours)
         floor, ceiling = self.band_kwh(state)
         usable = self.usable_kwh(state) - self.fade_per_kwh * np.cumsum(discharge * hours)
-        replay.within("the battery's level", level, floor, np.minimum(ceiling, usable))
-        replay.same("the battery's energy balance", replay.schedule.battery_kwh, level)
+        replay.within(f"{self.label}'s level", level, floor, np.minimum(ceiling, usable))
+        replay.same(f"{self.label}'s energy balance", planned_kwh, level)
 
         replay.power_kw += discharge - charge
         replay.running_cost += self.wear_per_kwh * replay.energy(charge + discharge)
         replay.end_value += (self.end_value_per_kwh or 0.0) * float(level[-1])
         if not self.min_kwh - 1e-6 <= state.battery_kwh <= self.top_kwh + 1e-6:
             replay.flags.append(
-                f"the battery starts at {state.battery_kwh:.4g} kWh, "
+                f"{self.label} starts at {state.battery_kwh:.4g} kWh, "
                 f"outside {self.min_kwh:g} to {self.top_kwh:g} kWh"
             )
+
+    def earns_per_kwh(self, worth: Worth) -> float:
+        return self.discharge_efficiency * (worth.power - self.wear_per_kwh)
+
+    def state_after(self, state: SiteState, schedule: Schedule, hours: Floats) -> BatteryState:
+        before, (_, discharge, level) = self._state(state), self.columns_in(schedule)
+        discharged_kwh = before.discharged_kwh + float(hours @ discharge)
+        return BatteryState(float(level[-1]), discharged_kwh, before.state_of_health)
+
+    def for_sizing(self, *, is_candidate: bool) -> Self:
+        """Only the band between its limits is of use, and that grows with its size."""
+        band = {"min_kwh": 0.0, "max_kwh": self.top_kwh - self.min_kwh} if is_candidate else {}
+        ageless = {"fade": None, "lifetime_throughput_kwh": None}
+        return self.model_copy(update={**band, **ageless}).valued_at(0.0)
+
+    def when_empty(self) -> BatteryState:
+        return BatteryState(self.min_kwh)
+
+    def curves(self, valuation: Valuation) -> ValueCurves:
+        band = self.band_kwh(self._state(valuation.inputs.state))
+        return valuation.of_store(
+            self, self._conversion, (-self.discharge_kw, self.charge_kw), band
+        )
+
+    def range_kw(self, moment: Moment) -> Range:
+        """From the most charging that it can keep up to the most discharging."""
+        state, (least_kw, most_kw) = self._state(moment.now.state), moment.allowed_kw(self)
+        floor, ceiling = self.band_kwh(state)
+        room_kw = (ceiling - state.battery_kwh) / (moment.hours * self.charge_efficiency)
+        stock_kw = (state.battery_kwh - floor) * self.discharge_efficiency / moment.hours
+        return -min(self.charge_kw, -least_kw, room_kw), min(self.discharge_kw, most_kw, stock_kw)
+
+    def offer(self, moment: Moment, guide: Guide) -> Offer:
+        offer, level_kwh = NOTHING, self._state(moment.now.state).battery_kwh
+        if curves := guide.curves.get(self.unit):
+            offer = moment.store_offer(
+                guide, self, self._conversion, level_kwh, self.range_kw(moment)
+            )
+            offer = offer.leaning_to(guide.planned_kw(self), TIE_BREAK)
+            where = f" in {self.name}" if self.name else ""
+            moment.notes.append(
+                f"a stored kWh{where} is worth {curves.at(guide.step, level_kwh):.3f}"
+            )
+        at_its_floor = self.min_kwh and level_kwh - self.min_kwh < _TOP_UP_BELOW * self.capacity_kwh
+        if not at_its_floor:  # A top-up must end.
+            offer = moment.steadied(self, offer, guide)
+        return self._guarded(offer, moment)
+
+    def offer_by_rule(self, moment: Moment) -> Offer:
+        low, high = self.range_kw(moment)
+        offer = Offer(low, [Block(0.0, Rank.CHARGE_LESS), Block(high, Rank.DISCHARGE)])
+        return self._guarded(offer, moment)
+
+    def cost_per_hour(self, power_kw: float) -> float:
+        return self.wear_per_kwh * abs(power_kw)
+
+    def _guarded(self, offer: Offer, moment: Moment) -> Offer:
+        """Only a limit or an override comes before topping up a battery that is below its band."""
+        if top_up_kw := self._top_up_kw(moment):
+            offer = offer.within(-LARGEST, top_up_kw)
+        if top_up_kw or moment.site.grid.has_limits:
+            return offer.with_reserve(*self.range_kw(moment.held))
+        return offer
+
+    def _top_up_kw(self, moment: Moment) -> float:
+        """The power, at most 0, that brings it back into its band after it has drained."""
+        short_kwh = self.min_kwh - self._state(moment.now.state).battery_kwh
+        begun = (moment.now.previous_kw or {}).get(self.unit, 0.0) < 0
+        if short_kwh <= (1e-6 if begun else _TOP_UP_BELOW * self.capacity_kwh):
+            return 0.0
+        filling_kw = short_kwh / (moment.hold_hours * self.charge_efficiency)
+        return max(-filling_kw, -_TOP_UP_AT * self.charge_kw, self.range_kw(moment.held)[0])
+
+    @property
+    def _conversion(self) -> Conversion:
+        return Conversion(self.charge_efficiency, self.discharge_efficiency, self.wear_per_kwh)
+
+    def _state(self, state: SiteState) -> BatteryState:
+        return state.of(BatteryState, self.name)

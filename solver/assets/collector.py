@@ -1,16 +1,21 @@
 """A field of solar thermal collectors."""
 
+from typing import Self
+
 import numpy as np
 from pydantic import Field
 
-from solver.assets.asset import Asset, Replay, SiteModel
-from solver.inputs import USUAL_AIR_C
+from solver.assets.tank import tank_kwh
+from solver.dispatch.moment import Dispatched, Moment
+from solver.dispatch.valuation import Valuation, Valued
+from solver.inputs import USUAL_AIR_C, Floats
 from solver.milp.expression import Factor
 from solver.parameters import Efficiency, NonNegative, Temperature
+from solver.site.asset import Replay, SiteModel, Sizable
 
 
-class Collector(Asset):
-    columns = ("collected_kw",)
+class Collector(Dispatched, Valued):
+    kind, order, columns, size = "collector", 10, ("collected_kw",), Sizable("area_m2", "m2")
 
     area_m2: NonNegative
     efficiency: Efficiency
@@ -48,33 +53,47 @@ class Collector(Asset):
         return usual_kw + drop_kw, 2 * drop_kw / full_kwh
 
     def available_kw(
-        self, irradiance_w_m2: Factor, air_c: Factor | None, tank_kwh: Factor
+        self, irradiance_w_m2: Factor, air_c: Factor | None, level_kwh: Factor
     ) -> Factor:
         """With the tank at this level when the step begins."""
         empty_kw, less_per_h = self.by_level(irradiance_w_m2, air_c)
         return (
-            empty_kw if self.full_tank is None else np.maximum(empty_kw - less_per_h * tank_kwh, 0)
+            empty_kw if self.full_tank is None else np.maximum(empty_kw - less_per_h * level_kwh, 0)
         )
 
     def constrain(self, model: SiteModel) -> None:
-        """Call this after the tank."""
         inputs = model.inputs
         empty_kw, less_per_h = self.by_level(inputs.irradiance_w_m2, inputs.air_c)
         collected = model.variable("collected_kw", upper=empty_kw)
         model.solar_kw += collected
         if self.full_tank and (level := model.variables.get("tank_kwh")):
             # A reading above full must not make the line fall below zero.
-            less_per_h = less_per_h * min(self.full_tank[0] / max(inputs.state.tank_kwh, 1e-9), 1.0)
+            less_per_h = less_per_h * min(
+                self.full_tank[0] / max(tank_kwh(inputs.state), 1e-9), 1.0
+            )
             model.at_most(
-                collected + level.earlier(initial=inputs.state.tank_kwh) * less_per_h, empty_kw
+                collected + level.earlier(initial=tank_kwh(inputs.state)) * less_per_h, empty_kw
             )
 
     def replay(self, replay: Replay) -> None:
-        inputs, collected = replay.inputs, replay.schedule.collected_kw
+        inputs, collected = replay.inputs, replay.schedule["collected_kw"]
         before_kwh: Factor = 0.0
         if self.full_tank:
-            shrink = min(self.full_tank[0] / max(inputs.state.tank_kwh, 1e-9), 1.0)
-            before_kwh = shrink * np.append(inputs.state.tank_kwh, replay.schedule.tank_kwh[:-1])
+            shrink = min(self.full_tank[0] / max(tank_kwh(inputs.state), 1e-9), 1.0)
+            before_kwh = shrink * np.append(tank_kwh(inputs.state), replay.schedule.tank_kwh[:-1])
         most_kw = self.available_kw(inputs.irradiance_w_m2, inputs.air_c, before_kwh)
         replay.within("collected heat", collected, 0, most_kw)
         replay.solar_kw += collected
+        replay.solar_scale_kw = collected
+
+    def for_sizing(self, *, is_candidate: bool) -> Self:
+        return self.model_copy(update={"full_tank": None})
+
+    def solar_supply(self, valuation: Valuation) -> tuple[Floats, Floats]:
+        irradiance, air_c = valuation.ensemble["irradiance_w_m2"].T, valuation.inputs.air_c
+        heat_kw, less_per_h = self.by_level(irradiance, None if air_c is None else air_c[:, None])
+        return heat_kw + 0 * irradiance, (less_per_h + 0 * irradiance).mean(axis=1)
+
+    def solar_kw(self, moment: Moment) -> float:
+        now = moment.now
+        return float(self.available_kw(now.irradiance_w_m2, now.air_c, tank_kwh(now.state)))

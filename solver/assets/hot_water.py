@@ -4,17 +4,28 @@ It comes from a low-temperature tank that the condenser feeds, then from the hot
 an electric backup heater, so it is always met.
 """
 
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from pydantic import model_validator
 
-from solver.assets.asset import Asset, Replay, SiteModel
-from solver.inputs import Floats, Inputs
+from solver.dispatch.moment import Dispatched, Moment
+from solver.dispatch.valuation import Use, Valuation, Valued
+from solver.inputs import Commodity, Floats, Inputs
 from solver.parameters import WATER_KWH_PER_L_K, Efficiency, Fraction, NonNegative, Temperature
+from solver.site.asset import Replay, SiteModel
+from solver.state import UnitState
 
 
-class HotWater(Asset):
+@dataclass(frozen=True)
+class HotWaterState(UnitState, kind="hot_water"):
+    low_tank_kwh: float = 0.0
+
+
+class HotWater(Dispatched, Valued):
+    kind, order, state_type = "hot_water", 60, HotWaterState
+    flows, level = ("", "backup_kw"), "low_tank_kwh"
     columns = ("low_water_kw", "tank_water_kw", "backup_kw", "low_tank_kwh")
 
     supply_c: Temperature = 45.0
@@ -37,13 +48,13 @@ class HotWater(Asset):
     def low_tank_kwh(self) -> float:
         return self.low_tank_litres * self.kwh_per_l
 
-    def need_kw(self, inputs: Inputs) -> Floats:
+    def grid_only_kw(self, inputs: Inputs) -> Floats:
         return inputs.required("hot_water_l_h") * self.kwh_per_l
 
     def constrain(self, model: SiteModel) -> None:
         hours = model.inputs.hours
-        need_kw = self.need_kw(model.inputs)
-        held_kwh = model.inputs.state.low_tank_kwh
+        need_kw = self.grid_only_kw(model.inputs)
+        held_kwh = self.level_in(model.inputs.state)
         low, hot, backup = (model.variable(name, upper=need_kw) for name in self.columns[:3])
         level = model.variable("low_tank_kwh", upper=max(self.low_tank_kwh, held_kwh))
         kept = level.earlier(initial=held_kwh) * (1 - self.loss_per_hour) ** hours
@@ -55,20 +66,31 @@ class HotWater(Asset):
         model.may_go_short_kw = model.may_go_short_kw + need_kw
 
     def replay(self, replay: Replay) -> None:
-        schedule = replay.schedule
         hours = replay.inputs.hours
-        need_kw = self.need_kw(replay.inputs)
-        flows = [getattr(schedule, name) for name in self.columns[:3]]
-        held_kwh = replay.inputs.state.low_tank_kwh
-        for flow in flows:
+        need_kw = self.grid_only_kw(replay.inputs)
+        low, hot, backup, level = self.columns_in(replay.schedule)
+        held_kwh = self.level_in(replay.inputs.state)
+        for flow in (low, hot, backup):
             replay.within("a source of hot water", flow, 0, need_kw)
-        replay.same("the hot water met", np.sum(flows, axis=0), need_kw)
-        kept = np.append(held_kwh, schedule.low_tank_kwh[:-1]) * (1 - self.loss_per_hour) ** hours
-        most_kwh = (
-            kept + (replay.rejected_kw * self.condenser_share - schedule.low_water_kw) * hours
-        )
+        replay.same("the hot water met", low + hot + backup, need_kw)
+        kept = np.append(held_kwh, level[:-1]) * (1 - self.loss_per_hour) ** hours
+        most_kwh = kept + (replay.rejected_kw * self.condenser_share - low) * hours
         most_kwh = np.minimum(most_kwh, max(self.low_tank_kwh, held_kwh))
-        replay.within("the low tank's level", schedule.low_tank_kwh, 0, most_kwh)
-        replay.solar_kw -= schedule.tank_water_kw
-        replay.power_kw -= schedule.backup_kw
+        replay.within("the low tank's level", level, 0, most_kwh)
+        replay.solar_kw -= hot
+        replay.power_kw -= backup
         replay.may_go_short_kw = replay.may_go_short_kw + need_kw
+
+    def solar_use(self, valuation: Valuation) -> Use:
+        _, hot, backup, _ = self.columns_in(valuation.schedule)
+        need_kw = (hot + backup)[:, None, None] * np.array([1, 0])
+        return need_kw, valuation.inputs.buy_per_kwh[:, None, None]
+
+    def solar_kw(self, moment: Moment) -> float:
+        """What the low tank cannot give comes before all other uses of heat."""
+        need_kw = moment.now.value("hot_water_l_h") * self.kwh_per_l
+        return -max(need_kw - self.level_in(moment.now.state) / moment.hours, 0.0)
+
+    def unasked_kw(self, moment: Moment, bus: Commodity) -> float:
+        """The backup heater makes up for want of heat."""
+        return min(moment.solar_kw(), 0.0) if bus == Commodity.POWER else 0.0

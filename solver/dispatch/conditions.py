@@ -1,37 +1,12 @@
-"""What dispatch is given and what it decides."""
+"""What dispatch is given."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf
 
-from solver.inputs import USUAL_AIR_C, SiteState
-
-
-@dataclass(frozen=True)
-class Setpoints:
-    """Power or heat into the site's bus: a battery that charges has a negative one."""
-
-    orc_kw: float = 0.0
-    pv_limit_kw: float = inf
-    battery_kw: float = 0.0
-    phase_change_kw: float = 0.0
-    water_heater_kw: float = 0.0
-    solar_heat_kw: float = 0.0
-    boiler_kw: float = 0.0
-    reason: str = ""
-
-
-@dataclass(frozen=True)
-class Overrides:
-    """Powers that an operator asks for. They overrule prices, but no limit."""
-
-    orc_kw: float | None = None
-    pv_kw: float | None = None
-    battery_kw: float | None = None
-    phase_change_kw: float | None = None
-    water_heater_kw: float | None = None
-    solar_heat_kw: float | None = None
-    boiler_kw: float | None = None
+from solver.inputs import USUAL_AIR_C
+from solver.site.asset import Range
+from solver.state import SiteState
 
 
 @dataclass(frozen=True)
@@ -59,16 +34,21 @@ class Conditions:
     state: SiteState
     demand_kw: float
     irradiance_w_m2: float = 0.0
-    pv_available_kw: float = 0.0
-    orc_limit_kw: float = inf
-    charge_limit_kw: float = inf
-    discharge_limit_kw: float = inf
     air_c: float = USUAL_AIR_C
     heat_demand_kw: float = 0.0
-    hot_water_l_h: float = 0.0
-    previous: Setpoints | None = None
-    overrides: Overrides = Overrides()
+    own: Mapping[str, float] = field(default_factory=dict)
+    """The present values of the units' own series, by their keys."""
+    allowed_kw: Mapping[str, Range] = field(default_factory=dict)
+    """What each unit says that it can do now, if that is less than its rating."""
+    previous_kw: Mapping[str, float] | None = None
+    """The last setpoints."""
+    overrides_kw: Mapping[str, float] = field(default_factory=dict)
+    """Powers that an operator asks for. They overrule prices, but no limit."""
     obedience: Mapping[str, Obedience] = field(default_factory=dict)
-    """By device. One that is left out does as it is told, at once."""
+    """By unit. One that is left out does as it is told, at once."""
     stays_past_import_limit: bool = False
     """For longer than the last setpoints can explain."""
+
+    def value(self, key: str) -> float:
+        """The present value of any series. One that is not measured is 0."""
+        return float(self.own.get(key, vars(self).get(key, 0.0)))

@@ -10,6 +10,7 @@ each step. Without that pull the site would be valued as if it knew which trajec
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -18,6 +19,15 @@ from solver.inputs import Floats
 
 CELLS = 48
 _FORGETTING_PER_H = 0.3
+
+
+class Conversion(NamedTuple):
+    """What it takes to move electricity into a store, and out again."""
+
+    inward: float
+    outward: float
+    """Efficiencies."""
+    wear_per_kwh: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

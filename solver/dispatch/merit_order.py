@@ -10,6 +10,8 @@ from solver.parameters import LARGEST
 
 _LAST_RESORT = LARGEST / 4
 """Above any price, and below the margin of an operator's override."""
+_BARRED = 2 * LARGEST
+"""Above even that margin."""
 
 
 class Block(NamedTuple):
@@ -31,6 +33,13 @@ class Offer:
     def highest_kw(self) -> float:
         return self.blocks[-1].up_to_kw if self.blocks else self.lowest_kw
 
+    @property
+    def usual_kw(self) -> float:
+        """The highest without its reserve."""
+        return max(
+            (kw for kw, price in self.blocks if price < _LAST_RESORT), default=self.lowest_kw
+        )
+
     def leaning_to(self, power_kw: float, margin_per_kwh: float) -> "Offer":
         """The same offer, where moving away from `power_kw` must gain more than the margin."""
         blocks, edge_kw = [], self.lowest_kw
@@ -41,6 +50,18 @@ class Offer:
                 blocks.append(Block(up_to_kw, price + margin_per_kwh))
             edge_kw = up_to_kw
         return Offer(self.lowest_kw, blocks)
+
+    def one_way(self, *, giving: bool) -> "Offer":
+        """The same offer, which goes past 0 in the other direction only to keep a limit."""
+        blocks = self.leaning_to(0.0, 0.0).blocks
+        if giving:
+            return Offer(self.lowest_kw, [Block(kw, p - _BARRED * (kw <= 0)) for kw, p in blocks])
+        return Offer(self.lowest_kw, [Block(kw, p + _BARRED * (kw > 0)) for kw, p in blocks])
+
+    @property
+    def barred_cost_per_hour(self) -> float:
+        """What `one_way` takes off the cost of reaching 0, when it is to give."""
+        return _BARRED * (min(self.highest_kw, 0.0) - min(self.lowest_kw, 0.0))
 
     def within(self, least_kw: float, most_kw: float) -> "Offer":
         """The part between two powers, or the nearer of them if there is none."""

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
-from solver.assets.connection import Connection
 from solver.dispatch.merit_order import Balance, Block, Offer, balance
-from solver.inputs import Commodity, Inputs
+from solver.inputs import Inputs
+from solver.site.connections import Connection
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,9 @@ class Meter:
     peers_per_kwh: float = 0.0
 
     @classmethod
-    def planned(
-        cls, connection: Connection, commodity: Commodity, inputs: Inputs, step: int
-    ) -> "Meter":
+    def planned(cls, connection: Connection, inputs: Inputs, step: int) -> "Meter":
         """Only a plan's first step is ever agreed."""
+        commodity = connection.commodity
         buy, sell = (prices.item(step) for prices in inputs.tariff(commodity))
         limits = (connection.most_import_kw, connection.most_export_kw)
         peers = inputs.peers.get(commodity)
@@ -84,8 +83,10 @@ class Meter:
         if highest_kw < 0:
             return sold
         bought = balance([*assets, meter(0.0, buying)], demand_kw)
-        selling_cost = sold.cost_per_hour + lowest_kw * self.sell_per_kwh
-        return sold if bought.excess_kw or selling_cost < bought.cost_per_hour else bought
+        buying_cost = bought.cost_per_hour - lowest_kw * self.sell_per_kwh
+        if bought.excess_kw or sold.cost_per_hour < buying_cost:
+            return sold
+        return bought._replace(cost_per_hour=buying_cost)
 
     def _limited(self, import_kw: float, export_kw: float) -> "Meter":
         return replace(self, most_import_kw=import_kw, most_export_kw=export_kw)

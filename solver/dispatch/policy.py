@@ -1,23 +1,23 @@
 """A policy: a plan together with the value of stored energy, ready for dispatch."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from solver.assets import Site
 from solver.dispatch.curves import ValueCurves
-from solver.dispatch.valuation import Valuation
+from solver.dispatch.valuation import Valuation, Valued
 from solver.inputs import Ensemble, Inputs
 from solver.milp.effort import Effort
 from solver.planning.plan import Plan
 from solver.planning.site_planner import plan_site
+from solver.site.site import Site
 
 
 @dataclass(frozen=True, eq=False)
 class Policy:
     inputs: Inputs
     plan: Plan
-    battery: ValueCurves | None
-    tank: ValueCurves | None
-    phase_change: ValueCurves | None
+    curves: Mapping[str, ValueCurves]
+    """By the unit that stores."""
 
 
 def make_policy(site: Site, inputs: Inputs, ensemble: Ensemble, effort: Effort) -> Policy:
@@ -28,11 +28,5 @@ def make_policy(site: Site, inputs: Inputs, ensemble: Ensemble, effort: Effort) 
 def policy_of(site: Site, inputs: Inputs, ensemble: Ensemble, plan: Plan) -> Policy:
     site = site.with_end_values(inputs)
     valuation = Valuation(site, inputs, ensemble, plan.schedule)
-    heat_has_a_use = site.orc or site.solar_heat
-    return Policy(
-        inputs,
-        plan,
-        valuation.of_battery(site.battery) if site.battery else None,
-        valuation.of_tank(site.tank) if site.tank and heat_has_a_use else None,
-        valuation.of_phase_change(site.phase_change) if site.phase_change else None,
-    )
+    curves = {unit.unit: each for unit in site.all(Valued) if (each := unit.curves(valuation))}
+    return Policy(inputs, plan, curves)

@@ -3,20 +3,18 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from solver.assets import Site
 from solver.inputs import Inputs
 from solver.market import Position
 from solver.market.bids import Bid, Quote
 from solver.milp.effort import Effort
 from solver.planning.plan import Plan
+from solver.site.site import Site
 
 
 def bid_of(site: Site, inputs: Inputs, plan: Plan, round_number: int = 0) -> Bid:
     positions = [
-        Position(
-            site.name, plan.schedule.metered_kw(each) * inputs.hours, *inputs.tariff(each), each
-        )
-        for each in site.connections
+        Position(site.name, meter.power_in(plan.schedule) * inputs.hours, *inputs.tariff(of), of)
+        for of, meter in site.connections.items()
     ]
     slack = plan.objective - plan.bound
     return Bid(

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from solver.assets import Site
 from solver.inputs import Commodity, Inputs
 from solver.market import Terms
 from solver.milp.expression import Expression, Variable
 from solver.milp.program import Program
+from solver.site.site import Site
 
 Joined = tuple[Site, Inputs, Mapping[str, Variable]]
 

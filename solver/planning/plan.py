@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from solver.assets import Site
-from solver.assets.asset import Replay
 from solver.inputs import Inputs
-from solver.schedule import COLUMNS, Schedule
+from solver.schedule import Schedule
+from solver.site.asset import Replay
+from solver.site.site import Site
 
 _PROVEN = 1e-6
 
@@ -20,7 +20,7 @@ class Plan:
     schedule: Schedule
     grid_cost: float
     running_cost: float
-    """The ORC's running and start costs, and the battery's wear."""
+    """The units' own costs, such as starts, fuel and wear."""
     objective: float
     """The cost, plus the penalty on unserved demand, less the value of what is left in store."""
     bound: float
@@ -48,15 +48,13 @@ class Plan:
 def check_schedule(site: Site, inputs: Inputs, schedule: Schedule, bound: float = -np.inf) -> Plan:
     """Replay a schedule against the physics, and price it. Raises `RejectedPlanError`."""
     replay = Replay(inputs, schedule)
-    for asset in site.with_end_values(inputs).assets:
-        asset.replay(replay)
-    idle = set(COLUMNS).difference(site.columns)
-    for column, values in {id(v): (n, v) for n, v in vars(schedule).items() if n in idle}.values():
-        replay.always(f"{column} at zero without its asset", values == 0)
+    for unit in site.with_end_values(inputs).units:
+        unit.raise_penalty(replay.unserved)
+        unit.replay(replay)
     replay.same("the power balance", replay.power_kw + inputs.demand_kw, inputs.demand_kw)
-    replay.same("the heat balance", replay.solar_kw + schedule.collected_kw, schedule.collected_kw)
+    replay.same("the heat balance", replay.solar_kw + replay.solar_scale_kw, replay.solar_scale_kw)
     if replay.heat_kw.any():
-        scale_kw = schedule.heat_import_kw + schedule.boiler_kw + abs(schedule.solar_heat_kw)
+        scale_kw = replay.heat_scale_kw
         replay.same("the heat demand met", replay.heat_kw + scale_kw, scale_kw)
     objective = replay.grid_cost + replay.running_cost + replay.penalty - replay.end_value
     return Plan(

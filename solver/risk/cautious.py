@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.assets import Site
 from solver.dispatch.policy import Policy, make_policy
 from solver.inputs import Ensemble, Inputs
 from solver.milp.effort import Effort
 from solver.planning.site_planner import sketch_site
 from solver.risk.deviation import Deviation
 from solver.risk.igdt import Gap, Point, run
+from solver.site.site import Site
 
 
 def make_cautious_policy(
@@ -32,6 +32,7 @@ def make_cautious_policy(
     gap = Gap(cost_at(Point(0, 0)), budget, tolerance=0.02)
     point = run(gap.indices(points=2), cost_at).compromise or Point(0, 0)
     point = Point(min(point.demand_alpha, 1.0), point.solar_alpha)
-    policy = make_policy(site, deviation(point).of(inputs), deviation(point).of(ensemble), effort)
+    feared = deviation(point)
+    policy = make_policy(site, feared.of(inputs), feared.of_series(ensemble), effort)
     flag = "planned for {:.1%} more demand and {:.1%} less sun".format(*point)
     return replace(policy, plan=replace(policy.plan, flags=(*policy.plan.flags, flag)))

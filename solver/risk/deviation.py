@@ -1,12 +1,10 @@
 """Demand and sun that differ from their forecast."""
 
-from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from collections.abc import Mapping
+from typing import NamedTuple
 
-from solver.inputs import Ensemble, Inputs
+from solver.inputs import Floats, Inputs, unqualified
 from solver.milp.expression import Factor
-
-Forecast = TypeVar("Forecast", Inputs, Ensemble)
 
 _DEMANDS = ("demand_kw", "heat_demand_kw", "hot_water_l_h")
 _SUNS = ("irradiance_w_m2", "pv_available_kw")
@@ -18,9 +16,9 @@ class Deviation(NamedTuple):
     demand: Factor = 0.0
     solar: Factor = 0.0
 
-    def of(self, forecast: Forecast) -> Forecast:
+    def of(self, inputs: Inputs) -> Inputs:
+        return inputs.with_series(self.of_series(inputs.series))
+
+    def of_series(self, series: Mapping[str, Floats]) -> dict[str, Floats]:
         factors = dict.fromkeys(_DEMANDS, 1 + self.demand) | dict.fromkeys(_SUNS, 1 - self.solar)
-        series = {name: getattr(forecast, name, None) for name in factors}
-        return replace(
-            forecast, **{n: each * factors[n] for n, each in series.items() if each is not None}
-        )
+        return {key: each * factors.get(unqualified(key), 1.0) for key, each in series.items()}

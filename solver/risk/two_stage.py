@@ -5,7 +5,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from solver.assets import Site
 from solver.inputs import Floats, Inputs
 from solver.market.bids import Bid
 from solver.milp.cbc import NoSolutionError
@@ -14,17 +13,17 @@ from solver.milp.program import Program
 from solver.milp.search import solve
 from solver.planning.bidding import bid_of
 from solver.planning.site_planner import build_model, plan_site
+from solver.site.site import Site
 
 Commitment = Mapping[str, Floats]
-
-_IN_ADVANCE = ("charge_kw", "discharge_kw", "heater_kw", "engine_kw", "orc_on")
 
 
 def commit(site: Site, futures: Sequence[Inputs], effort: Effort) -> Commitment:
     """The choices with the least mean cost over equally likely futures."""
     joint = Program(futures[0].steps)
     first, *others = (joint.include(build_model(site, each), 1 / len(futures)) for each in futures)
-    shared = [name for name in _IN_ADVANCE if name in first]
+    keys = (unit.key(column) for unit in site.units for column in unit.in_advance)
+    shared = [key for key in keys if key in first]
     for variables in others:
         for name in shared:
             joint.equal(variables[name], first[name])
@@ -35,11 +34,11 @@ def commit(site: Site, futures: Sequence[Inputs], effort: Effort) -> Commitment:
 def live_through(
     site: Site, futures: Sequence[Inputs], commitment: Commitment, effort: Effort
 ) -> list[Bid]:
-    """In a future that cannot keep the ORC's times, or keep anything, that much is let go."""
-    without_the_orc = {name: values for name, values in commitment.items() if name != "orc_on"}
+    """In a future that cannot keep the running times, or keep anything, that much is let go."""
+    flows = {name: values for name, values in commitment.items() if not name.endswith("_on")}
 
     def outcome(future: Inputs) -> Bid:
-        for kept in (commitment, without_the_orc):
+        for kept in (commitment, flows):
             with suppress(NoSolutionError):
                 return bid_of(site, future, plan_site(site, future, effort, kept))
         return bid_of(site, future, plan_site(site, future, effort))

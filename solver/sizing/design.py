@@ -6,12 +6,10 @@ rated efficiency.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta
 
 import numpy as np
 
-from solver.assets import Site
-from solver.inputs import Commodity, SiteState
+from solver.inputs import Commodity
 from solver.market import Terms
 from solver.milp.cbc import Loaded
 from solver.milp.effort import Effort
@@ -19,29 +17,13 @@ from solver.milp.expression import Expression, Variable
 from solver.milp.program import Program
 from solver.planning.joint import Joined, add_trades
 from solver.planning.site_planner import build_model
-from solver.sizing.investment import SIZABLE, Investment
+from solver.site.site import Site
+from solver.sizing.investment import Investment
 from solver.sizing.periods import Period
+from solver.state import SiteState
 
 Candidates = Mapping[tuple[str, str], Investment]
-"""By site and asset."""
-
-_NO_TIME = timedelta()
-_LINEAR: Mapping[str, Mapping[str, object]] = {
-    "collector": {"full_tank": None},
-    "battery": {"fade": None, "lifetime_throughput_kwh": None, "end_value_per_kwh": 0.0},
-    "tank": {"end_value_per_kwh": 0.0},
-    "phase_change": {"end_value_per_kwh": 0.0},
-    "water_heater": {"end_value_per_kwh": 0.0},
-    "orc": {
-        "min_kw": 0.0,
-        "part_load": (),
-        "start_cost": 0.0,
-        "min_up": _NO_TIME,
-        "min_down": _NO_TIME,
-        "start_kwh": 0.0,
-        "stop_kwh": 0.0,
-    },
-}
+"""By site and unit."""
 
 
 @dataclass(frozen=True)
@@ -65,20 +47,22 @@ def best_design(
     candidates: Candidates,
     terms: Terms | None,
     effort: Effort,
-    barred: frozenset[str] = frozenset(),
+    needed_only: bool = False,
 ) -> Design:
-    """No terms: no trading. Of the `barred` kinds of asset, no candidate is built."""
+    """No terms: no trading. With `needed_only`, no optional candidate is built."""
     program = Program(periods[0].inputs[0].steps)
     named = {site.name: _linear(site, candidates) for site in sites}
-    counts, sizes, shares = {}, {}, {}
-    for (name, kind), investment in candidates.items():
-        most = getattr(getattr(named[name], kind), SIZABLE[kind].key)
-        unit = investment.unit or 1.0
-        upper = 0.0 if kind in barred else np.floor(most / unit + 1e-9) if investment.unit else most
-        counts[name, kind] = program.constant_variable(upper=upper)
-        sizes[name, kind] = counts[name, kind] * unit
-        shares[name, kind] = sizes[name, kind] / (most or 1.0)
-        program.pay(sizes[name, kind] * (investment.yearly_cost / program.steps))
+    counts, shares = {}, {}
+    for key, investment in candidates.items():
+        asset = next(each for each in named[key[0]].units if each.unit == key[1])
+        assert asset.size
+        most, unit = getattr(asset, asset.size.key), investment.unit or 1.0
+        upper = np.floor(most / unit + 1e-9) if investment.unit else most
+        barred = needed_only and asset.size.is_optional
+        counts[key] = program.constant_variable(upper=0.0 if barred else upper)
+        size = counts[key] * unit
+        shares[key] = size / (most or 1.0)
+        program.pay(size * (investment.yearly_cost / program.steps))
     unserved = [
         each
         for period in periods
@@ -121,34 +105,26 @@ def _operate(
     """Adds one period. Returns what goes unserved in it, with its hours in a year."""
     joined: list[Joined] = []
     for site, inputs in zip(sites, period.inputs, strict=True):
-        # A peak is charged each month, and a period stands for the whole of one.
-        monthly = (
-            {"peak_per_kw": site.heat.peak_per_kw * 12 * float(inputs.hours.sum()) / 8760}
-            if site.heat
-            else {}
-        )
-        site = replace(site, heat=site.heat.model_copy(update=monthly)) if site.heat else site
-        model = build_model(
-            site,
-            replace(
-                inputs, state=SiteState(battery_kwh=site.battery.min_kwh if site.battery else 0.0)
-            ),
-            cyclic=True,
-        )
+        if heat := site.heat:  # A peak is charged each month, and a period stands for all of one.
+            monthly = heat.peak_per_kw * 12 * float(inputs.hours.sum()) / 8760
+            site = Site(
+                site.name, site.units, heat=heat.model_copy(update={"peak_per_kw": monthly})
+            )
+        empty = {unit.unit: state for unit in site.units if (state := unit.when_empty())}
+        model = build_model(site, replace(inputs, state=SiteState(empty)), cyclic=True)
         joined.append((site, inputs, program.include(model, period.times)))
     from_peers = {
         each: add_trades(program, joined, terms, each, period.times) if terms else {}
         for each in Commodity
     }
     for site, _, variables in joined:
-        for kind in (kind for kind in SIZABLE if (site.name, kind) in shares):
-            share = shares[site.name, kind]
-            if kind == "boiler" and site.boiler and site.boiler.is_backup:
+        for asset in (each for each in site.units if (site.name, each.unit) in shares):
+            share = shares[site.name, asset.unit]
+            if asset.size and asset.stands_in():
                 fired = variables["heat_import_kw"] - from_peers[Commodity.HEAT].get(site.name, 0.0)
-                program.at_most(fired, share * site.boiler.max_kw)
-            else:
-                for column in SIZABLE[kind].columns:
-                    program.at_most(variables[column], share * program.largest(variables[column]))
+                program.at_most(fired, share * getattr(asset, asset.size.key))
+            for flow in filter(None, (variables.get(asset.key(name)) for name in asset.columns)):
+                program.at_most(flow, share * program.largest(flow))
     names = ("unserved_kw", "heat_unserved_kw")
     return [
         (v[name], given.hours * period.times)
@@ -159,14 +135,5 @@ def _operate(
 
 
 def _linear(site: Site, candidates: Candidates) -> Site:
-    changes = {kind: dict(keys) for kind, keys in _LINEAR.items() if getattr(site, kind)}
-    if site.battery and (site.name, "battery") in candidates:
-        # Only the band between its limits is of use, and that grows with its size.
-        changes["battery"] |= {
-            "min_kwh": 0.0,
-            "max_kwh": site.battery.top_kwh - site.battery.min_kwh,
-        }
-    return replace(
-        site,
-        **{kind: getattr(site, kind).model_copy(update=keys) for kind, keys in changes.items()},
-    )
+    units = (u.for_sizing(is_candidate=(site.name, u.unit) in candidates) for u in site.units)
+    return Site(site.name, units)

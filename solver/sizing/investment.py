@@ -1,6 +1,6 @@
-"""What an asset costs to build, and which of its limits grow with its size."""
+"""What an asset costs to build."""
 
-from typing import NamedTuple, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
@@ -31,19 +31,3 @@ class Investment(Parameters):
         if not self.interest:
             return self.cost / self.years
         return float(self.cost * self.interest / (1 - (1 + self.interest) ** -self.years))
-
-
-class Sizable(NamedTuple):
-    key: str
-    """The parameter that is its size. The scenario's value is the most that may be built."""
-    unit: str
-    columns: tuple[str, ...]
-
-
-SIZABLE = {
-    "collector": Sizable("area_m2", "m2", ("collected_kw",)),
-    "tank": Sizable("capacity_kwh", "kWh", ("tank_kwh",)),
-    "orc": Sizable("max_kw", "kW", ("orc_kw",)),
-    "battery": Sizable("capacity_kwh", "kWh", ("charge_kw", "discharge_kw", "battery_kwh")),
-    "boiler": Sizable("max_kw", "kW", ("boiler_kw",)),
-}

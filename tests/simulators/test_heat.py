@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.devices.readings import Device
+from controller.devices.boiler import BoilerDevice
+from controller.devices.meters import HEAT_METER
+from controller.devices.phase_change import PhaseChangeDevice
 from controller.field.conformance.endpoint import check_endpoint
 from controller.runtime.security.transport import LOOPBACK_ONLY
 from simulators.faults.faults import Fault
@@ -46,15 +48,15 @@ async def test_the_live_loop_trades_heat_and_meters_it(tmp_path, workers):
     rig = Rig(scenario(tmp_path, LAUNDRY, ROOF, controller=settings), workers)
     rig.market.submit_totals = sent = AsyncMock()
     await rig.tick(8)
-    assert rig.plant.parts[Device.BOILER].setpoint_kw == approx(7)
-    assert rig.community.sites[1].read(Device.HEAT_METER).power_kw == approx(-13)
+    assert rig.plant.parts[BoilerDevice()].setpoint_kw == approx(7)
+    assert rig.community.sites[1].read(HEAT_METER).power_kw == approx(-13)
     (heat,) = (t for t in sent.call_args.args[0] if (t.site, t.commodity) == ("laundry", "heat"))
     assert (heat.import_kwh, heat.export_kwh, *heat.tariff) == approx((13, 0, 0.1, 0))
     assert 'sorc_power_kw{device="boiler",site="laundry"} 7.0' in rig.metrics()
 
     rig.plant.faults.inject(Fault(kind="dropout", device="heat_meter", lasts="2h"))
     await rig.tick(4)
-    assert not rig.endpoint.control(Device.BOILER).leased
+    assert not rig.endpoint.control(BoilerDevice()).leased
     assert rig.status.degraded
 
 
@@ -126,10 +128,10 @@ async def test_heat_devices_work_through_a_gateway(tmp_path):
     async with bench(tmp_path, document) as running:
         checks = await check_endpoint(document["listen"], LOOPBACK_ONLY, may_move=False)
         assert all(check.passed for check in checks)
-        await asyncio.gather(running.tell(6, Device.PHASE_CHANGE), running.tell(5, Device.BOILER))
+        await asyncio.gather(running.tell(6, PhaseChangeDevice()), running.tell(5, BoilerDevice()))
         left_kw = 10 - 5 - 6 * 0.5 / 0.308
-        await eventually(lambda: running.read(Device.HEAT_METER).power_kw == approx(left_kw))
-        assert running.read(Device.PHASE_CHANGE).temperature_c == approx(576.75, abs=0.1)
+        await eventually(lambda: running.read(HEAT_METER).power_kw == approx(left_kw))
+        assert running.read(PhaseChangeDevice()).temperature_c == approx(576.75, abs=0.1)
 
 
 def test_a_plan_with_a_fluid_reports_mass_flow_and_valve_section():

@@ -3,7 +3,8 @@ from datetime import timedelta
 import numpy as np
 from pytest import approx
 
-from controller.devices.readings import Device
+from controller.devices.battery import BatteryDevice
+from controller.devices.meters import METER
 from simulators.runs.community import SimulatedCommunity
 from tests.support.rig import NOON
 from tests.support.scenarios import BATTERY, ORC_PLANT, scenario
@@ -25,12 +26,12 @@ async def test_energy_balances_close_under_any_setpoints(tmp_path):
     (plant,), demand_kwh = community.sites, 0
     for _ in range(500):
         for device in plant.ratings:
-            await plant.write(device, rng.uniform(-8 if device == Device.BATTERY else 0, 8), None)
+            await plant.write(device, rng.uniform(-8 if device == BatteryDevice() else 0, 8), None)
         now = community.clock.now()
         minutes = int(rng.integers(1, 61 - now.minute))
         demand_kwh += site["demand_kw"][now.hour % 4] * minutes / 60
         community.clock.advance(timedelta(minutes=minutes))
-        readings = [plant.read(device) for device in (*plant.ratings, Device.METER)]
+        readings = [plant.read(device) for device in (*plant.ratings, METER)]
         assert round(sum(reading.power_kw for reading in readings), 9) in site["demand_kw"]
         assert 0 <= plant.battery.level_kwh <= 10 + 1e-9
         assert 0 <= plant.loop.level_kwh <= 40 + 1e-9

@@ -6,30 +6,12 @@ import pytest
 from pytest import approx
 
 from solver.assets import Grid, Orc, Pv, Site, Tank
-from solver.dispatch.by_rule import dispatch_by_rule
-from solver.dispatch.by_value import dispatch_by_value
 from solver.dispatch.conditions import Conditions
-from solver.dispatch.policy import make_policy
-from solver.inputs import Ensemble
+from solver.dispatch.setpoints import dispatch_by_rule, dispatch_by_value
 from solver.milp.effort import Effort
 from solver.planning.site_planner import plan_site
 from tests.support.random_sites import random_site
-from tests.support.sites import ONE_KW_OF_HEAT_PER_W_M2, battery, inputs
-
-
-def policy_for(site, given):
-    trajectories = (given.demand_kw, given.irradiance_w_m2, given.pv_available_kw)
-    return make_policy(
-        site, given, Ensemble(*(trajectory[None] for trajectory in trajectories)), Effort()
-    )
-
-
-def dispatch(site, given, **measured):
-    now = Conditions(
-        given.state, given.demand_kw[0], given.irradiance_w_m2[0], given.pv_available_kw[0]
-    )
-    now = replace(now, **measured)
-    return dispatch_by_value(site, policy_for(site, given), 0, now, given.hours[0], 0.01)
+from tests.support.sites import ONE_KW_OF_HEAT_PER_W_M2, battery, by_value, inputs, policy_for
 
 
 @pytest.mark.parametrize("store", ["battery", "tank"])
@@ -47,7 +29,7 @@ def test_the_value_of_a_store_is_what_cbc_saves_with_it(store):
             "sell": rng.uniform(0, 0.2, 12),
             "sun": rng.uniform(-30, 60, 12).clip(0),
         }
-        curves = getattr(policy_for(site, inputs(**series)), store)
+        curves = policy_for(site, inputs(**series)).curves[store]
         rest = {name: values[1:] for name, values in series.items()}
         empty, half = (
             plan_site(site, inputs(**rest, **{f"{store}_kwh": level}), Effort()).objective
@@ -61,14 +43,16 @@ def test_the_value_of_a_store_is_what_cbc_saves_with_it(store):
 def test_the_battery_follows_the_meter_and_not_the_planned_power():
     site = Site("a", battery=battery(end_value_per_kwh=0.15))
     given = inputs(demand=[1, 0], buy=0.3, sell=0.05, battery_kwh=5)
-    assert dispatch(site, given, demand_kw=3).battery_kw == approx(3)
-    assert dispatch(site, given, demand_kw=-2).battery_kw == approx(-2)
-    assert dispatch(site, given, demand_kw=3, discharge_limit_kw=2).battery_kw == approx(2)
+    assert by_value(site, given, demand_kw=3)["battery"] == approx(3)
+    assert by_value(site, given, demand_kw=-2)["battery"] == approx(-2)
+    assert by_value(site, given, demand_kw=3, allowed_kw={"battery": (-5, 2)})["battery"] == approx(
+        2
+    )
 
 
 def test_the_battery_is_kept_for_a_dearer_hour():
     given = inputs(demand=[1, 5], buy=[0.3, 0.6], battery_kwh=5)
-    assert dispatch(Site("a", battery=battery()), given, demand_kw=3).battery_kw == approx(0)
+    assert by_value(Site("a", battery=battery()), given, demand_kw=3)["battery"] == approx(0)
 
 
 def test_noise_between_equally_cheap_steps_moves_nothing_but_a_real_saving_does():
@@ -76,33 +60,38 @@ def test_noise_between_equally_cheap_steps_moves_nothing_but_a_real_saving_does(
 
     def answer(first, second, previous):
         given = inputs(demand=[0, 0, 5], buy=[first, second, 0.5])
-        return dispatch(site, given, previous=previous)
+        return by_value(site, given, previous_kw=previous)
 
     held = answer(0.1, 0.11, None)
-    assert held.battery_kw == approx(-5)
+    assert held["battery"] == approx(-5)
     for _ in range(20):
         held = answer(*0.1 * (1 + rng.uniform(-0.001, 0.001, 2)), held)
-        assert held.battery_kw == approx(-5)
-    assert answer(0.1, 0.09, held).battery_kw == approx(0)
+        assert held["battery"] == approx(-5)
+    assert answer(0.1, 0.09, held)["battery"] == approx(0)
 
 
 def test_dispatch_keeps_the_orcs_minimum_times_whatever_the_plan_says():
     orc = Orc(max_kw=5, min_kw=2, efficiency=0.1, min_up="1h", min_down="1h")
     site, lately = Site("a", collector=ONE_KW_OF_HEAT_PER_W_M2, orc=orc), timedelta(minutes=50)
     paying, costing = inputs(sun=50, demand=5), inputs(sun=50, buy=-1, sell=-1)
-    assert dispatch(site, paying).orc_kw == 5
-    assert dispatch(site, paying, state=replace(paying.state, orc_since=lately)).orc_kw == 0
+    assert by_value(site, paying)["orc"] == 5
+    assert by_value(site, paying, state=replace(paying.state, orc_since=lately))["orc"] == 0
     running = replace(costing.state, orc_running=True, orc_since=lately)
-    assert dispatch(site, costing).orc_kw == 0
-    assert dispatch(site, costing, state=running).orc_kw == 2
+    assert by_value(site, costing)["orc"] == 0
+    assert by_value(site, costing, state=running)["orc"] == 2
 
 
 def test_the_rule_charges_on_surplus_and_discharges_on_deficit():
     site = Site("a", pv=Pv(), battery=battery(), grid=Grid(export_limit_kw=1))
     state = inputs(battery_kwh=5).state
-    assert dispatch_by_rule(site, Conditions(state, 3, pv_available_kw=1), 1).battery_kw == 2
-    sunny = dispatch_by_rule(site, Conditions(state, 1, pv_available_kw=9), 1)
-    assert (sunny.battery_kw, sunny.pv_limit_kw) == (-5, 7)
+    assert (
+        dispatch_by_rule(site, Conditions(state, 3, own={"pv_available_kw": 1}), 1).told_kw[
+            "battery"
+        ]
+        == 2
+    )
+    sunny = dispatch_by_rule(site, Conditions(state, 1, own={"pv_available_kw": 9}), 1)
+    assert sunny.told_kw == {"battery": -5, "pv": 7}
 
 
 def test_no_dispatch_breaks_a_limit_however_wrong_the_forecast_was():
@@ -110,18 +99,22 @@ def test_no_dispatch_breaks_a_limit_however_wrong_the_forecast_was():
     for _ in range(60):
         site, given = random_site(rng)
         demand, sun, pv = rng.uniform(0, [9, 1000, 6 * bool(site.pv)])
-        now, hours = Conditions(given.state, demand, sun, pv), given.hours[0]
-        by_value = dispatch_by_value(site, policy_for(site, given), 0, now, hours, hours)
-        for chosen in (by_value, dispatch_by_rule(site, now, hours)):
-            grid_kw = demand - chosen.orc_kw - chosen.battery_kw - min(pv, chosen.pv_limit_kw)
+        now, hours = (
+            Conditions(given.state, demand, sun, own={"pv_available_kw": pv}),
+            given.hours[0],
+        )
+        planned = dispatch_by_value(site, policy_for(site, given), 0, now, hours, hours)
+        for chosen in (planned, dispatch_by_rule(site, now, hours)):
+            orc_kw, battery_kw, pv_kw = (chosen.told_kw.get(u, 0) for u in ("orc", "battery", "pv"))
+            grid_kw = demand - orc_kw - battery_kw - min(pv, pv_kw)
             assert -grid_kw <= site.grid.most_export_kw + 1e-6
-            assert grid_kw <= site.grid.most_import_kw + 1e-6 or chosen.battery_kw >= 0
+            assert grid_kw <= site.grid.most_import_kw + 1e-6 or battery_kw >= 0
             if site.orc:
-                assert chosen.orc_kw == 0 or site.orc.min_kw - 1e-6 <= chosen.orc_kw
-                assert chosen.orc_kw <= site.orc.max_kw + 1e-6
+                assert orc_kw == 0 or site.orc.min_kw - 1e-6 <= orc_kw
+                assert orc_kw <= site.orc.max_kw + 1e-6
             if cells := site.battery:
                 share = 1 / cells.discharge_efficiency
-                share = share if chosen.battery_kw > 0 else cells.charge_efficiency
-                level = given.state.battery_kwh - chosen.battery_kw * share * hours
+                share = share if battery_kw > 0 else cells.charge_efficiency
+                level = given.state.battery_kwh - battery_kw * share * hours
                 floor, ceiling = cells.band_kwh(given.state)
                 assert floor - 1e-6 <= level <= ceiling + 1e-6

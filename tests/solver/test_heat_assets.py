@@ -20,11 +20,12 @@ from solver.assets import (
     Tank,
     WaterHeater,
 )
-from solver.assets.asset import RejectedPlanError
 from solver.inputs import Inputs
 from solver.milp.effort import Effort
 from solver.planning.plan import check_schedule
 from solver.planning.site_planner import build_model, plan_site
+from solver.schedule import Schedule
+from solver.site.asset import RejectedPlanError
 from tests.support.sites import ONE_KW_OF_HEAT_PER_W_M2, battery, inputs
 
 FIELD = ONE_KW_OF_HEAT_PER_W_M2
@@ -156,7 +157,7 @@ def test_the_replay_rejects_heat_from_nowhere():
         {"heat_import_kw": np.zeros(1), "recovered_kw": np.full(1, 5.0)},
     ):
         with pytest.raises(RejectedPlanError):
-            check_schedule(site, given, replace(planned, **change))
+            check_schedule(site, given, Schedule(planned.columns | change))
 
 
 def test_a_site_without_heat_assets_has_none_of_their_variables():
@@ -174,4 +175,7 @@ def test_a_trace_of_power_from_a_standing_orc_takes_no_heat_in_the_replay():
     orc = Orc(max_kw=4, min_kw=2, efficiency=0.1, part_load=((2.0, 30.0), (4.0, 40.0)))
     site, given = Site("a", orc=orc), Inputs(np.ones(1), *np.zeros((5, 1)))
     schedule = plan_site(site, given).schedule
-    assert check_schedule(site, given, replace(schedule, orc_kw=np.array([5e-8]))).cost == 0
+    assert (
+        check_schedule(site, given, Schedule(schedule.columns | {"orc_kw": np.array([5e-8])})).cost
+        == 0
+    )

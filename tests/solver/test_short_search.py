@@ -6,9 +6,9 @@ import pytest
 from pytest import approx
 
 from solver.assets import Orc, Site, Tank
-from solver.inputs import SiteState
 from solver.milp.effort import Effort
 from solver.planning.site_planner import plan_site
+from solver.state import SiteState
 from tests.support.sites import ONE_KW_OF_HEAT_PER_W_M2, battery, inputs
 
 SHORT = Effort(exact_steps=4)

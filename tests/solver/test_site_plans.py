@@ -6,10 +6,11 @@ import pytest
 from pytest import approx
 
 from solver.assets import Grid, Orc, Pv, Site, Tank
-from solver.assets.asset import RejectedPlanError
 from solver.milp.effort import Effort
 from solver.planning.plan import check_schedule
 from solver.planning.site_planner import plan_site
+from solver.schedule import Schedule
+from solver.site.asset import RejectedPlanError
 from tests.support.sites import ONE_KW_OF_HEAT_PER_W_M2, battery, inputs, plan
 
 LOSSY = {"charge_efficiency": 0.9, "discharge_efficiency": 0.9}
@@ -144,13 +145,12 @@ def test_a_search_that_is_cut_short_says_so():
         ({"import_kw": [9, 9, 9]}, "power balance"),
         ({"battery_kwh": [5, 5, 5]}, "energy balance"),
         ({"import_kw": [np.nan] * 3}, "import"),
-        ({"orc_kw": [1, 0, 0]}, "orc_kw"),
     ],
 )
 def test_the_replay_rejects_what_a_solver_wrongly_calls_optimal(changes, complaint):
     site, given = Site("a", battery=battery()), inputs([5] * 3, [0.5, 0.3, 0.3], battery_kwh=5)
     honest = plan_site(site, given, Effort()).schedule
-    wrong = replace(honest, **{name: np.array(kw, float) for name, kw in changes.items()})
+    wrong = Schedule(honest.columns | {name: np.array(kw, float) for name, kw in changes.items()})
     with pytest.raises(RejectedPlanError, match=complaint):
         check_schedule(site, given, wrong)
 

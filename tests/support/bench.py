@@ -2,16 +2,16 @@
 
 import asyncio
 
-from controller.devices.readings import CONTROLLABLE, READING_OF, Device
+from controller.devices.kinds import DEVICES
 from controller.devices.setpoints import Rating
 from tests.support.rig import NOON
 
 
 class Bench:
     def __init__(self, **ratings):
-        self.devices = list(Device)
-        self.ratings = {device: ratings.get(device, Rating(-5, 5)) for device in CONTROLLABLE}
-        self.readings = {device: READING_OF[device](NOON) for device in Device}
+        self.devices = [kind() for kind in DEVICES]
+        self.ratings = {d: ratings.get(d, Rating(-5, 5)) for d in self.devices if d.is_controlled}
+        self.readings = {device: device.reading(NOON) for device in self.devices}
         self.told_kw = {}
         self.writing, self.answering = asyncio.Event(), asyncio.Event()
         self.answering.set()

@@ -39,7 +39,9 @@ class Field(Rig):
         def at(time_s):
             seconds = time_s - start.timestamp()
             now = {k: v(seconds) if callable(v) else v for k, v in self.changes.items()}
-            return usual(time_s)._replace(**now)
+            ambient = usual(time_s)
+            own = {key: now.pop(key, value) for key, value in ambient.own.items()}
+            return ambient._replace(own=own, **now)
 
         surroundings.at = at
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import count
 
-from controller.devices.readings import Device
+from controller.devices.battery import BATTERY
 from controller.devices.setpoints import Setpoint
 from controller.field.gateway.map.loading import load_map
 from controller.field.gateway.serving import run_gateway
@@ -49,15 +49,15 @@ class Bench:
     program: object
     endpoint: object
 
-    async def tell(self, kw, device=Device.BATTERY, lease_s=60):
+    async def tell(self, kw, device=BATTERY, lease_s=60):
         number, now = next(_SEQUENCES), datetime.now(UTC)
         setpoint = Setpoint(str(number), "test", number, now, timedelta(seconds=lease_s), kw)
         return await self.endpoint.command(device, setpoint)
 
-    def raws(self, device=Device.BATTERY):
+    def raws(self, device=BATTERY):
         return [self.program.memory[p.place].raw for p in self.program.plc.drives[device].points]
 
-    def read(self, device=Device.BATTERY):
+    def read(self, device=BATTERY):
         return self.endpoint.backend.read(device)
 
 

@@ -8,7 +8,7 @@ from itertools import count
 import grpc
 import pytest
 
-from controller.devices.readings import Device
+from controller.devices.battery import BatteryDevice
 from controller.field.endpoint.endpoint import Endpoint
 from controller.field.endpoint.service import endpoint_services
 from controller.runtime.clock import Clock
@@ -60,7 +60,7 @@ async def test_a_killed_controller_leaves_a_safe_plant_and_no_worker(tmp_path, p
         workers = children(controller.pid)
         controller.kill()
         await eventually(lambda: parts.battery.setpoint_kw == 0 == parts.orc.setpoint_kw)
-        assert not endpoint.control(Device.BATTERY).leased
+        assert not endpoint.control(BatteryDevice()).leased
         assert all(setpoint.power_kw is not None for setpoint, _ in endpoint.received)
         await eventually(lambda: workers and not any(map(is_alive, workers)))
 

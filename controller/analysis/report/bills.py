@@ -5,8 +5,17 @@ from typing import NamedTuple
 
 from controller.analysis.report.figures import number, saving
 from controller.analysis.report.flows import Flows, SiteFlows
+from solver.dispatch.moment import Controlled
+from solver.inputs import Commodity
+from solver.site.asset import KINDS
 
 HEADINGS = ("Member", "Demand", "Made", "From peers", "To peers", "Grid only", "Bill", "Saving")
+_MADE = [
+    kind.flows[0]
+    for kind in KINDS.values()
+    if issubclass(kind, Controlled) and kind.bus == Commodity.POWER and not kind.level
+]
+"""The columns of what makes electricity, and does not only store it."""
 
 
 class Bill(NamedTuple):
@@ -22,7 +31,7 @@ def bills_of(flows: Flows) -> dict[str, Bill]:
     hours, (bought, sold) = flows.horizon.hours, flows.traded_kw()
 
     def bill(site: SiteFlows) -> Bill:
-        made_kw = sum(site.columns.get(name, 0 * hours) for name in ("orc_kw", "pv_kw"))
+        made_kw = sum(site.columns.get(name, 0 * hours) for name in _MADE)
         powers_kw = (site.columns["demand_kw"], made_kw, bought[site.name], sold[site.name])
         return Bill._make(
             [*(float(hours @ kw) for kw in powers_kw), site.grid_only_cost, site.bill]

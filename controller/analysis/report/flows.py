@@ -9,16 +9,16 @@ import numpy as np
 
 from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Member
-from solver.inputs import Commodity, Floats, Inputs
+from solver.inputs import Commodity, Floats, Inputs, unqualified
 from solver.market import Trade
-from solver.planning.columns import grid_only_cost, temperatures
 
 
 @dataclass(frozen=True, eq=False)
 class SiteFlows:
     name: str
     columns: Mapping[str, Floats]
-    """Named as in `sorc plan --json`, with the demand and the prices."""
+    """Named as in `sorc plan --json`, with the demand and the prices. Each unit of a kind
+    that has names also has its own, as "UNIT.column"."""
     bill: float
     grid_only_cost: float
 
@@ -27,16 +27,11 @@ class SiteFlows:
         cls, member: Member, inputs: Inputs, columns: Mapping[str, Floats], bill: float
     ) -> "SiteFlows":
         site, unused = member.site, ("hours", "irradiance_w_m2", "pv_available_kw")
-        shown = {name: values for name, values in inputs.series.items() if name not in unused}
-        shown |= {**columns, **temperatures(site, columns)}
-        if design := member.table.orc.design if member.table.orc else None:
-            shown["mass_flow_kg_s"] = design.mass_flow_kg_s(
-                np.asarray(columns["orc_kw"], dtype=float)
-            )
-            shown["valve_section_m2"] = design.valve_section_m2(
-                np.asarray(columns["orc_kw"], dtype=float)
-            )
-        return cls(member.name, shown, bill, grid_only_cost(site, inputs))
+        own = {key: each for key, each in inputs.series.items() if unqualified(key) not in unused}
+        own |= columns
+        for table in member.table.units:
+            own |= {table.key(name): each for name, each in table.derived(columns).items()}
+        return cls(member.name, site.with_sums(own), bill, site.grid_only_cost(inputs))
 
 
 @dataclass(frozen=True, eq=False)

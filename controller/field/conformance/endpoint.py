@@ -10,13 +10,13 @@ from math import isfinite
 from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
 from grpc_health.v1.health_pb2_grpc import HealthStub
 
-from controller.devices.readings import CONTROLLABLE, NEEDED, Device
-from controller.devices.screening import CLOCK_SKEW
+from controller.devices.device import Device
 from controller.field.checks import Check, CheckFailedError, require
 from controller.field.conformance.leases import LeaseTrials
 from controller.field.endpoint.client import EndpointClient
 from controller.field.endpoint.probing import Probed, probe_endpoint
-from controller.runtime.errors import InputError
+from controller.runtime.clock import CLOCK_SKEW
+from controller.runtime.errors import InputError, ServiceError
 from controller.runtime.rpc.channel import calling, open_channel
 from controller.runtime.security.transport import Transport
 
@@ -29,11 +29,13 @@ async def check_endpoint(address: str, transport: Transport, *, may_move: bool) 
     async with EndpointClient(address, _WITHIN_S, transport) as client:
         trials = {"health": _health(address, transport), "one site": _one_site(found)}
         for probed in found:
-            if probed.device in CONTROLLABLE:
+            if probed.device.is_controlled:
                 trials[f"{probed.device}: rating"] = _rating(probed)
             trials[f"{probed.device}: reading"] = _reading(probed)
             trials[f"{probed.device}: stream"] = _stream(client, probed.device)
             trials[f"{probed.device}: bad request"] = _bad_interval(client, probed.device)
+            if len(probed.description.units) > 1:
+                trials[f"{probed.device}: unknown unit"] = _unknown_unit(client, probed.device)
         checks = list(await asyncio.gather(*map(Check.of, trials, trials.values())))
         if not may_move:
             return checks
@@ -78,7 +80,7 @@ async def _reading(probed: Probed) -> str:
         raise CheckFailedError("none came")
     measured = probed.reading.measurements()
     off = datetime.now(UTC) - probed.reading.time
-    for name in NEEDED[probed.device]:
+    for name in probed.device.needed:
         require(name in measured, f"{name} is absent")
     for name, value in measured.items():
         require(isfinite(value), f"{name} is {value}; leave out what is not known")
@@ -105,6 +107,16 @@ async def _stream(client: EndpointClient, device: Device) -> str:
     span_s = (times[-1] - times[0]).total_seconds()
     require(span_s >= 1, f"asked for one a second, the times of four span {span_s:.1f} s")
     return f"four readings in {span_s:.1f} s"
+
+
+async def _unknown_unit(client: EndpointClient, device: Device) -> str:
+    """One that ignored the name would move the wrong device."""
+    try:
+        await client.describe(type(device)(f"not {device}"))
+    except ServiceError as error:
+        require("NOT_FOUND" in str(error), f"it must get NOT_FOUND, but {error}")
+        return "NOT_FOUND"
+    raise CheckFailedError("a unit that it does not have must get NOT_FOUND")
 
 
 async def _bad_interval(client: EndpointClient, device: Device) -> str:

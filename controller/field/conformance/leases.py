@@ -9,7 +9,7 @@ from itertools import count
 from math import isclose, nan
 from uuid import uuid4
 
-from controller.devices.readings import Device
+from controller.devices.device import Device
 from controller.devices.setpoints import Control, Outcome, Rating, Refusal, Setpoint, Verdict
 from controller.field.checks import Check, CheckFailedError, require
 from controller.field.endpoint.client import EndpointClient

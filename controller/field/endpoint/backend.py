@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-from controller.devices.readings import Device, Reading
+from controller.devices.device import Device, Reading
 from controller.devices.setpoints import Rating
 
 

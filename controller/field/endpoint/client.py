@@ -1,16 +1,16 @@
 """The calling side of an endpoint's services."""
 
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any, Self
 
 import grpc
 
-from controller.devices.readings import Device, Reading
+from controller.devices.device import Device, Reading
 from controller.devices.setpoints import Control, Outcome, Rating, Setpoint
 from controller.devices.wire import (
-    API_OF,
+    api_of,
     decode_control,
     decode_outcome,
     decode_rating,
@@ -26,6 +26,8 @@ from controller.runtime.security.transport import Transport
 class Description:
     site: str
     rating: Rating | None
+    units: Sequence[str] = ()
+    """The names of all its devices of this kind, if it says."""
 
 
 class EndpointClient:
@@ -35,7 +37,7 @@ class EndpointClient:
         self.address = address
         self._timeout_s = timeout_s
         self._channel = open_channel(address, transport)
-        self._methods: dict[tuple[Device, str], Any] = {}
+        self._methods: dict[tuple[str, str], Any] = {}
 
     async def __aenter__(self) -> Self:
         return self
@@ -52,7 +54,7 @@ class EndpointClient:
         await self._channel.wait_for_state_change(self._channel.get_state())
 
     async def describe(self, device: Device) -> Description | None:
-        """None if the endpoint has no such device."""
+        """None if the endpoint has no device of this kind."""
         with calling(self.address):
             try:
                 response = await self._call(device, "Describe", self._timeout_s)
@@ -60,8 +62,8 @@ class EndpointClient:
                 if error.code() == grpc.StatusCode.UNIMPLEMENTED:
                     return None
                 raise
-        rated = hasattr(response, "rating")
-        return Description(response.site, decode_rating(response.rating) if rated else None)
+        rating = decode_rating(response.rating) if device.is_controlled else None
+        return Description(response.site, rating, list(getattr(response, "units", ())))
 
     async def readings(
         self, device: Device, interval: timedelta
@@ -83,13 +85,14 @@ class EndpointClient:
         return decode_outcome(response.outcome)
 
     def _call(self, device: Device, method: str, timeout_s: float | None, **fields: object) -> Any:
-        api = API_OF[device]
-        if (device, method) not in self._methods:
+        api = api_of(device.kind)
+        fields |= {"unit": device.unit} if device.unit else {}
+        if (device.kind, method) not in self._methods:
             streaming = api.service.methods_by_name[method].server_streaming
             make = self._channel.unary_stream if streaming else self._channel.unary_unary
-            self._methods[device, method] = make(
+            self._methods[device.kind, method] = make(
                 f"/{api.service.full_name}/{method}",
                 api.request(method).SerializeToString,
                 api.response(method).FromString,
             )
-        return self._methods[device, method](api.request(method)(**fields), timeout=timeout_s)
+        return self._methods[device.kind, method](api.request(method)(**fields), timeout=timeout_s)

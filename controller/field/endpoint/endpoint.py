@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from math import inf, isfinite
 
-from controller.devices.readings import Device
+from controller.devices.device import Device
 from controller.devices.setpoints import (
     LONGEST_LEASE,
     Control,
@@ -74,7 +74,7 @@ class Endpoint:
         if driven.last is None and self.clock.monotonic() < driven.left_until_s:
             # It is left as it was found, so what it does is all that is known of its setpoint.
             found_kw = getattr(self.backend.read(device), "power_kw", None)
-            if found_kw is not None and isfinite(found_kw) and device != Device.PV:
+            if found_kw is not None and isfinite(found_kw) and not device.takes_a_limit:
                 return Control(False, "", "", found_kw)
         return Control(False, "", "", driven.commanded_kw)
 

@@ -1,15 +1,15 @@
 """Holds a setpoint to what a device can do now."""
 
-from math import copysign, inf, isfinite
+from math import copysign, inf
 
-from controller.devices.readings import BatteryReading, OrcReading, Reading
+from controller.devices.device import Reading
 from controller.devices.setpoints import Rating
 
 
 def clamp(power_kw: float, rating: Rating, reading: Reading | None) -> tuple[float, str]:
     """The nearest power that is allowed, and why it differs, if it does."""
-    lowest, highest = _live_range(reading)
-    if isinstance(reading, OrcReading) and reading.tripped and power_kw > 0:
+    lowest, highest = reading.allowed_kw if reading else (-inf, inf)
+    if getattr(reading, "tripped", False) and power_kw > 0:
         return 0.0, "the unit has tripped"
     rated_kw = min(max(power_kw, rating.lowest_kw), rating.highest_kw)
     allowed_kw = min(max(rated_kw, lowest), highest)
@@ -30,18 +30,3 @@ def ramp(from_kw: float, to_kw: float, rating: Rating, seconds: float) -> float:
     if 0 < moved_kw < rating.min_load_kw:
         return rating.min_load_kw if to_kw > 0 else 0.0
     return moved_kw
-
-
-def _live_range(reading: Reading | None) -> tuple[float, float]:
-    if isinstance(reading, BatteryReading):
-        return -_limit(reading.charge_limit_kw), _limit(reading.discharge_limit_kw)
-    if isinstance(reading, OrcReading):
-        return 0.0, _limit(reading.limit_kw)
-    return -inf, inf
-
-
-def _limit(limit_kw: float | None) -> float:
-    """A limit that makes no sense allows nothing."""
-    if limit_kw is None:
-        return inf
-    return max(limit_kw, 0.0) if isfinite(limit_kw) else 0.0

@@ -6,7 +6,8 @@ from contextlib import aclosing, suppress
 from dataclasses import dataclass
 from datetime import timedelta
 
-from controller.devices.readings import Device, Reading
+from controller.devices.device import Device, Reading
+from controller.devices.kinds import DEVICES
 from controller.devices.setpoints import Control
 from controller.field.endpoint.client import Description, EndpointClient
 from controller.runtime.errors import ServiceError
@@ -25,10 +26,16 @@ class Probed:
 
 async def probe_endpoint(address: str, transport: Transport) -> Sequence[Probed]:
     async with EndpointClient(address, _ANSWER_WITHIN_S, transport) as client:
-        found = await asyncio.gather(*(_probe(client, device) for device in Device))
+        devices = await asyncio.gather(*(_listed(client, kind) for kind in DEVICES))
+        found = await asyncio.gather(*(_probe(client, each) for alike in devices for each in alike))
     if not any(found):
         raise ServiceError(f"{address} is not an endpoint; for a controller, use `sorc status`")
     return [probed for probed in found if probed]
+
+
+async def _listed(client: EndpointClient, kind: type[Device]) -> list[Device]:
+    description = await client.describe(kind())
+    return [kind(name) for name in description.units or [""]] if description else []
 
 
 async def _probe(client: EndpointClient, device: Device) -> Probed | None:

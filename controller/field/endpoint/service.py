@@ -1,14 +1,17 @@
-"""An endpoint's gRPC services, one for each of its devices."""
+"""An endpoint's gRPC services, one for each kind of device that it has."""
 
 from collections.abc import AsyncIterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
-from controller.devices.readings import Device
-from controller.devices.wire import API_OF, decode_setpoint, encode_outcome, encode_reading
+from controller.devices.device import Device
+from controller.devices.kinds import device_called
+from controller.devices.wire import api_of, decode_setpoint, encode_outcome, encode_reading
 from controller.field.endpoint.endpoint import Endpoint
-from controller.runtime.rpc.calls import Method
+from controller.runtime.errors import InputError
+from controller.runtime.rpc.calls import Method, NotFoundError
 from controller.runtime.rpc.fields import duration_field
 from controller.runtime.rpc.server import Service
 from controller.runtime.security.callers import ANY_ROLE, Caller, Role
@@ -17,12 +20,14 @@ _INTERVALS = timedelta(milliseconds=50), timedelta(hours=1)
 
 
 def endpoint_services(endpoint: Endpoint) -> list[Service]:
-    return [_DeviceService(endpoint, device).service for device in endpoint.backend.devices]
+    kinds = dict.fromkeys(device.kind for device in endpoint.backend.devices)
+    return [_DeviceService(endpoint, kind).service for kind in kinds]
 
 
 class _DeviceService:
-    def __init__(self, endpoint: Endpoint, device: Device) -> None:
-        self._endpoint, self._device, self._api = endpoint, device, API_OF[device]
+    def __init__(self, endpoint: Endpoint, kind: str) -> None:
+        self._endpoint, self._kind, self._api = endpoint, kind, api_of(kind)
+        self._devices = [device for device in endpoint.backend.devices if device.kind == kind]
         self.service = Service(
             self._api.service,
             {
@@ -32,21 +37,23 @@ class _DeviceService:
             },
         )
 
-    async def describe(self, _: Any, caller: Caller) -> Any:
+    async def describe(self, request: Any, caller: Caller) -> Any:
         caller.require_site(self._endpoint.site)
-        rating = self._endpoint.backend.ratings.get(self._device)
-        described = {"rating": vars(rating)} if rating else {}
+        described: dict[str, object] = {"units": self._devices} if hasattr(request, "unit") else {}
+        with suppress(InputError):
+            if rating := self._endpoint.backend.ratings.get(self._meant_by(request)):
+                described["rating"] = vars(rating)
         return self._api.response("Describe")(site=self._endpoint.site, **described)
 
     async def stream(self, request: Any, caller: Caller) -> AsyncIterator[Any]:
         caller.require_site(self._endpoint.site)
-        interval_s, clock = 1.0, self._endpoint.clock
+        device, interval_s, clock = self._meant_by(request), 1.0, self._endpoint.clock
         if request.HasField("interval"):
             interval_s = duration_field(request, "interval", *_INTERVALS).total_seconds()
         response = self._api.response("StreamReadings")
         while True:
-            if reading := self._endpoint.backend.read(self._device):
-                control = self._endpoint.control(self._device)
+            if reading := self._endpoint.backend.read(device):
+                control = self._endpoint.control(device)
                 controlled = {"control": vars(control)} if control else {}
                 yield response(reading=encode_reading(reading), **controlled)
             # Waking on multiples of the interval makes an endpoint's streams sample together.
@@ -58,5 +65,15 @@ class _DeviceService:
         setpoint = decode_setpoint(request.setpoint)
         if caller.name:
             setpoint = replace(setpoint, controller_id=f"{caller.name}/{setpoint.controller_id}")
-        outcome = await self._endpoint.command(self._device, setpoint)
+        outcome = await self._endpoint.command(self._meant_by(request), setpoint)
         return self._api.response("SetPower")(outcome=encode_outcome(outcome))
+
+    def _meant_by(self, request: Any) -> Device:
+        name = getattr(request, "unit", "")
+        if device := device_called(name or self._kind, self._devices):
+            if name in ("", device):
+                return device
+        has = ", ".join(map(repr, self._devices))
+        if name:
+            raise NotFoundError(f"unit: there is no {self._kind} {name!r:.70}, only {has}")
+        raise InputError(f"unit: is needed, as there are several of this kind: {has}")

@@ -5,7 +5,7 @@ from collections.abc import Awaitable
 from datetime import datetime, timedelta
 from math import inf
 
-from controller.devices.readings import READING_OF, Device, Reading
+from controller.devices.device import Device, Reading
 from controller.field.endpoint.backend import DeviceError
 from controller.field.gateway.driver import Driver
 from controller.field.gateway.links.link import Link, LinkError
@@ -26,7 +26,7 @@ _FLAGS = ("running", "tripped")
 class Poller:
     def __init__(self, plc: Plc, plant_map: PlantMap, clock: Clock) -> None:
         self.plc, self.session = plc, Session(plc, plant_map.path)
-        self.readings: dict[Device, Reading] = {}
+        self.readings: dict[str, Reading] = {}
         grace_s = plant_map.tables.start_grace.total_seconds()
         self.drivers = {
             d: Driver(each, self.session, clock, grace_s) for d, each in plc.drives.items()
@@ -38,13 +38,16 @@ class Poller:
         self._failure: str | None = "not yet tried"
         self._pulse: tuple[float | None, datetime] | None = None
         self._beats = 0
-        self._inverter = _inverter_places(plc, self.session.places)
-        self._silent_until_s = -inf
+        self._inverters = _inverter_places(plc, self.session.places)
+        self._silent_until_s = dict.fromkeys(self._inverters, -inf)
 
-    @property
-    def inverter_is_silent(self) -> bool:
-        """It is then left alone, since each request to it would hold up the others."""
-        return self._clock.monotonic() < self._silent_until_s
+    def is_silent(self, device: Device) -> bool:
+        """A silent inverter is left alone, since each request to it would hold up the others."""
+        places = (point.place for point in self.plc.drives[device].points)
+        return any(isinstance(each, Register) and self._is_silent(each.unit_id) for each in places)
+
+    def _is_silent(self, unit_id: int) -> bool:
+        return self._clock.monotonic() < self._silent_until_s.get(unit_id, -inf)
 
     async def keep_polling(self) -> None:
         while True:
@@ -77,16 +80,17 @@ class Poller:
 
     async def _read(self, link: Link) -> Samples:
         """An inverter that sleeps behind a bridge may not answer at all, while the others do."""
-        samples = dict(await link.read(self.session.places - self._inverter))
-        if self._inverter and not self.inverter_is_silent:
+        samples = dict(await link.read(self.session.places.difference(*self._inverters.values())))
+        for unit_id, places in self._inverters.items():
+            samples |= {place: Sample(None, place.type, "no answer from it") for place in places}
             try:
-                return {**samples, **await link.read(self._inverter)}
+                samples |= {} if self._is_silent(unit_id) else await link.read(places)
             except LinkError:
-                self._silent_until_s = self._clock.monotonic() + _ASK_AGAIN_S
+                self._silent_until_s[unit_id] = self._clock.monotonic() + _ASK_AGAIN_S
                 await link.close()  # Its answer may yet come.
                 await link.connect()
                 return await self._read(link)
-        return samples | {p: Sample(None, p.type, "no answer from it") for p in self._inverter}
+        return samples
 
     def _take(self, samples: Samples) -> None:
         """While the PLC's pulse stands still so does the readings' time, and they go stale."""
@@ -105,9 +109,10 @@ class Poller:
         It waits for a first write, or a gateway that kept restarting would keep old ones alive.
         PV that delivers nothing is not waited for, or a sleeping inverter would stop all devices.
         """
-        pv_kw = getattr(self.readings.get(Device.PV), "power_kw", None)
-        if Device.PV in self.drivers and (pv_kw or 0.0) <= 0:
-            self.drivers[Device.PV].excuse()
+        for device, driver in self.drivers.items():
+            power_kw = getattr(self.readings.get(device), "power_kw", None)
+            if device.takes_a_limit and (power_kw or 0.0) <= 0:
+                driver.excuse()
         drivers, point = self.drivers.values(), self.plc.heartbeat
         begun = self._beats or any(driver.held is not None for driver in drivers)
         overdue = any(self._clock.monotonic() > d.safe_by_s + _OVERDUE_S for d in drivers)
@@ -120,13 +125,17 @@ class Poller:
             await link.write({point.place: self._beats % 2 ** min(kind.bits, 7)})
 
 
-def _inverter_places(plc: Plc, polled: set[Place]) -> set[Place]:
-    """Those in Modbus units that hold nothing but the PV's points."""
-    pv = [mapped for mapped in plc.devices if mapped.device == Device.PV]
-    own = {p for m in pv if m.drive for p in (*m.read.values(), *m.drive.points)}
+def _inverter_places(plc: Plc, polled: set[Place]) -> dict[int, set[Place]]:
+    """By each Modbus unit that holds nothing but the points of inverters, which may sleep."""
+    inverters = [mapped for mapped in plc.devices if mapped.device.takes_a_limit]
+    own = {p for m in inverters if m.drive for p in (*m.read.values(), *m.drive.points)}
     others = (point.place for point in {*plc.read_points, *plc.written_points} - own)
-    units = {place.unit_id for place in others if isinstance(place, Register)}
-    return {p for p in polled if units and isinstance(p, Register) and p.unit_id not in units}
+    shared = {place.unit_id for place in others if isinstance(place, Register)}
+    places: dict[int, set[Place]] = {}
+    for place in polled:
+        if shared and isinstance(place, Register) and place.unit_id not in shared:
+            places.setdefault(place.unit_id, set()).add(place)
+    return places
 
 
 async def _unless_refused(writing: Awaitable[None]) -> None:
@@ -144,4 +153,4 @@ async def _unless_refused(writing: Awaitable[None]) -> None:
 def _reading(mapped: MappedDevice, samples: Samples, time: datetime) -> Reading:
     values = {name: point.decode(samples) for name, point in mapped.read.items()}
     flags = {name: bool(values[name]) for name in _FLAGS if values.get(name) is not None}
-    return READING_OF[mapped.device](time, **values | flags)
+    return mapped.device.reading(time, unit=mapped.device.unit, **values | flags)

@@ -5,7 +5,7 @@ import logging
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
-from controller.devices.readings import Device, Reading
+from controller.devices.device import Device, Reading
 from controller.field.endpoint.backend import DeviceError
 from controller.field.endpoint.endpoint import Endpoint
 from controller.field.endpoint.service import endpoint_services
@@ -43,7 +43,7 @@ class Gateway:
     async def write(self, device: Device, power_kw: float, lease_s: float | None) -> None:
         if lease_s is not None and self.read(device) is None:
             raise DeviceError(f"the {device} cannot be read, so its limits are not known")
-        if device == Device.PV and self._poller_of[device].inverter_is_silent:
+        if self._poller_of[device].is_silent(device):
             raise DeviceError(f"the {device} does not answer")
         await self._drivers[device].write(power_kw, lease_s)
 

@@ -3,12 +3,13 @@
 from collections import Counter
 from pathlib import Path
 
-from controller.inputs.config.tables import read_tables, suggestion
-from controller.inputs.scenario.members import dearest_heat, member_of
+from controller.devices.meters import dearest_heat
+from controller.inputs.config import read_tables
+from controller.inputs.scenario.members import member_of
 from controller.inputs.scenario.scenario import Scenario
 from controller.inputs.scenario.sources import SourceReader
 from controller.inputs.scenario.tables import MOST_SITES_WITH_PAIRS, ScenarioTables
-from controller.runtime.errors import InputError
+from controller.runtime.errors import InputError, suggestion
 
 
 def load_scenario(path: Path) -> Scenario:
@@ -24,7 +25,8 @@ def state_dir_of(path: Path) -> Path:
 def scenario_of(path: Path, tables: ScenarioTables) -> Scenario:
     _check_sites(path, tables)
     _check_pairs(path, tables)
-    reader, backup = SourceReader(path, tables), dearest_heat(tables)
+    reader = SourceReader(path, tables)
+    backup = dearest_heat([unit for site in tables.sites for unit in site.units])
     return Scenario(
         path=path,
         zone=tables.timezone,

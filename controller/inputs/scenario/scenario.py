@@ -9,7 +9,6 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.inputs.config.tables import suggestion
 from controller.inputs.horizon import Horizon, local_midnight, parse_time, step_start
 from controller.inputs.scenario.tables import (
     ControllerTable,
@@ -17,14 +16,15 @@ from controller.inputs.scenario.tables import (
     SimulatorTable,
     SiteTable,
 )
-from controller.inputs.series.keys import FileSeries
 from controller.inputs.series.series import Repeating, Series
 from controller.runtime.clock import iso
-from controller.runtime.errors import InputError
+from controller.runtime.errors import InputError, suggestion
 from controller.runtime.quantities import Quantity
+from controller.runtime.series_keys import FileSeries
 from solver.assets import Site
-from solver.inputs import Commodity, Floats, Inputs, SiteState
+from solver.inputs import Commodity, Floats, Inputs
 from solver.market import Terms
+from solver.state import SiteState
 
 MOST_SITE_STEPS = 5_000_000
 TARIFF_NAMES = {
@@ -92,7 +92,7 @@ class Member:
     own_prices: frozenset[str]
     """Which of the two prices the site sets for itself."""
     sources: Mapping[str, Source]
-    """By the names that they have in a plan's inputs."""
+    """By the keys that they have in a plan's inputs."""
     table: SiteTable
     """As it was written, for what a plan does not need, such as fluids and temperatures."""
 
@@ -103,9 +103,7 @@ class Member:
     def inputs(self, horizon: Horizon) -> Inputs:
         """The site's inputs with perfect foresight."""
         series = {name: source.over(horizon.edges_s) for name, source in self.sources.items()}
-        return Inputs(
-            horizon.hours, state=self.initial, peers={}, idle_at_first=frozenset(), **series
-        )
+        return Inputs.of(horizon.hours, series, self.initial)
 
     def tariff_sources(self, commodity: Commodity) -> list[Source]:
         """The buying and the selling price."""

@@ -9,13 +9,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller.inputs.scenario.scenario import Origin, Source
-from controller.inputs.scenario.series_key import SeriesKey
 from controller.inputs.scenario.tables import ScenarioTables
 from controller.inputs.series.files import DataFile
-from controller.inputs.series.keys import FileSeries
 from controller.inputs.series.series import Constant, Repeating, Series
 from controller.runtime.errors import InputError
 from controller.runtime.quantities import IRRADIANCE, POWER, Quantity
+from controller.runtime.series_keys import FileSeries, SeriesKey
 
 
 class SourceReader:

@@ -1,31 +1,22 @@
 """The tables and keys of the scenario file."""
 
 from datetime import timedelta
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, create_model, field_validator, model_validator
 
-from controller.devices.readings import Device
+from controller.devices.kinds import TABLES, check_names
+from controller.devices.meters import GridTable
 from controller.devices.setpoints import LONGEST_LEASE
-from controller.inputs.config.values import Address, Name, Zone
-from controller.inputs.scenario.asset_tables import (
-    BatteryTable,
-    BoilerTable,
-    CollectorTable,
-    GridTable,
-    HeatTable,
-    HotWaterTable,
-    PhaseChangeTable,
-    PvTable,
-    TankTable,
-    WaterHeaterTable,
-)
-from controller.inputs.scenario.orc_table import OrcTable
-from controller.inputs.scenario.series_key import SeriesKey
+from controller.devices.table import UnitTable
+from controller.inputs.config import with_tables
 from controller.runtime.quantities import MOST_STEPS
+from controller.runtime.series_keys import SeriesKey
+from controller.runtime.values import Address, Name, Zone
 from solver.market import Pair
 from solver.parameters import Duration, NonNegative, Parameters, Positive, Signed
+from solver.site.asset import KINDS
 from solver.sizing.investment import Investment
 
 MOST_SITES = 20_000
@@ -125,60 +116,46 @@ class SimulatorTable(Parameters):
     sensor_delay: Duration = timedelta()
     detailed: bool = False
     enabled: bool = True
-    real: dict[Annotated[Device, Field(strict=False)], Address] = Field(default_factory=dict)
+    real: dict[str, Address] = Field(default_factory=dict)
 
 
-class InvestTable(Parameters):
-    """The assets that `sorc size` chooses, each up to the size in its own table."""
-
-    collector: Investment | None = None
-    tank: Investment | None = None
-    orc: Investment | None = None
-    battery: Investment | None = None
-    boiler: Investment | None = None
+_SIZABLE: Any = {t.kind: (Investment | None, None) for t in TABLES if KINDS[t.kind].size}
+InvestTable = create_model("InvestTable", __base__=Parameters, **_SIZABLE)
+"""The kinds that `sorc size` chooses, each unit up to the size in its own table."""
 
 
+@with_tables({table.kind: table for table in TABLES})
 class SiteTable(Parameters):
     name: Name
     endpoint: Address | None = None
     reading_lag: _Lateness | None = None
     demand_kw: SeriesKey = 0.0
     grid: GridTable = GridTable()
-    collector: CollectorTable | None = None
-    tank: TankTable | None = None
-    orc: OrcTable | None = None
-    pv: PvTable | None = None
-    battery: BatteryTable | None = None
-    hot_water: HotWaterTable | None = None
-    phase_change: PhaseChangeTable | None = None
-    water_heater: WaterHeaterTable | None = None
-    boiler: BoilerTable | None = None
-    heat: HeatTable | None = None
     invest: InvestTable = InvestTable()
     simulator: SimulatorTable = SimulatorTable()
 
+    @property
+    def units(self) -> list[UnitTable]:
+        """The tables of its equipment, apart from the grid's."""
+        return [table for kind in TABLES for table in getattr(self, kind.kind)]
+
+    @property
+    def investments(self) -> dict[str, Investment]:
+        """By unit."""
+        costs = {table.unit: getattr(self.invest, table.kind, None) for table in self.units}
+        return {unit: investment for unit, investment in costs.items() if investment}
+
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        for kind in (
-            kind for kind, investment in self.invest if investment and not getattr(self, kind)
-        ):
-            raise ValueError(
-                f"invest.{kind} needs a {kind} table, with the largest size to consider"
-            )
-        if self.hot_water and self.water_heater:
-            raise ValueError(
-                "has both hot_water and water_heater; keep the one that serves the taps"
-            )
-        if self.boiler and not self.heat:
-            raise ValueError("a boiler needs a heat table, with the demand_kw that it serves")
-        if self.heat and self.heat.demand_kw and self.heat.buy_per_kwh is None and not self.boiler:
-            raise ValueError("heat demand needs a backup: add heat.buy_per_kwh, or a boiler")
-        if (
-            self.orc
-            and (self.orc.start_c or self.orc.stop_c)
-            and not (self.tank and self.tank.range_c)
-        ):
-            raise ValueError("orc.start_c and orc.stop_c need a tank with empty_c and full_c")
+        for kind in _SIZABLE:
+            if getattr(self.invest, kind) and not getattr(self, kind):
+                raise ValueError(
+                    f"invest.{kind} needs a {kind} table, with the largest size to consider"
+                )
+        units = self.units
+        check_names((table.kind, table.name) for table in units)
+        for table in units:
+            table.check(units)
         return self
 
 

@@ -9,10 +9,9 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
-from controller.inputs.config.tables import suggestion
 from controller.inputs.series.files import DataFile
-from controller.inputs.series.keys import FileSeries
-from controller.runtime.errors import InputError
+from controller.runtime.errors import InputError, suggestion
+from controller.runtime.series_keys import FileSeries
 
 Content = TypeVar("Content")
 

@@ -1,11 +1,12 @@
 """All that one site's plan needs to know about the time ahead."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 
+from controller.devices.kinds import devices_of
 from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Member
 from controller.inputs.scenario.scenario import TARIFF_NAMES
@@ -19,9 +20,6 @@ from controller.loop.timing import Timing
 from solver.assets import Site
 from solver.dispatch.conditions import Conditions
 from solver.inputs import Commodity, Ensemble, Inputs
-
-_DAILY = ("demand_kw", "heat_demand_kw", "hot_water_l_h", "air_c")
-_USUAL_CLEARNESS = 0.6
 
 
 @dataclass(frozen=True)
@@ -38,14 +36,16 @@ class Forecasts:
         self._lowest_demand_kw = -site.grid.most_export_kw
         names = (name for commodity in site.connections for name in TARIFF_NAMES[commodity])
         self.prices = {name: Prices(member.sources[name].required) for name in names}
-        step = timing.step
+        clearness: dict[str, float | None] = dict.fromkeys(("demand_kw", "heat_demand_kw"))
+        for device in devices_of(site):
+            clearness |= {key: measured.clearness for key, measured in device.series().items()}
         self.forecasters: dict[str, Forecaster] = {
-            name: DemandForecaster(step, timing.zone) for name in _DAILY if name in member.sources
+            key: DemandForecaster(timing.step, timing.zone)
+            if usual is None
+            else SunForecaster(timing.step, sky, usual)
+            for key, usual in clearness.items()
+            if key in member.sources
         }
-        if site.collector:
-            self.forecasters["irradiance_w_m2"] = SunForecaster(step, sky, _USUAL_CLEARNESS)
-        if site.pv:
-            self.forecasters["pv_available_kw"] = SunForecaster(step, sky, 0.0)
 
     def observe(self, now: datetime, name: str, value: float) -> tuple[float, float]:
         """Learn from a measurement. Returns the start of its slot of time, and that slot's mean."""
@@ -83,23 +83,16 @@ class Forecasts:
         wanted = self.forecasters.keys() - ({"heat_demand_kw"} if site.heat is None else set())
         trajectories = {
             name: self.forecasters[name].trajectories(
-                horizon, getattr(now, name), measured=name not in unmeasured
+                horizon, now.value(name), measured=name not in unmeasured
             )
             for name in wanted
         }
         trajectories["demand_kw"] = np.maximum(trajectories["demand_kw"], self._lowest_demand_kw)
         if site.heat:
             trajectories["heat_demand_kw"] = np.maximum(trajectories["heat_demand_kw"], 0)
-        for name in ("irradiance_w_m2", "pv_available_kw"):
-            trajectories.setdefault(name, np.zeros_like(trajectories["demand_kw"]))
         prices = {name: each.over(horizon) for name, each in self.prices.items()}
         series = {name: rows.sum(axis=0) / len(rows) for name, rows in trajectories.items()}
         series |= {name: values for name, (values, _) in prices.items()}
-        inputs = Inputs(
-            horizon.hours, state=now.state, peers={}, idle_at_first=frozenset(), **series
-        )
-        ensemble = Ensemble(
-            **{f.name: trajectories[f.name] for f in fields(Ensemble) if f.name in trajectories}
-        )
+        inputs = Inputs.of(horizon.hours, series, now.state)
         bases = np.max([bases for _, bases in prices.values()], axis=0)
-        return Forecast(inputs, ensemble, bases.tolist())
+        return Forecast(inputs, trajectories, bases.tolist())

@@ -1,12 +1,16 @@
 """Picks up where the last run left off."""
 
 import json
+from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import cache
+from typing import Any
 from uuid import uuid4
 
 import numpy as np
+from pydantic import TypeAdapter
 
-from controller.devices.readings import Device
+from controller.devices.device import Usage
 from controller.inputs.series.series import Timeline
 from controller.loop.controller import Controller
 from controller.loop.identity import Identity
@@ -14,10 +18,10 @@ from controller.loop.journal.metering import resume_metering
 from controller.loop.journal.orphans import OrphanedPauses
 from controller.loop.orders import Action, Order
 from controller.loop.recorder import PushedSeries
-from controller.loop.telemetry.usage import Usage
 from controller.runtime.store.database import Database
 
 _RUNS_COUNT_FROM_S = 1_700_000_000
+_reader: Callable[[Any], TypeAdapter[Usage]] = cache(TypeAdapter)
 
 
 async def begin_run(database: Database, now: datetime) -> Identity:
@@ -37,11 +41,11 @@ async def begin_run(database: Database, now: datetime) -> Identity:
 async def resume(controller: Controller, database: Database) -> OrphanedPauses:
     """Restores run times, throughput, the forecasts' history, pushed series and orders."""
     sites = controller.sites
-    for name, running, switched_s, *totals in await database.read("SELECT * FROM usage"):
-        if name in sites:
-            was_running = None if running is None else bool(running)
-            switched_at = _time(switched_s) if switched_s else None
-            sites[name].resume_usage(Usage(was_running, switched_at, *totals))
+    for name, devices_json in await database.read("SELECT * FROM usage"):
+        kept = json.loads(devices_json)
+        for device, usage in sites[name].usages.items() if name in sites else ():
+            if device in kept:
+                sites[name].resume_usage(device, _reader(type(usage)).validate_python(kept[device]))
     for time_s, name, quantity, mean in await database.read("SELECT * FROM history ORDER BY time"):
         if name in sites and quantity in sites[name].forecasts.forecasters:
             sites[name].forecasts.observe(_time(time_s), quantity, mean)
@@ -58,7 +62,7 @@ async def _resume_orders(controller: Controller, database: Database) -> Orphaned
     orders = []
     for row in await database.read("SELECT * FROM orders ORDER BY rowid"):
         time_s, operator, name, action, device, power_kw, until_s = row
-        override = (Device(device), power_kw, _time(until_s)) if device else ()
+        override = (device, power_kw, _time(until_s)) if device else ()
         orders.append(Order(_time(time_s), operator, name, Action(action), *override))
     orphans = OrphanedPauses(controller.sites, controller.alarms)
     orphans.take(*orders)

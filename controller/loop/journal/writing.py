@@ -3,11 +3,10 @@
 import asyncio
 import json
 import zlib
-from collections.abc import Hashable, Sequence
-from dataclasses import asdict
+from collections.abc import Hashable, Mapping, Sequence
 from datetime import datetime, timedelta
 
-from controller.devices.readings import Reading
+from controller.devices.device import Device, Reading, Usage
 from controller.devices.setpoints import Outcome
 from controller.inputs.scenario.tables import ControllerTable
 from controller.loop.commander import Command
@@ -21,7 +20,6 @@ from controller.loop.recorder import PushedSeries, Recorder
 from controller.loop.site_loop import Decision
 from controller.loop.telemetry.snapshot import Snapshot
 from controller.loop.telemetry.step_meter import MeterState
-from controller.loop.telemetry.usage import Usage
 from controller.market.ledger.records import MeterTotal
 from controller.runtime.clock import iso
 from controller.runtime.store.database import Database, Statement, StoreError
@@ -32,6 +30,10 @@ _STATE_EVERY = timedelta(minutes=1)
 _PRUNE_EVERY_S = 600
 _MOST_WAITING_BYTES = 50_000_000
 _MOST_WAITING_PLANS = 20_000
+_MERGE_USAGE = (
+    "INSERT INTO usage VALUES (?, ?) "
+    "ON CONFLICT (site) DO UPDATE SET devices = json_patch(devices, excluded.devices)"
+)
 
 
 class StoredJournal(Recorder):
@@ -47,7 +49,7 @@ class StoredJournal(Recorder):
         """What the commands since the last commit were decided on."""
         self._writing: asyncio.Task[StoreError | None] | None = None
         self._in_order = asyncio.Lock()
-        self._usage: dict[str, Usage] = {}
+        self._usage: dict[str, Mapping[Device, Usage]] = {}
         self._read_s: dict[tuple[str, str], float] = {}
         self._committed_at: datetime | None = None
         self._state_at: datetime | None = None
@@ -68,7 +70,7 @@ class StoredJournal(Recorder):
             "objective": result.objective,
             "gap": result.gap,
             "flags": plan.flags,
-            "state": asdict(state) | {"orc_since": state.orc_since.total_seconds()},
+            "state": state.as_document(),
             "columns": {name: values.round(5).tolist() for name, values in plan.columns.items()},
         }
         what = (plan.id, plan.horizon.now.timestamp(), plan.site.name)
@@ -102,12 +104,15 @@ class StoredJournal(Recorder):
             del fields["target_kw"]
         self._streams.note(command.site, Record(Kind.OUTCOME, command.device, rounded(fields)))
 
-    def note_usage(self, site: str, usage: Usage) -> None:
-        before, self._usage[site] = self._usage.get(site), usage
-        if before != usage:
-            row = vars(usage) | {"orc_switched_at": _seconds(usage.orc_switched_at)}
-            self._state["usage", site] = _insert("usage", (site, *row.values()))
-            self._state_due |= before is None or _switch(before) != _switch(usage)
+    def note_usage(self, site: str, usages: Mapping[Device, Usage]) -> None:
+        """That of a device which has left the scenario is kept, in case it comes back."""
+        before, self._usage[site] = self._usage.get(site), usages
+        if before != usages:
+            document = _json({device: vars(each) for device, each in usages.items() if vars(each)})
+            self._state["usage", site] = _MERGE_USAGE, (site, document)
+            self._state_due |= before is None or any(
+                before[device].urgent != usage.urgent for device, usage in usages.items()
+            )
 
     def note_history(self, site: str, quantity: str, slot_s: float, mean: float) -> None:
         self._state[site, quantity, slot_s] = _insert("history", (slot_s, site, quantity, mean))
@@ -181,7 +186,7 @@ class StoredJournal(Recorder):
             self._state_at, self._state_due = now, True
 
     def _limit_waiting(self) -> None:
-        """State is never given up: bills and the ORC's minimum times depend on it."""
+        """State is never given up: bills and machines' minimum times depend on it."""
         self._streams.compress()
         self._streams.drop_beyond(_MOST_WAITING_BYTES)
         if len(self._plans) > _MOST_WAITING_PLANS:
@@ -256,13 +261,11 @@ def _run_and_number(command: Command) -> tuple[int, int]:
     return int(run), int(number)
 
 
-def _switch(usage: Usage) -> tuple[object, ...]:
-    return usage.orc_running, usage.orc_switched_at
-
-
-def _seconds(moment: datetime | None) -> float | None:
-    return moment.timestamp() if moment else None
+def _seconds(time: datetime | timedelta | None) -> float | None:
+    if isinstance(time, timedelta):
+        return time.total_seconds()
+    return time.timestamp() if time else None
 
 
 def _json(document: object) -> str:
-    return json.dumps(document, separators=(",", ":"))
+    return json.dumps(document, separators=(",", ":"), default=_seconds)

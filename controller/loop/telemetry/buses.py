@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from datetime import datetime, timedelta
 
-from controller.devices.readings import THERMAL, Device, MeterReading, Reading
+from controller.devices.device import Device, Reading
+from controller.devices.meters import METER_OF, MeterReading
 from controller.loop.telemetry.demand import DemandEstimator, StuckMeter
 from controller.loop.telemetry.response import Contribution, Response, blind_time_s
+from solver.inputs import Commodity
 
-_METERS = (Device.METER, Device.HEAT_METER)
 _LONGEST_BLIND_S = 900.0
 _WARY_FOR = timedelta(days=1)
 _STUCK = "its values stay the same although the devices have moved; if it is slow, set reading_lag"
@@ -34,15 +35,15 @@ class Buses:
         problems = {}
         if self.hunted_at and abs(now - self.hunted_at) > _WARY_FOR:
             self.hunted_at, self.blind_s = None, self._usual_blind_s
-        for device in _METERS:
+        for bus, device in METER_OF.items():
             if not isinstance(meter := readings.get(device), MeterReading):
                 self._estimators.pop(device, None)
                 continue
             metered_s = min(meter.time, now).timestamp()
             parts = {
-                each: self._contribution(reading, metered_s, heat=device in THERMAL)
+                each: self._contribution(each, reading, metered_s, bus)
                 for each, reading in readings.items()
-                if each not in _METERS and each not in asleep
+                if not isinstance(reading, MeterReading) and each not in asleep
             }
             estimator = self._estimators[device]
             estimator.update(meter, parts)
@@ -55,8 +56,9 @@ class Buses:
                 )
         return problems
 
-    def _contribution(self, reading: Reading, metered_s: float, *, heat: bool) -> Contribution:
-        response = self._responses.get(reading.device)
-        if response and (reading.device in THERMAL) == heat:
-            return response.contribution(metered_s, self.blind_s)
-        return Contribution.uncontrolled(reading.thermal_kw if heat else reading.electric_kw)
+    def _contribution(
+        self, device: Device, reading: Reading, metered_s: float, bus: Commodity
+    ) -> Contribution:
+        if device.is_controlled and device.buses[0] == bus:
+            return self._responses[device].contribution(metered_s, self.blind_s)
+        return Contribution.uncontrolled(reading.into_kw(bus))

@@ -13,7 +13,8 @@ must supply to the meter alone, whichever of the two readings is the later.
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from controller.devices.readings import Device, MeterReading
+from controller.devices.device import Device
+from controller.devices.meters import MeterReading
 from controller.loop.telemetry.response import Contribution
 
 _A_MOVE_KW, _A_SWING_KW = 0.1, 0.3

@@ -3,8 +3,9 @@
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from controller.devices.readings import Reading
-from controller.devices.screening import CLOCK_SKEW, Screened
+from controller.devices.device import Reading
+from controller.devices.screening import Screened
+from controller.runtime.clock import CLOCK_SKEW
 from solver.parameters import format_duration
 
 

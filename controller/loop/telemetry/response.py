@@ -5,10 +5,9 @@ from datetime import timedelta
 from math import inf
 from typing import NamedTuple
 
-from controller.devices.readings import PowerReading, PvReading
+from controller.devices.device import PowerReading
 from controller.devices.setpoints import Control, Outcome, Verdict
 from solver.dispatch.conditions import Obedience
-from solver.parameters import LARGEST
 
 _DEAD_TIME_SHARE, _LONGEST_DEAD_TIME_S = 0.4, 6.0
 _TOLERANCE, _TOLERANCE_KW = 0.1, 0.2
@@ -16,10 +15,6 @@ _TOLERANCE, _TOLERANCE_KW = 0.1, 0.2
 _NOISE, _NOISE_KW = 0.03, 0.02
 _BOUNDS_LAST_S = 600.0
 _REMEMBERED_S = 1800.0
-_FIRST_TRY_KW, _LARGEST_TRY = 0.1, 0.2
-_SLOW_TRY_KW, _SLOW_TRY = 0.5, 0.04
-"""Where a try takes several dispatches, the meter sees all of it meanwhile, so it is smaller."""
-_SUN_CHANGES_IN_S = 300.0
 
 
 def blind_time_s(reading_lag: timedelta) -> float:
@@ -30,6 +25,10 @@ def blind_time_s(reading_lag: timedelta) -> float:
 
 def tolerance_kw(told_kw: float) -> float:
     return max(_TOLERANCE * abs(told_kw), _TOLERANCE_KW)
+
+
+def noise_kw(power_kw: float) -> float:
+    return _NOISE * abs(power_kw) + _NOISE_KW
 
 
 class Contribution(NamedTuple):
@@ -99,7 +98,7 @@ class Response:
         due_kw, _ = self._range_kw([told_kw])
         self._drift_kw += self.offset_kw - before_kw
         off_kw = abs(power_kw - due_kw - self.offset_kw)
-        self._has_arrived = off_kw <= _NOISE * abs(due_kw) + _NOISE_KW
+        self._has_arrived = off_kw <= noise_kw(due_kw)
         if self._read_s <= told_s < time_s and abs(due_kw - measured_before_kw) > _TOLERANCE_KW:
             self._is_prompt = abs(power_kw - due_kw) <= tolerance_kw(due_kw - measured_before_kw)
         self._read_s = time_s
@@ -171,52 +170,3 @@ class Response:
         self._bounded_s = time_s
         self._most_kw = power_kw if above else max(self._most_kw, power_kw)
         self._least_kw = min(self._least_kw, power_kw) if above else power_kw
-
-
-class PvResponse(Response):
-    """Its setpoint is a limit, which hides the sun from an inverter that does not report it.
-
-    The array is then asked for a little more each time that it gives what it was asked for.
-    """
-
-    _UNTOLD_KW = inf
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.available_kw = 0.0
-        self.rated_kw = LARGEST
-        self.hides_the_sun = self._has_risen = False
-        self._try_kw = _FIRST_TRY_KW
-
-    def _range_kw(self, told_kw: list[float]) -> tuple[float, float]:
-        most_kw = self.rated_kw if self.hides_the_sun else self.available_kw
-        return min(*told_kw, self.available_kw), min(max(told_kw), most_kw)
-
-    def _follow_the_sun(self, reading: PowerReading, told_kw: list[float], gap_s: float) -> float:
-        assert isinstance(reading, PvReading)
-        was_hidden, before_kw = self.hides_the_sun, min(told_kw[0], self.available_kw)
-        self._estimate_available(reading, told_kw, gap_s)
-        if not was_hidden:
-            return min(told_kw[0], self.available_kw) - before_kw
-        return 0.0 if self.hides_the_sun else min(self.available_kw - self.measured_kw, 0.0)
-
-    def _estimate_available(self, reading: PvReading, told_kw: list[float], gap_s: float) -> None:
-        power_kw, was_hidden = max(reading.power_kw or 0.0, 0.0), self.hides_the_sun
-        noise_kw = _NOISE * power_kw + _NOISE_KW
-        self.hides_the_sun = reading.available_kw is None and any(
-            abs(power_kw - limit_kw) <= noise_kw and limit_kw < self.rated_kw
-            for limit_kw in told_kw
-        )
-        had_risen = self._has_risen
-        self._has_risen = was_hidden and power_kw > self.measured_kw + self._try_kw / 2
-        if not self.hides_the_sun:
-            self.available_kw = power_kw if reading.available_kw is None else reading.available_kw
-            self._try_kw = _FIRST_TRY_KW + _NOISE * power_kw
-            return
-        largest_kw = _LARGEST_TRY * (power_kw + 1)
-        if gap_s >= _SUN_CHANGES_IN_S:
-            self._try_kw = largest_kw
-        elif self._has_risen:
-            slow_kw = inf if had_risen else max(_SLOW_TRY_KW, _SLOW_TRY * power_kw)
-            self._try_kw = min(2 * self._try_kw, largest_kw, slow_kw)
-        self.available_kw = min(max(self.available_kw, power_kw + self._try_kw), self.rated_kw)

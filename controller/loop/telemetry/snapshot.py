@@ -3,21 +3,13 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Any
 
-from controller.devices.readings import (
-    ASSET_OF,
-    CONTROLLABLE,
-    THERMAL,
-    Device,
-    Reading,
-    tank_reader,
-)
-from solver.assets import Site
+from controller.devices.device import Device, Reading
+from controller.devices.kinds import devices_of, tank_readers
+from controller.devices.meters import HEAT_METER
+from solver.assets import Site, Tank
 from solver.dispatch.conditions import Conditions
-
-RETURNING = (Device.BATTERY, Device.ORC, Device.PV, Device.SOLAR_HEAT, Device.BOILER)
-"""The devices that a plan can do without in its first step, and count on after it."""
+from solver.dispatch.moment import Moment
 
 
 @dataclass(frozen=True)
@@ -45,18 +37,32 @@ class Snapshot:
         lost = set(self.planned_site.columns).difference(self.site.columns)
         return frozenset(column for column in lost if column.endswith("_kw"))
 
+    @property
+    def usable(self) -> list[Device]:
+        """The devices that can be given a setpoint now."""
+        awake = (d for d in self.readings if d.is_controlled and d not in self.asleep)
+        return [device for device in awake if self.site.get(device.asset, device.unit)]
+
+    def moment(self, hours: float) -> Moment:
+        """For asking what the units can keep up for that long. It needs conditions."""
+        assert self.conditions
+        return Moment(self.site, self.conditions, hours, hours)
+
     def released(self) -> "Snapshot":
-        """Planned as it runs in its safe state: with its PV, and no other device."""
+        """Planned as it runs in its safe state: with only what follows the weather."""
         site = self.planned_site
-        idle = {device for device in CONTROLLABLE if getattr(site, device)} - {Device.PV}
+        idle = [d for d in devices_of(site) if d.is_controlled and not d.takes_a_limit]
         return replace(self, planned_site=without(site, idle))
 
 
 def without(site: Site, lost: Collection[Device]) -> Site:
-    """The heat bus goes with its meter, and the tank with the device that reads its level."""
-    gone = set(lost) - {Device.METER, Device.WEATHER}
-    gone |= set(THERMAL) if Device.HEAT_METER in gone else set()
-    absent: dict[str, Any] = {ASSET_OF[device]: None for device in gone}
-    if tank_reader(site) in gone:
-        absent |= dict.fromkeys(("tank", Device.ORC, Device.SOLAR_HEAT))
-    return replace(site, **absent) if absent else site
+    """The heat bus goes with its meter, and the tank with the devices that read its level."""
+    devices, readers = devices_of(site), tank_readers(site)
+    gone = {device for device in lost if device.is_dispensable}
+    if HEAT_METER in gone:
+        gone |= {device for device in devices if device.buses[:1] == HEAT_METER.buses}
+    if tank_is_unread := bool(readers) and gone.issuperset(readers):
+        gone |= {d for d in devices if d.is_controlled and "tank_kwh" in d.fields}
+    units = {device.unit or device.asset.kind for device in gone}
+    units |= {Tank.kind} if tank_is_unread else set()
+    return Site(site.name, (u for u in site.units if u.unit not in units)) if units else site

@@ -5,10 +5,10 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from controller.devices.readings import MeterReading
-from controller.devices.screening import CLOCK_SKEW
+from controller.devices.meters import MeterReading
 from controller.inputs.horizon import step_start
 from controller.loop.telemetry.counter import LONGEST_GUESS_S, Counters, Energy, Pair
+from controller.runtime.clock import CLOCK_SKEW
 
 _SHORT_GAP_S = 300.0
 _OVERTAKEN_WITHIN_S = 60.0

@@ -2,104 +2,77 @@
 
 from collections.abc import Mapping
 from datetime import datetime, timedelta
-from math import inf
-from typing import TypeVar
 
-from controller.devices.readings import (
-    CONTROLLABLE,
-    THERMAL,
-    BatteryReading,
-    Device,
-    HeatMeterReading,
-    HotWaterReading,
-    MeterReading,
-    OrcReading,
-    PhaseChangeReading,
-    PowerReading,
-    PvReading,
-    Reading,
-    WaterHeaterReading,
-    WeatherReading,
-    devices_of,
-    tank_reader,
-)
+from controller.devices.device import Device, PowerReading, Reading
+from controller.devices.kinds import devices_of, tank_readers
+from controller.devices.meters import HEAT_METER, METER, METER_OF, MeterReading
+from controller.devices.pv import PvReading
 from controller.devices.screening import Screen
 from controller.devices.setpoints import Control
 from controller.loop.forecast.clear_sky import ClearSky
 from controller.loop.telemetry.buses import Buses
 from controller.loop.telemetry.feed import Feed
-from controller.loop.telemetry.night import Night
-from controller.loop.telemetry.response import PvResponse, Response
-from controller.loop.telemetry.snapshot import RETURNING, Snapshot, without
+from controller.loop.telemetry.inverter import InverterResponse
+from controller.loop.telemetry.response import Response
+from controller.loop.telemetry.snapshot import Snapshot, without
 from controller.loop.telemetry.step_meter import StepMeter
-from controller.loop.telemetry.usage import UsageMeter
 from controller.loop.timing import Timing
-from solver.assets import Site
+from solver.assets import Site, Tank
+from solver.assets.tank import TankState
 from solver.dispatch.conditions import Conditions
-from solver.inputs import USUAL_AIR_C, Commodity, SiteState
-from solver.parameters import LARGEST
-
-AnyReading = TypeVar("AnyReading", bound=Reading)
+from solver.inputs import USUAL_AIR_C, Commodity
+from solver.state import SiteState, UnitState
 
 _LOST_FOR_GOOD = timedelta(days=1)
-_MEASURED_BY = {
-    "demand_kw": tuple(d for d in Device if d not in (*THERMAL, Device.WEATHER)),
-    "irradiance_w_m2": (Device.WEATHER,),
-    "pv_available_kw": (Device.PV,),
-    "air_c": (Device.WEATHER,),
-    "heat_demand_kw": (*THERMAL, Device.PHASE_CHANGE, Device.WATER_HEATER),
-    "hot_water_l_h": (Device.HOT_WATER, Device.WATER_HEATER),
-}
+_DEMAND_OF = {Commodity.POWER: "demand_kw", Commodity.HEAT: "heat_demand_kw"}
 
 
 class Telemetry:
+    """Takes a site's readings as they come, and keeps what they show about each device."""
+
     def __init__(self, site: Site, timing: Timing, sky: ClearSky) -> None:
+        devices = devices_of(site)
         self.screen = Screen(site)
-        self.feeds = {device: Feed(timing.stale_after) for device in devices_of(site)}
+        self.feeds = {device: Feed(timing.stale_after) for device in devices}
         self.controls: dict[Device, Control] = {}
-        self.usage_meter = UsageMeter(timing.stale_after)
+        self.usage_meters = {d: d.usage_meter(site, timing.stale_after) for d in devices}
         steps = (timing.step, timing.zone, timing.dispatch_every)
-        self.meters = {Commodity.POWER: StepMeter(*steps, self.screen.meter_kw)}
-        if site.heat:
-            self.meters[Commodity.HEAT] = StepMeter(*steps, (-LARGEST, LARGEST))
-        self.pv = PvResponse()
+        self.meters = {
+            bus: StepMeter(*steps, self.screen.ranges[METER_OF[bus]]["power_kw"])
+            for bus in site.connections
+        }
+        self.inverters = {d: InverterResponse(sky) for d in devices if d.takes_a_limit}
         self.responses = {
-            device: self.pv if device == Device.PV else Response()
-            for device in CONTROLLABLE
-            if device in self.feeds
+            d: self.inverters.get(d) or Response() for d in devices if d.is_controlled
         }
         self.buses = Buses(self.responses, timing.reading_lag)
-        self.night = Night(sky)
-        self._site, self._tank_reader = site, tank_reader(site)
+        self._site, self._tank_readers = site, tank_readers(site)
+        self._named: dict[str, Device] = {device: device for device in devices}
+        self._series = {device: device.series() for device in devices}
 
     def take(self, reading: Reading, control: Control | None, now: datetime) -> bool:
         """False if the reading is passed over."""
-        feed, response = self.feeds[reading.device], self.responses.get(reading.device)
+        device = self._named[reading.device]
+        feed, response = self.feeds[device], self.responses.get(device)
         if control and response:
-            self.controls[reading.device] = control
+            self.controls[device] = control
             response.note_control(control, now.timestamp())
         before = feed.newest.time if feed.newest and feed.newest.time < reading.time else None
-        kept = feed.add(self.screen.check(reading, now), now)
+        if (kept := feed.add(self.screen.check(reading, now), now)) is None:
+            return False
         if response and isinstance(kept, PowerReading):
             response.take(kept, now.timestamp(), self.buses.blind_s)
-        if isinstance(kept, OrcReading) and self._site.orc:
-            self.usage_meter.take_orc(self._site.orc, kept, control, before)
-            self.usage_meter.keep_behind(now)
-        elif isinstance(kept, BatteryReading):
-            self.usage_meter.take_battery(kept, before)
-        elif isinstance(kept, PvReading):
-            self.night.note(self.pv.available_kw)
-        elif isinstance(kept, MeterReading):
-            is_heat = isinstance(kept, HeatMeterReading)
-            meter = self.meters[Commodity.HEAT if is_heat else Commodity.POWER]
-            if meter.is_beyond(kept.time, now):
+        self.usage_meters[device].take(kept, control, before, now)
+        if isinstance(kept, MeterReading):
+            if self.meters[kept.bus].is_beyond(kept.time, now):
                 return False
-            meter.take(kept)
-        return kept is not None
+            self.meters[kept.bus].take(kept)
+        return True
 
     def skip(self, jump: timedelta) -> None:
         """Take a jump of the clock for what it is: no time at all."""
-        self.usage_meter.skip(jump)
+        for usage_meter in self.usage_meters.values():
+            usage_meter.skip(jump)
         for meter in self.meters.values():
             meter.skip(jump)
         for response in self.responses.values():
@@ -107,15 +80,11 @@ class Telemetry:
 
     def snapshot(self, now: datetime, distrusted: Mapping[Device, str]) -> Snapshot:
         """`distrusted` devices are left out although their readings look good, for that reason."""
-        readings, problems, asleep = {}, dict(distrusted), []
-        for device, feed in self.feeds.items():
-            if problem := feed.problem(now):
-                problems[device] = problem
-            if device not in distrusted and (reading := feed.fresh(now)):
-                readings[device] = reading
-        if Device.PV in problems and self.night.has_fallen(now):
-            del problems[Device.PV]
-            readings[Device.PV], asleep = PvReading(now, 0.0, 0.0), [Device.PV]
+        readings, problems = self._fresh(now, distrusted)
+        asleep = [d for d, each in self.inverters.items() if d in problems and each.may_sleep(now)]
+        for device in asleep:
+            del problems[device]
+            readings[device] = PvReading(now, 0.0, 0.0, unit=device.unit)
         for meter, problem in self.buses.update(readings, now, asleep).items():
             problems[meter] = problem
             del readings[meter]
@@ -124,60 +93,65 @@ class Telemetry:
         if lost := self.feeds.keys() - readings.keys():
             known = self._last_known(lost, now) | readings
             site, planned = without(site, lost), without(site, lost - known.keys())
-            unmeasured = {name for name, by in _MEASURED_BY.items() if not lost.isdisjoint(by)}
-        if self.pv.hides_the_sun and not asleep:
-            unmeasured.add("pv_available_kw")
-        pv_kw = self.pv.available_kw if Device.PV in readings and not asleep else 0.0
-        conditions = self._conditions(site, known, pv_kw, now) if Device.METER in readings else None
+            unmeasured = {key for device in lost for key in self._series[device]}
+            unmeasured |= {_DEMAND_OF[bus] for device in lost for bus in device.buses}
+        series = self._measured(readings)
+        for device, inverter in self.inverters.items():
+            if device in readings and device not in asleep:
+                series |= dict.fromkeys(self._series[device], inverter.available_kw)
+                unmeasured |= self._series[device].keys() if inverter.hides_the_sun else set()
+        conditions = self._conditions(site, known, series, now) if METER in readings else None
         return Snapshot(now, site, planned, readings, problems, conditions, unmeasured, asleep)
 
+    def _fresh(
+        self, now: datetime, distrusted: Mapping[Device, str]
+    ) -> tuple[dict[Device, Reading], dict[Device, str]]:
+        """The readings that count, and what is wrong with the others."""
+        readings, problems = {}, dict(distrusted)
+        for device, feed in self.feeds.items():
+            if problem := feed.problem(now):
+                problems[device] = problem
+            if device not in distrusted and (reading := feed.fresh(now)):
+                readings[device] = reading
+        if len(self._tank_readers) > 1 and self._tank_kwh(readings) is None:
+            for device in self._tank_readers:
+                problems.setdefault(device, f"tank_kwh: no {device.kind} reports it")
+                readings.pop(device, None)
+        return readings, problems
+
     def _last_known(self, lost: set[Device], now: datetime) -> dict[Device, Reading]:
-        """Of the lost devices that are expected back. PV has no state that must be known."""
-        newest = (self.feeds[device].newest for device in lost.intersection(RETURNING))
-        recent = {r.device: r for r in newest if r and abs(now - r.time) < _LOST_FOR_GOOD}
-        return recent | ({Device.PV: PvReading(now)} if Device.PV in lost else {})
+        """Of the lost devices that are expected back. An inverter has no state to be known."""
+        newest = ((device, self.feeds[device].newest) for device in lost if device.comes_back)
+        recent = {d: r for d, r in newest if r and abs(now - r.time) < _LOST_FOR_GOOD}
+        return recent | {device: device.reading(now) for device in lost & self.inverters.keys()}
+
+    def _measured(self, readings: Mapping[Device, Reading]) -> dict[str, float]:
+        return {
+            key: value
+            for device, reading in readings.items()
+            for key, measured in self._series[device].items()
+            if (value := getattr(reading, measured.field)) is not None
+        }
+
+    def _tank_kwh(self, readings: Mapping[Device, Reading]) -> float | None:
+        """From the newest reading that has it."""
+        having = (readings.get(device) for device in self._tank_readers)
+        levels = [(r.time, kwh) for r in having if r and (kwh := vars(r)["tank_kwh"]) is not None]
+        return max(levels)[1] if levels else None
 
     def _conditions(
-        self, site: Site, readings: Mapping[Device, Reading], pv_kw: float, now: datetime
+        self, site: Site, known: Mapping[Device, Reading], series: dict[str, float], now: datetime
     ) -> Conditions:
-        def of(kind: type[AnyReading]) -> AnyReading:
-            reading = readings.get(kind.device)
-            return reading if isinstance(reading, kind) else kind(now)
-
-        orc = of(OrcReading)
-        battery = of(BatteryReading)
-        usage = self.usage_meter.usage
-        weather = of(WeatherReading)
-        taps = of(HotWaterReading)
-        heater = of(WaterHeaterReading)
-        tank = readings.get(self._tank_reader) if self._tank_reader else None
+        states: dict[str, UnitState] = {Tank.kind: TankState(self._tank_kwh(known) or 0.0)}
+        for device, reading in known.items():
+            if state := device.state(site, reading, self.usage_meters[device].usage, now):
+                states[device.unit or state.kind] = state
         return Conditions(
-            state=SiteState(
-                battery_kwh=battery.level_kwh or 0.0,
-                discharged_kwh=usage.discharged_kwh,
-                state_of_health=usage.state_of_health,
-                tank_kwh=getattr(tank, "tank_kwh", 0.0),
-                orc_running=bool(usage.orc_running and site.orc),
-                orc_since=usage.orc_since(now),
-                orc_tripped=bool(orc.tripped),
-                low_tank_kwh=taps.low_tank_kwh or 0.0,
-                phase_change_kwh=of(PhaseChangeReading).level_kwh or 0.0,
-                water_heater_kwh=max(site.water_heater.level_kwh(heater.temperature_c or 0), 0.0)
-                if site.water_heater
-                else 0.0,
-                heat_peak_kw=usage.heat_peak_kw,
-            ),
-            demand_kw=self.buses.demand_kw(Device.METER),
-            irradiance_w_m2=max(weather.irradiance_w_m2 or 0.0, 0.0),
-            pv_available_kw=pv_kw,
-            orc_limit_kw=_limit(orc.limit_kw),
-            charge_limit_kw=_limit(battery.charge_limit_kw),
-            discharge_limit_kw=_limit(battery.discharge_limit_kw),
-            air_c=USUAL_AIR_C if weather.air_c is None else weather.air_c,
-            heat_demand_kw=self.buses.demand_kw(Device.HEAT_METER) if site.heat else 0.0,
-            hot_water_l_h=taps.draw_l_h or heater.draw_l_h or 0.0,
+            state=SiteState(states),
+            demand_kw=self.buses.demand_kw(METER),
+            irradiance_w_m2=max(series.pop("irradiance_w_m2", 0.0), 0.0),
+            air_c=series.pop("air_c", USUAL_AIR_C),
+            heat_demand_kw=self.buses.demand_kw(HEAT_METER) if site.heat else 0.0,
+            own=series,
+            allowed_kw={d: known[d].allowed_kw for d in self.responses if d in known},
         )
-
-
-def _limit(limit_kw: float | None) -> float:
-    return inf if limit_kw is None else limit_kw

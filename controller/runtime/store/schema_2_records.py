@@ -6,6 +6,8 @@ Commands and readings go to `recent`, and later to `packs`; `loop/journal/` has 
 Records age by `uptime_s`, the time for which a controller has run on this store, which no wrong
 clock can advance. A batch is named by the uptime at which it began. `old_hours` gives the records
 of version 1 an uptime, below zero.
+
+`usage` has a JSON object for each site, with what each of its devices has been through.
 """
 
 RECORDS = """
@@ -31,6 +33,21 @@ RECORDS = """
     ALTER TABLE plans ADD uptime_s INTEGER;
     DROP INDEX plans_by_time;
     CREATE INDEX plans_by_age ON plans (uptime_s, time);
+    CREATE TABLE usage_2 (site TEXT PRIMARY KEY, devices TEXT NOT NULL);
+    INSERT INTO usage_2
+    SELECT site, json_object(
+        'orc', json_object(
+            'orc_running', orc_running, 'orc_switched_at', orc_switched_at,
+            'orc_run_hours', orc_run_hours, 'orc_starts', orc_starts
+        ),
+        'battery', json_object(
+            'discharged_kwh', discharged_kwh, 'state_of_health', state_of_health
+        ),
+        'heat_meter', json_object('heat_peak_kw', heat_peak_kw, 'heat_peak_month', heat_peak_month)
+    )
+    FROM usage;
+    DROP TABLE usage;
+    ALTER TABLE usage_2 RENAME TO usage;
     CREATE TABLE old_hours (
         uptime_s REAL NOT NULL,
         until REAL NOT NULL

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from controller.runtime.workers.child import become_child
 from controller.runtime.workers.frames import LENGTH, framed
-from solver.assets.asset import RejectedPlanError
+from solver.site.asset import RejectedPlanError
 
 
 def serve() -> None:

@@ -83,15 +83,17 @@ def _devices(sites: Sequence[SiteStatus]) -> list[Metric]:
     setpoint = _gauge("setpoint_kw", "The power that dispatch asks for.", "device")
     level = _gauge("level_kwh", "What the device's store holds; for an ORC, its tank.", "device")
     read_at = _gauge("reading_timestamp_seconds", "Time of the last good reading.", "device")
+    info = _gauge("device_info", "1 for each device, with its kind.", "device", "kind")
     for site in sites:
         for device in site.devices:
             labels = [site.site, device.device]
+            info.add_metric([*labels, device.device.kind], 1)
             read_at.add_metric(labels, device.read_at.timestamp() if device.read_at else 0)
             values = (device.power_kw, device.setpoint_kw, device.level_kwh)
             for gauge, value in zip((power, setpoint, level), values, strict=True):
                 if value is not None:
                     gauge.add_metric(labels, value)
-    return [power, setpoint, level, read_at]
+    return [power, setpoint, level, read_at, info]
 
 
 def _savings(sites: Sequence[SiteStatus]) -> list[Metric]:
@@ -114,9 +116,9 @@ def _totals(sites: Sequence[SiteStatus]) -> Iterator[Metric]:
     for name, text, field, scale in (
         ("imported_kwh", "Energy in through the meter.", "imported_kwh", 1),
         ("exported_kwh", "Energy out through the meter.", "exported_kwh", 1),
-        ("orc_run_seconds", "How long the ORC has run.", "usage.orc_run_hours", 3600),
-        ("orc_starts", "Starts of the ORC.", "usage.orc_starts", 1),
-        ("discharged_kwh", "What the battery has delivered.", "usage.discharged_kwh", 1),
+        ("orc_run_seconds", "How long the site's ORCs have run.", "usage.orc_run_hours", 3600),
+        ("orc_starts", "Starts of the site's ORCs.", "usage.orc_starts", 1),
+        ("discharged_kwh", "What the site's batteries have delivered.", "usage.discharged_kwh", 1),
     ):
         totals = CounterMetricFamily(f"sorc_{name}_total", text, labels=["site"])
         for site in sites:

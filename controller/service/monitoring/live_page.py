@@ -38,7 +38,7 @@ class LivePage:
     def __init__(self, controller: Controller, clock: Clock) -> None:
         self._controller, self._clock, self._scenario = controller, clock, controller.scenario
         step = self._scenario.step
-        self._tracks = {name: Track(step) for name in controller.sites}
+        self._tracks = {name: Track(each.site, step) for name, each in controller.sites.items()}
         self._steps = min(max(_SHOWN_AHEAD // step, 2), _MOST_STEPS_AHEAD, self._scenario.steps)
         self._drawing = threading.Lock()
         self._community: tuple[object, list[Block]] = None, []
@@ -106,8 +106,10 @@ class LivePage:
 
     def _charts(self, names: Sequence[str], horizon: Horizon) -> list[Block]:
         sites = self._controller.sites
-        pairs = (self._tracks[name].tables(horizon, sites[name].planner.latest) for name in names)
-        return live_charts(pairs, self._scenario.currency)
+        tracks = ((self._tracks[name], sites[name].planner.latest) for name in names)
+        tables = ((track.keys, *track.tables(horizon, plan)) for track, plan in tracks)
+        units = sites[names[0]].site.named_units if len(names) == 1 else []
+        return live_charts(tables, self._scenario.currency, units)
 
     def _trades(self, names: set[str], horizon: Horizon) -> list[Trade]:
         clearing = self._controller.trader.clearing

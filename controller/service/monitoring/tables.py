@@ -5,19 +5,19 @@ from collections.abc import Iterable, Sequence
 from controller.analysis.report import blocks
 from controller.analysis.report.blocks import Block
 from controller.analysis.report.figures import number
-from controller.devices.readings import Device
 from controller.loop.savings import Savings
-from controller.loop.status import Alarm, DeviceStatus, Mode, SiteStatus
+from controller.loop.status import Alarm, Mode, SiteStatus
 from solver.inputs import Commodity
 from solver.market import Trade
 
 MOST_ROWS = 200
-_LISTED = (Device.METER, Device.ORC, Device.PV, Device.BATTERY)
+_LISTED = {"meter": "Import kW", "orc": "ORC kW", "pv": "PV kW", "battery": "Battery kW"}
+"""The kinds that have a column in the table of sites."""
 
 
 def headline(sites: Sequence[SiteStatus], currency: str) -> Block:
-    def power_kw(*devices: Device) -> float | None:
-        return _total(_device(site, device).power_kw for site in sites for device in devices)
+    def power_kw(*kinds: str) -> float | None:
+        return _total(_power_kw(site, kind) for site in sites for kind in kinds)
 
     savings = [site.savings for site in sites if site.savings]
     by_trade = _total(each.saved_by_trade_per_hour for each in savings)
@@ -31,12 +31,12 @@ def headline(sites: Sequence[SiteStatus], currency: str) -> Block:
         (
             "Electric demand",
             _kw(_total(site.demand_kw for site in sites)),
-            _either_way(power_kw(Device.METER), "{} imported", "{} exported"),
+            _either_way(power_kw("meter"), "{} imported", "{} exported"),
         ),
         (
             "ORC and PV",
-            _kw(power_kw(Device.ORC, Device.PV)),
-            _either_way(power_kw(Device.BATTERY), "batteries give {}", "batteries take {}"),
+            _kw(power_kw("orc", "pv")),
+            _either_way(power_kw("battery"), "batteries give {}", "batteries take {}"),
         ),
         (
             "Traded",
@@ -66,12 +66,12 @@ def sites_table(sites: Iterable[SiteStatus]) -> Block:
             blocks.site_link(site.site),
             site.mode + ", degraded" * site.degraded,
             number(site.demand_kw),
-            *(number(_device(site, d).power_kw) for d in _LISTED),
+            *(number(_power_kw(site, kind)) for kind in _LISTED),
             site.reason,
         )
         for site in sorted(sites, key=lambda site: (not site.alarms, site.mode == Mode.PLAN))
     ]
-    headings = ["Site", "Mode", "Demand kW", "Import kW", "ORC kW", "PV kW", "Battery kW", "Doing"]
+    headings = ["Site", "Mode", "Demand kW", *_LISTED.values(), "Doing"]
     return _first_rows("Sites", headings, rows, text_columns=(0, 1, 7))
 
 
@@ -79,7 +79,7 @@ def devices_table(site: SiteStatus) -> Block:
     rows = (
         (each.device, *map(number, (each.setpoint_kw, each.power_kw, each.level_kwh)))
         for each in site.devices
-        if each.device != Device.WEATHER
+        if each.device.buses
     )
     return blocks.table("Devices", ["Device", "Setpoint kW", "Measured kW", "Stored kWh"], rows)
 
@@ -131,6 +131,5 @@ def _either_way(power_kw: float | None, positive: str, negative: str) -> str:
     return (positive if power_kw >= 0 else negative).format(_kw(abs(power_kw)))
 
 
-def _device(site: SiteStatus, device: Device) -> DeviceStatus:
-    found = (each for each in site.devices if each.device == device)
-    return next(found, None) or DeviceStatus(device, None, None, None, None)
+def _power_kw(site: SiteStatus, kind: str) -> float | None:
+    return _total(each.power_kw for each in site.devices if each.device.kind == kind)

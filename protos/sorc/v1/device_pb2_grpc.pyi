@@ -13,6 +13,17 @@ Conventions of the whole API:
 * A measurement is `optional`. Absent means "not known", never 0.
 * A request that breaks a rule stated here gets INVALID_ARGUMENT, naming the field, and changes
   nothing.
+
+Units. A site may have several ORCs, batteries, PV arrays, phase-change stores or water heaters.
+One service then serves all of a kind, and each request names its device in `unit`.
+
+* A device without a name of its own is called as its proto file is, such as "battery".
+* Describe lists the names in `units`. An endpoint with one of the kind may leave that empty,
+  and then need not look at `unit`.
+* An empty `unit` means the only one or, of several, the one without a name of its own. If there
+  is none such, Describe answers with `site` and `units` alone, and other calls get
+  INVALID_ARGUMENT.
+* A name that the endpoint does not have gets NOT_FOUND.
 """
 
 from collections import abc as _abc

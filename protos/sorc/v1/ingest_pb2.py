@@ -28,7 +28,7 @@ from sorc.v1 import meter_pb2 as sorc_dot_v1_dot_meter__pb2
 from sorc.v1 import weather_pb2 as sorc_dot_v1_dot_weather__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14sorc/v1/ingest.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x13sorc/v1/meter.proto\x1a\x15sorc/v1/weather.proto\"l\n\x06Series\x12)\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x04step\x18\x02 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0e\n\x06values\x18\x03 \x03(\x01\"s\n\x13PushReadingsRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\x12$\n\x05meter\x18\x02 \x03(\x0b\x32\x15.sorc.v1.MeterReading\x12(\n\x07weather\x18\x03 \x03(\x0b\x32\x17.sorc.v1.WeatherReading\"*\n\x14PushReadingsResponse\x12\x12\n\nsuperseded\x18\x01 \x01(\r\"\x8c\x02\n\x13PushForecastRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\"\n\tdemand_kw\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Series\x12(\n\x0firradiance_w_m2\x18\x03 \x01(\x0b\x32\x0f.sorc.v1.Series\x12(\n\x0fpv_available_kw\x18\x04 \x01(\x0b\x32\x0f.sorc.v1.Series\x12\'\n\x0eheat_demand_kw\x18\x05 \x01(\x0b\x32\x0f.sorc.v1.Series\x12&\n\rhot_water_l_h\x18\x06 \x01(\x0b\x32\x0f.sorc.v1.Series\x12\x1e\n\x05\x61ir_c\x18\x07 \x01(\x0b\x32\x0f.sorc.v1.Series\"\x16\n\x14PushForecastResponse\"n\n\x11PushPricesRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\x12$\n\x0b\x62uy_per_kwh\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Series\x12%\n\x0csell_per_kwh\x18\x03 \x01(\x0b\x32\x0f.sorc.v1.Series\"\x14\n\x12PushPricesResponse\"\x17\n\x15WithdrawPricesRequest\"\x18\n\x16WithdrawPricesResponse2\xc3\x02\n\rIngestService\x12K\n\x0cPushReadings\x12\x1c.sorc.v1.PushReadingsRequest\x1a\x1d.sorc.v1.PushReadingsResponse\x12K\n\x0cPushForecast\x12\x1c.sorc.v1.PushForecastRequest\x1a\x1d.sorc.v1.PushForecastResponse\x12\x45\n\nPushPrices\x12\x1a.sorc.v1.PushPricesRequest\x1a\x1b.sorc.v1.PushPricesResponse\x12Q\n\x0eWithdrawPrices\x12\x1e.sorc.v1.WithdrawPricesRequest\x1a\x1f.sorc.v1.WithdrawPricesResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14sorc/v1/ingest.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x13sorc/v1/meter.proto\x1a\x15sorc/v1/weather.proto\"l\n\x06Series\x12)\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x04step\x18\x02 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0e\n\x06values\x18\x03 \x03(\x01\"s\n\x13PushReadingsRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\x12$\n\x05meter\x18\x02 \x03(\x0b\x32\x15.sorc.v1.MeterReading\x12(\n\x07weather\x18\x03 \x03(\x0b\x32\x17.sorc.v1.WeatherReading\"*\n\x14PushReadingsResponse\x12\x12\n\nsuperseded\x18\x01 \x01(\r\"\x9a\x02\n\x13PushForecastRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\"\n\tdemand_kw\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Series\x12(\n\x0firradiance_w_m2\x18\x03 \x01(\x0b\x32\x0f.sorc.v1.Series\x12(\n\x0fpv_available_kw\x18\x04 \x01(\x0b\x32\x0f.sorc.v1.Series\x12\'\n\x0eheat_demand_kw\x18\x05 \x01(\x0b\x32\x0f.sorc.v1.Series\x12&\n\rhot_water_l_h\x18\x06 \x01(\x0b\x32\x0f.sorc.v1.Series\x12\x1e\n\x05\x61ir_c\x18\x07 \x01(\x0b\x32\x0f.sorc.v1.Series\x12\x0c\n\x04unit\x18\x08 \x01(\t\"\x16\n\x14PushForecastResponse\"n\n\x11PushPricesRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\x12$\n\x0b\x62uy_per_kwh\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Series\x12%\n\x0csell_per_kwh\x18\x03 \x01(\x0b\x32\x0f.sorc.v1.Series\"\x14\n\x12PushPricesResponse\"\x17\n\x15WithdrawPricesRequest\"\x18\n\x16WithdrawPricesResponse2\xc3\x02\n\rIngestService\x12K\n\x0cPushReadings\x12\x1c.sorc.v1.PushReadingsRequest\x1a\x1d.sorc.v1.PushReadingsResponse\x12K\n\x0cPushForecast\x12\x1c.sorc.v1.PushForecastRequest\x1a\x1d.sorc.v1.PushForecastResponse\x12\x45\n\nPushPrices\x12\x1a.sorc.v1.PushPricesRequest\x1a\x1b.sorc.v1.PushPricesResponse\x12Q\n\x0eWithdrawPrices\x12\x1e.sorc.v1.WithdrawPricesRequest\x1a\x1f.sorc.v1.WithdrawPricesResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -42,17 +42,17 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PUSHREADINGSRESPONSE']._serialized_start=369
   _globals['_PUSHREADINGSRESPONSE']._serialized_end=411
   _globals['_PUSHFORECASTREQUEST']._serialized_start=414
-  _globals['_PUSHFORECASTREQUEST']._serialized_end=682
-  _globals['_PUSHFORECASTRESPONSE']._serialized_start=684
-  _globals['_PUSHFORECASTRESPONSE']._serialized_end=706
-  _globals['_PUSHPRICESREQUEST']._serialized_start=708
-  _globals['_PUSHPRICESREQUEST']._serialized_end=818
-  _globals['_PUSHPRICESRESPONSE']._serialized_start=820
-  _globals['_PUSHPRICESRESPONSE']._serialized_end=840
-  _globals['_WITHDRAWPRICESREQUEST']._serialized_start=842
-  _globals['_WITHDRAWPRICESREQUEST']._serialized_end=865
-  _globals['_WITHDRAWPRICESRESPONSE']._serialized_start=867
-  _globals['_WITHDRAWPRICESRESPONSE']._serialized_end=891
-  _globals['_INGESTSERVICE']._serialized_start=894
-  _globals['_INGESTSERVICE']._serialized_end=1217
+  _globals['_PUSHFORECASTREQUEST']._serialized_end=696
+  _globals['_PUSHFORECASTRESPONSE']._serialized_start=698
+  _globals['_PUSHFORECASTRESPONSE']._serialized_end=720
+  _globals['_PUSHPRICESREQUEST']._serialized_start=722
+  _globals['_PUSHPRICESREQUEST']._serialized_end=832
+  _globals['_PUSHPRICESRESPONSE']._serialized_start=834
+  _globals['_PUSHPRICESRESPONSE']._serialized_end=854
+  _globals['_WITHDRAWPRICESREQUEST']._serialized_start=856
+  _globals['_WITHDRAWPRICESREQUEST']._serialized_end=879
+  _globals['_WITHDRAWPRICESRESPONSE']._serialized_start=881
+  _globals['_WITHDRAWPRICESRESPONSE']._serialized_end=905
+  _globals['_INGESTSERVICE']._serialized_start=908
+  _globals['_INGESTSERVICE']._serialized_end=1231
 # @@protoc_insertion_point(module_scope)

@@ -127,8 +127,11 @@ class PushForecastRequest(_message.Message):
     HEAT_DEMAND_KW_FIELD_NUMBER: _builtins.int
     HOT_WATER_L_H_FIELD_NUMBER: _builtins.int
     AIR_C_FIELD_NUMBER: _builtins.int
+    UNIT_FIELD_NUMBER: _builtins.int
     site: _builtins.str
     """The site's name in the scenario."""
+    unit: _builtins.str
+    """The PV array or water heater that its series is for. Empty: the only one."""
     @_builtins.property
     def demand_kw(self) -> Global___Series:
         """Its demand, at least 0."""
@@ -163,10 +166,11 @@ class PushForecastRequest(_message.Message):
         heat_demand_kw: Global___Series | None = ...,
         hot_water_l_h: Global___Series | None = ...,
         air_c: Global___Series | None = ...,
+        unit: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["air_c", b"air_c", "demand_kw", b"demand_kw", "heat_demand_kw", b"heat_demand_kw", "hot_water_l_h", b"hot_water_l_h", "irradiance_w_m2", b"irradiance_w_m2", "pv_available_kw", b"pv_available_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["air_c", b"air_c", "demand_kw", b"demand_kw", "heat_demand_kw", b"heat_demand_kw", "hot_water_l_h", b"hot_water_l_h", "irradiance_w_m2", b"irradiance_w_m2", "pv_available_kw", b"pv_available_kw", "site", b"site"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["air_c", b"air_c", "demand_kw", b"demand_kw", "heat_demand_kw", b"heat_demand_kw", "hot_water_l_h", b"hot_water_l_h", "irradiance_w_m2", b"irradiance_w_m2", "pv_available_kw", b"pv_available_kw", "site", b"site", "unit", b"unit"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

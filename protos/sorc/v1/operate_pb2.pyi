@@ -68,14 +68,17 @@ class DeviceStatus(_message.Message):
     SETPOINT_KW_FIELD_NUMBER: _builtins.int
     LEVEL_KWH_FIELD_NUMBER: _builtins.int
     OVERRIDE_UNTIL_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
     device: _builtins.str
-    """The name of its proto file, such as "orc", "battery" or "heat_meter"."""
+    """Its name in the scenario or, if it has none, its kind."""
     power_kw: _builtins.float
     """The power last measured."""
     setpoint_kw: _builtins.float
     """The power last decided. In shadow mode it is not sent."""
     level_kwh: _builtins.float
     """What its store holds: the battery's level, or the heat in the ORC's tank."""
+    kind: _builtins.str
+    """The name of its proto file, such as "orc", "battery" or "heat_meter"."""
     @_builtins.property
     def override_until(self) -> _timestamp_pb2.Timestamp:
         """When an operator's override ends. Absent: there is none."""
@@ -88,10 +91,11 @@ class DeviceStatus(_message.Message):
         setpoint_kw: _builtins.float | None = ...,
         level_kwh: _builtins.float | None = ...,
         override_until: _timestamp_pb2.Timestamp | None = ...,
+        kind: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_level_kwh", b"_level_kwh", "_power_kw", b"_power_kw", "_setpoint_kw", b"_setpoint_kw", "level_kwh", b"level_kwh", "override_until", b"override_until", "power_kw", b"power_kw", "setpoint_kw", b"setpoint_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_level_kwh", b"_level_kwh", "_power_kw", b"_power_kw", "_setpoint_kw", b"_setpoint_kw", "device", b"device", "level_kwh", b"level_kwh", "override_until", b"override_until", "power_kw", b"power_kw", "setpoint_kw", b"setpoint_kw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_level_kwh", b"_level_kwh", "_power_kw", b"_power_kw", "_setpoint_kw", b"_setpoint_kw", "device", b"device", "kind", b"kind", "level_kwh", b"level_kwh", "override_until", b"override_until", "power_kw", b"power_kw", "setpoint_kw", b"setpoint_kw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__level_kwh: _TypeAlias = _typing.Literal["level_kwh"]  # noqa: Y015
     _WhichOneofArgType__level_kwh: _TypeAlias = _typing.Literal["_level_kwh", b"_level_kwh"]  # noqa: Y015
@@ -297,7 +301,9 @@ class PlanColumn(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     VALUES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
-    """Its name with its unit, as in `sorc plan --json`: "orc_kw", "battery_kwh", "demand_kw", ..."""
+    """Its name with its unit, as in `sorc plan --json`: "orc_kw", "battery_kwh", "demand_kw", ...
+    These are sums over the units of a kind. Units with names also have "NAME.battery_kwh".
+    """
     @_builtins.property
     def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """One value a step. Levels are at the end of the step."""
@@ -501,7 +507,9 @@ class OverrideRequest(_message.Message):
     site: _builtins.str
     """The site. Required."""
     device: _builtins.str
-    """A device of the site that takes setpoints, such as "orc" or "battery"."""
+    """A device of the site that takes setpoints: its name or, for the only one of a kind, that
+    kind, such as "orc" or "battery".
+    """
     power_kw: _builtins.float
     """The power, within the device's range in the scenario. Required."""
     @_builtins.property

@@ -27,7 +27,7 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from sorc.v1 import device_pb2 as sorc_dot_v1_dot_device__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x11sorc/v1/orc.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\xe6\x01\n\nOrcReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08limit_kw\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08tank_kwh\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x14\n\x07running\x18\x05 \x01(\x08H\x03\x88\x01\x01\x12\x14\n\x07tripped\x18\x06 \x01(\x08H\x04\x88\x01\x01\x42\x0b\n\t_power_kwB\x0b\n\t_limit_kwB\x0b\n\t_tank_kwhB\n\n\x08_runningB\n\n\x08_tripped\"\x1b\n\x19OrcServiceDescribeRequest\"K\n\x1aOrcServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\"N\n\x1fOrcServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\"k\n OrcServiceStreamReadingsResponse\x12$\n\x07reading\x18\x01 \x01(\x0b\x32\x13.sorc.v1.OrcReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"@\n\x19OrcServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\"?\n\x1aOrcServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\x9f\x02\n\nOrcService\x12S\n\x08\x44\x65scribe\x12\".sorc.v1.OrcServiceDescribeRequest\x1a#.sorc.v1.OrcServiceDescribeResponse\x12g\n\x0eStreamReadings\x12(.sorc.v1.OrcServiceStreamReadingsRequest\x1a).sorc.v1.OrcServiceStreamReadingsResponse0\x01\x12S\n\x08SetPower\x12\".sorc.v1.OrcServiceSetPowerRequest\x1a#.sorc.v1.OrcServiceSetPowerResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x11sorc/v1/orc.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\xe6\x01\n\nOrcReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08limit_kw\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08tank_kwh\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x14\n\x07running\x18\x05 \x01(\x08H\x03\x88\x01\x01\x12\x14\n\x07tripped\x18\x06 \x01(\x08H\x04\x88\x01\x01\x42\x0b\n\t_power_kwB\x0b\n\t_limit_kwB\x0b\n\t_tank_kwhB\n\n\x08_runningB\n\n\x08_tripped\")\n\x19OrcServiceDescribeRequest\x12\x0c\n\x04unit\x18\x01 \x01(\t\"Z\n\x1aOrcServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\x12\r\n\x05units\x18\x03 \x03(\t\"\\\n\x1fOrcServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0c\n\x04unit\x18\x02 \x01(\t\"k\n OrcServiceStreamReadingsResponse\x12$\n\x07reading\x18\x01 \x01(\x0b\x32\x13.sorc.v1.OrcReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"N\n\x19OrcServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\x12\x0c\n\x04unit\x18\x02 \x01(\t\"?\n\x1aOrcServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\x9f\x02\n\nOrcService\x12S\n\x08\x44\x65scribe\x12\".sorc.v1.OrcServiceDescribeRequest\x1a#.sorc.v1.OrcServiceDescribeResponse\x12g\n\x0eStreamReadings\x12(.sorc.v1.OrcServiceStreamReadingsRequest\x1a).sorc.v1.OrcServiceStreamReadingsResponse0\x01\x12S\n\x08SetPower\x12\".sorc.v1.OrcServiceSetPowerRequest\x1a#.sorc.v1.OrcServiceSetPowerResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,17 +37,17 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ORCREADING']._serialized_start=118
   _globals['_ORCREADING']._serialized_end=348
   _globals['_ORCSERVICEDESCRIBEREQUEST']._serialized_start=350
-  _globals['_ORCSERVICEDESCRIBEREQUEST']._serialized_end=377
-  _globals['_ORCSERVICEDESCRIBERESPONSE']._serialized_start=379
-  _globals['_ORCSERVICEDESCRIBERESPONSE']._serialized_end=454
-  _globals['_ORCSERVICESTREAMREADINGSREQUEST']._serialized_start=456
-  _globals['_ORCSERVICESTREAMREADINGSREQUEST']._serialized_end=534
-  _globals['_ORCSERVICESTREAMREADINGSRESPONSE']._serialized_start=536
-  _globals['_ORCSERVICESTREAMREADINGSRESPONSE']._serialized_end=643
-  _globals['_ORCSERVICESETPOWERREQUEST']._serialized_start=645
-  _globals['_ORCSERVICESETPOWERREQUEST']._serialized_end=709
-  _globals['_ORCSERVICESETPOWERRESPONSE']._serialized_start=711
-  _globals['_ORCSERVICESETPOWERRESPONSE']._serialized_end=774
-  _globals['_ORCSERVICE']._serialized_start=777
-  _globals['_ORCSERVICE']._serialized_end=1064
+  _globals['_ORCSERVICEDESCRIBEREQUEST']._serialized_end=391
+  _globals['_ORCSERVICEDESCRIBERESPONSE']._serialized_start=393
+  _globals['_ORCSERVICEDESCRIBERESPONSE']._serialized_end=483
+  _globals['_ORCSERVICESTREAMREADINGSREQUEST']._serialized_start=485
+  _globals['_ORCSERVICESTREAMREADINGSREQUEST']._serialized_end=577
+  _globals['_ORCSERVICESTREAMREADINGSRESPONSE']._serialized_start=579
+  _globals['_ORCSERVICESTREAMREADINGSRESPONSE']._serialized_end=686
+  _globals['_ORCSERVICESETPOWERREQUEST']._serialized_start=688
+  _globals['_ORCSERVICESETPOWERREQUEST']._serialized_end=766
+  _globals['_ORCSERVICESETPOWERRESPONSE']._serialized_start=768
+  _globals['_ORCSERVICESETPOWERRESPONSE']._serialized_end=831
+  _globals['_ORCSERVICE']._serialized_start=834
+  _globals['_ORCSERVICE']._serialized_end=1121
 # @@protoc_insertion_point(module_scope)

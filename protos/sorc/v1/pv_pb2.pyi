@@ -3,10 +3,12 @@
 isort:skip_file
 The photovoltaic array of a site. Signs and units: see device.proto."""
 
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import duration_pb2 as _duration_pb2
 from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from google.protobuf.internal import containers as _containers
 from sorc.v1 import device_pb2 as _device_pb2
 import builtins as _builtins
 import sys
@@ -66,12 +68,17 @@ class PvServiceDescribeRequest(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    UNIT_FIELD_NUMBER: _builtins.int
+    unit: _builtins.str
+    """Which one is meant. See "Units" in device.proto."""
     def __init__(
         self,
+        *,
+        unit: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["unit", b"unit"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -85,21 +92,27 @@ class PvServiceDescribeResponse(_message.Message):
 
     SITE_FIELD_NUMBER: _builtins.int
     RATING_FIELD_NUMBER: _builtins.int
+    UNITS_FIELD_NUMBER: _builtins.int
     site: _builtins.str
     """The name of the site that the endpoint serves."""
     @_builtins.property
     def rating(self) -> _device_pb2.Rating:
         """What the device can be told."""
 
+    @_builtins.property
+    def units(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The names of all the endpoint's devices of this kind."""
+
     def __init__(
         self,
         *,
         site: _builtins.str = ...,
         rating: _device_pb2.Rating | None = ...,
+        units: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["rating", b"rating"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["rating", b"rating", "site", b"site"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["rating", b"rating", "site", b"site", "units", b"units"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -112,6 +125,9 @@ class PvServiceStreamReadingsRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     INTERVAL_FIELD_NUMBER: _builtins.int
+    UNIT_FIELD_NUMBER: _builtins.int
+    unit: _builtins.str
+    """Which one is meant. See "Units" in device.proto."""
     @_builtins.property
     def interval(self) -> _duration_pb2.Duration:
         """The time between readings, from 0.05 s to 1 hour. Absent: 1 s."""
@@ -120,10 +136,11 @@ class PvServiceStreamReadingsRequest(_message.Message):
         self,
         *,
         interval: _duration_pb2.Duration | None = ...,
+        unit: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["interval", b"interval"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["interval", b"interval"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["interval", b"interval", "unit", b"unit"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -166,6 +183,9 @@ class PvServiceSetPowerRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     SETPOINT_FIELD_NUMBER: _builtins.int
+    UNIT_FIELD_NUMBER: _builtins.int
+    unit: _builtins.str
+    """Which one is meant. See "Units" in device.proto."""
     @_builtins.property
     def setpoint(self) -> _device_pb2.Setpoint:
         """Required."""
@@ -174,10 +194,11 @@ class PvServiceSetPowerRequest(_message.Message):
         self,
         *,
         setpoint: _device_pb2.Setpoint | None = ...,
+        unit: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["setpoint", b"setpoint"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["setpoint", b"setpoint"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["setpoint", b"setpoint", "unit", b"unit"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

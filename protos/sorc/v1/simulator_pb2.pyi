@@ -31,7 +31,7 @@ class InjectFaultRequest(_message.Message):
     kind: _builtins.str
     """"trip", "freeze", "dropout", "latency", "refusal", "sign_flip" or "cloud"."""
     device: _builtins.str
-    """The device that it strikes. Empty: each one that it can."""
+    """The device that it strikes, or a kind for all of that kind. Empty: each one that it can."""
     shade: _builtins.float
     """For a cloud: the share of the sun that it takes, from 0 to 1. Absent: 0.9."""
     @_builtins.property

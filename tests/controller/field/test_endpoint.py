@@ -4,7 +4,8 @@ from datetime import timedelta
 import pytest
 from pytest import approx
 
-from controller.devices.readings import BatteryReading, Device, OrcReading
+from controller.devices.battery import BatteryDevice, BatteryReading
+from controller.devices.orc import ORC, OrcReading
 from controller.devices.setpoints import Rating, Refusal, Setpoint, Verdict
 from controller.field.endpoint.client import EndpointClient
 from controller.field.endpoint.limits import clamp
@@ -33,8 +34,8 @@ def setpoint(rig, kw, sequence=1, by="ours", age_s=0):
     return Setpoint(f"{by}-{sequence}", by, sequence, issued_at, LEASE, kw)
 
 
-async def tell(rig, *what, device=Device.BATTERY, **keys):
-    return await rig.endpoint.command(device, setpoint(rig, *what, **keys))
+async def tell(rig, *what, device=None, **keys):
+    return await rig.endpoint.command(device or BatteryDevice(), setpoint(rig, *what, **keys))
 
 
 async def test_a_lapsed_lease_ends_in_the_configured_safe_state(tmp_path):
@@ -44,12 +45,12 @@ async def test_a_lapsed_lease_ends_in_the_configured_safe_state(tmp_path):
     assert rig.plant.battery.setpoint_kw == 3
     await rig.wait(1)
     assert rig.plant.battery.setpoint_kw == -0.5
-    assert not rig.endpoint.control(Device.BATTERY).leased
+    assert not rig.endpoint.control(BatteryDevice()).leased
 
 
 async def test_the_orc_ramps_up_and_when_its_lease_lapses_ramps_off(tmp_path):
     rig, seen = rig_with(tmp_path, orc_ramp_kw_per_s=1), []
-    outcome = await tell(rig, 5, device=Device.ORC)
+    outcome = await tell(rig, 5, device=ORC)
     assert (outcome.verdict, outcome.target_kw) == (Verdict.CLAMPED, 5)
     for _ in range(65):
         seen.append(rig.plant.orc.setpoint_kw)
@@ -77,7 +78,7 @@ async def test_repeated_and_overtaken_commands_are_refused(rig):
 
 async def test_one_lease_holds_the_whole_endpoint(rig):
     await tell(rig, 3)
-    outcome = await tell(rig, 4, by="rival", device=Device.ORC)
+    outcome = await tell(rig, 4, by="rival", device=ORC)
     assert outcome.refusal == Refusal.OTHER_CONTROLLER
     assert "'ours'" in outcome.reason
 
@@ -122,5 +123,5 @@ async def test_a_malformed_setpoint_is_an_invalid_argument(rig, change):
         EndpointClient(listener.address, 10, LOOPBACK_ONLY) as client,
     ):
         with pytest.raises(InputError, match=f"setpoint.{next(iter(change))}"):
-            await client.command(Device.BATTERY, replace(setpoint(rig, 1), **change))
-    assert not rig.endpoint.control(Device.BATTERY).leased
+            await client.command(BatteryDevice(), replace(setpoint(rig, 1), **change))
+    assert not rig.endpoint.control(BatteryDevice()).leased

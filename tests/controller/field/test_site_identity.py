@@ -6,7 +6,8 @@ from datetime import timedelta
 
 import pytest
 
-from controller.devices.readings import Device
+from controller.devices.battery import BatteryDevice
+from controller.devices.meters import METER
 from controller.devices.setpoints import Refusal, Setpoint, Verdict
 from controller.field.endpoint.client import EndpointClient
 from controller.field.endpoint.endpoint import Endpoint
@@ -52,7 +53,7 @@ async def test_an_endpoint_refuses_a_setpoint_for_another_site(tmp_path):
         for number, (site, kw) in enumerate([("", 1), ("a", 2), ("b", 3), ("b", None)]):
             now, lease = endpoint.clock.now(), timedelta(minutes=1)
             setpoint = Setpoint(str(number), "me", number, now, lease, kw, site)
-            outcome = await client.command(Device.BATTERY, setpoint)
+            outcome = await client.command(BatteryDevice(), setpoint)
             outcomes.append(outcome.refusal or outcome.verdict)
     assert outcomes == [Verdict.ACCEPTED] * 2 + [Refusal.OTHER_SITE] * 2
     assert endpoint.backend.battery.setpoint_kw == 2
@@ -77,7 +78,7 @@ async def test_nothing_passes_when_an_address_comes_to_lead_to_another_site(tmp_
                 )
             )
             assert other.received == []
-            assert loop.telemetry.feeds[Device.METER].newest.power_kw < 2
+            assert loop.telemetry.feeds[METER].newest.power_kw < 2
         ours.received.clear()
         async with serve(address, endpoint_services(ours)):
             await eventually(lambda: ours.received)

@@ -28,7 +28,6 @@ BOUNDS = [
         "site.phase_change.recovered_share",
     ),
     ("water_heater", WATER, "min_c", 75, "site.water_heater.min_c"),
-    ("water_heater", WATER, "initial_c", 75, "table.water_heater.initial_c"),
 ]
 
 
@@ -42,6 +41,16 @@ def test_a_key_that_is_rounded_past_another_is_taken_as_it(
     assert attrgetter(found_at)(member(bound * (1 + 1e-12))) == bound
     with pytest.raises(InputError, match=key):
         member(bound * 1.001)
+
+
+def test_water_that_is_rounded_past_its_highest_temperature_is_taken_as_that(tmp_path):
+    def state(initial_c):
+        site = {"name": "a", "water_heater": WATER | {"initial_c": initial_c}}
+        return scenario(tmp_path, site).members[0].initial
+
+    assert state(75 * (1 + 1e-12)) == state(75) != state(74)
+    with pytest.raises(InputError, match="initial_c"):
+        state(75.1)
 
 
 def pv_kw(folder, watts):

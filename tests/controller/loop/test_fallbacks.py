@@ -4,7 +4,8 @@ from datetime import timedelta
 import pytest
 from pytest import approx
 
-from controller.devices.readings import Device
+from controller.devices.battery import BatteryDevice
+from controller.devices.orc import ORC
 from controller.loop.identity import Identity
 from controller.loop.orders import Action, Order
 from controller.loop.status import AlarmKind, Mode
@@ -74,7 +75,7 @@ async def test_dispatch_goes_on_while_a_solve_hangs(tmp_path, workers, monkeypat
         await rig.controller.dispatch(rig.clock.now())
         await rig.wait()
     assert not planning.done()
-    assert rig.endpoint.control(Device.BATTERY).leased
+    assert rig.endpoint.control(BatteryDevice()).leased
     planning.cancel()
     await eventually(planning.done)
     await workers.__aexit__()
@@ -97,14 +98,14 @@ async def test_a_second_controller_is_told_why_and_takes_over_after_the_lease(tm
     assert "'ours' holds this endpoint" in rig.alarms()[AlarmKind.OTHER_CONTROLLER]
     await rig.tick(12)
     assert not rig.alarms()
-    assert rig.endpoint.control(Device.BATTERY).controller_id == "second"
+    assert rig.endpoint.control(BatteryDevice()).controller_id == "second"
 
 
 async def test_shadow_mode_decides_but_commands_nothing(tmp_path, workers):
     rig = Rig(scenario(tmp_path, home()), workers, shadow=True)
     await rig.tick(2)
     assert rig.status.devices[0].setpoint_kw == approx(1)
-    assert not rig.endpoint.control(Device.BATTERY).leased
+    assert not rig.endpoint.control(BatteryDevice()).leased
 
 
 async def test_a_pause_releases_the_devices_until_it_is_ended(tmp_path, workers):
@@ -121,7 +122,7 @@ async def test_an_override_is_timed_and_keeps_the_limits(tmp_path, workers):
     rig = Rig(scenario(tmp_path, site), workers)
     await rig.tick(2)
     now = rig.clock.now()
-    for device, kw in ((Device.BATTERY, -5), (Device.ORC, 0)):
+    for device, kw in ((BatteryDevice(), -5), (ORC, 0)):
         until = now + timedelta(seconds=10)
         rig.controller.take_order(Order(now, "", "home", Action.OVERRIDE, device, kw, until))
     await rig.tick(2)

@@ -5,7 +5,9 @@ from datetime import timedelta
 import pytest
 from pytest import approx
 
-from controller.devices.readings import Device, MeterReading
+from controller.devices.battery import BATTERY
+from controller.devices.meters import MeterReading
+from controller.devices.orc import ORC
 from controller.field.endpoint.endpoint import Endpoint
 from controller.inputs.series.series import Timeline
 from controller.loop.identity import Identity
@@ -26,7 +28,7 @@ def rig(tmp_path, workers):
 
 
 def is_leased(rig):
-    return rig.endpoint.control(Device.BATTERY).leased
+    return rig.endpoint.control(BATTERY).leased
 
 
 async def test_a_steady_setpoint_is_renewed_before_its_lease_lapses(rig):
@@ -92,8 +94,8 @@ async def test_a_price_for_all_leaves_a_sites_own_tariff_alone(tmp_path, workers
 
 def test_a_clock_that_is_set_back_does_not_prolong_an_override():
     orders = Orders()
-    orders.take(Order(NOON, "", "a", Action.OVERRIDE, Device.BATTERY, 1.0, NOON + HOUR))
-    assert list(orders.overrides(NOON)) == [Device.BATTERY]
+    orders.take(Order(NOON, "", "a", Action.OVERRIDE, BATTERY, 1.0, NOON + HOUR))
+    assert list(orders.overrides(NOON)) == [BATTERY]
     assert orders.overrides(NOON - HOUR) == orders.overrides(NOON) == {}
 
 
@@ -127,15 +129,15 @@ async def test_an_old_power_is_not_passed_off_as_new(rig):
 
 
 async def test_the_loop_asks_a_battery_no_more_than_it_says_it_can_give(rig):
-    misread(rig, Device.BATTERY, discharge_limit_kw=1.0)
+    misread(rig, BATTERY, discharge_limit_kw=1.0)
     await rig.tick(2)
     asked_kw = {each.device: each.setpoint_kw for each in rig.status.devices}
-    assert asked_kw[Device.BATTERY] == approx(1)
+    assert asked_kw[BATTERY] == approx(1)
 
 
 async def test_an_orc_that_has_tripped_is_an_alarm_and_is_asked_for_nothing(tmp_path, workers):
     rig = Rig(scenario(tmp_path, {"name": "a", "demand_kw": 5, **ORC_PLANT}), workers)
-    misread(rig, Device.ORC, tripped=True)
+    misread(rig, ORC, tripped=True)
     await rig.tick(2)
     assert AlarmKind.TRIPPED in rig.alarms()
-    assert {each.device: each.setpoint_kw for each in rig.status.devices}[Device.ORC] == 0
+    assert {each.device: each.setpoint_kw for each in rig.status.devices}[ORC] == 0

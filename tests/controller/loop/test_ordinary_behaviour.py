@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.devices.readings import Device
+from controller.devices.battery import BatteryDevice
+from controller.devices.orc import ORC
 from controller.loop.orders import Action, Order
 from controller.loop.status import AlarmKind
 from simulators.faults.faults import Fault
@@ -43,7 +44,7 @@ async def test_a_trickle_between_short_charges_is_no_sign_mismatch(tmp_path, wor
     rig = days(tmp_path, workers, {"battery": BATTERY})
     for power_kw in ([0.15] * 12 + [-1]) * 4:
         now = rig.clock.now()
-        override = (Device.BATTERY, power_kw, now + timedelta(hours=1))
+        override = (BatteryDevice(), power_kw, now + timedelta(hours=1))
         rig.controller.take_order(Order(now, "", "a", Action.OVERRIDE, *override))
         await rig.tick()
         assert rig.alarms() == {}
@@ -136,7 +137,7 @@ async def test_a_tank_out_of_its_range_is_clamped_and_the_orc_runs(
 ):
     site = ORC_PLANT | {"demand_kw": 5, "tank": {"capacity_kwh": 225, "initial_kwh": 100}}
     field = Field(tmp_path, workers, site)
-    misread(field, Device.ORC, tank_kwh=read_kwh)
+    misread(field, ORC, tank_kwh=read_kwh)
     assert await field.run(90) == approx(0)
     assert f"tank_kwh: {read_kwh} is taken as {taken_kwh}" in field.alarms()[AlarmKind.READING]
 
@@ -177,7 +178,7 @@ async def test_an_orc_rests_though_the_controller_never_saw_it_run(tmp_path, wor
     async with stored(field):
         await field.tick()
     await field.wait(12 * 11)
-    assert (field.plant.orc.starts, field.plant.read(Device.ORC).running) == (1, False)
+    assert (field.plant.orc.starts, field.plant.read(ORC).running) == (1, False)
     async with stored(field):
         await field.tick(12 * 10)
         assert field.plant.orc.starts == 1
@@ -198,7 +199,7 @@ async def test_an_orc_rests_through_late_readings_and_a_jump_of_the_clock(tmp_pa
 
 async def test_an_orc_without_a_running_flag_is_left_to_warm_up(tmp_path, workers):
     field = Field(tmp_path, workers, RESTING_ORC | {"simulator": {"orc_warm_up": "5min"}})
-    misread(field, Device.ORC, running=None)
+    misread(field, ORC, running=None)
     assert (await field.run(400))[305:] == approx(0)
     assert (field.plant.orc.starts, field.status.usage.orc_starts, field.raised) == (1, 1, {})
 

@@ -17,12 +17,13 @@ import pytest
 from pytest import approx
 
 from benchmarks.store import SITES, live_through, noisy_scenario
-from controller.devices.readings import MeterReading
+from controller.devices.meters import MeterReading
+from controller.devices.orc import ORC
+from controller.devices.orc.runs import OrcUsage
 from controller.inputs.scenario.tables import ControllerTable
 from controller.loop.journal.packing import pack, unpack
 from controller.loop.journal.records import Record
 from controller.loop.journal.writing import StoredJournal
-from controller.loop.telemetry.usage import Usage
 from controller.market.ledger.records import MeterTotal
 from controller.runtime.store.database import (
     CONTROLLER_STORE,
@@ -124,28 +125,33 @@ async def test_a_steps_total_is_written_at_once(tmp_path):
         assert await database.read("SELECT import_kwh FROM unsent_totals") == [(3,)]
 
 
+async def orc_usage(database):
+    [(devices,)] = await database.read("SELECT devices FROM usage")
+    return json.loads(devices)["orc"]
+
+
 async def test_a_switch_of_the_orc_is_written_at_once_and_outlasts_a_full_disk(
     tmp_path, monkeypatch
 ):
     monkeypatch.setattr("controller.loop.journal.writing._MOST_WAITING_BYTES", 0)
     path = write_scenario(tmp_path)
     with open_database(tmp_path / "state" / CONTROLLER_STORE) as database:
-        journal, usage = StoredJournal(database, ControllerTable()), Usage(orc_running=False)
+        journal, usage = StoredJournal(database, ControllerTable()), OrcUsage(orc_running=False)
         for noted in (usage, replace(usage, orc_running=True, orc_switched_at=NOON)):
-            journal.note_usage("home", noted)
+            journal.note_usage("home", {ORC: noted})
             await journal.commit(NOON)
-            assert await database.read("SELECT orc_running FROM usage") == [(noted.orc_running,)]
+            assert (await orc_usage(database))["orc_running"] == noted.orc_running
 
         await journal.keep_readings("home", [MeterReading(NOON, 1.0)])
         await database.read("PRAGMA query_only = ON")
-        journal.note_usage("home", replace(usage, orc_starts=9))
+        journal.note_usage("home", {ORC: replace(usage, orc_starts=9)})
         for minute in range(1, 100):
             journal.note_reading("home", MeterReading(NOON + minute * MINUTE, 2.0))
             with pytest.raises(StoreError, match="cannot be used"):
                 await journal.commit(NOON + minute * MINUTE)
         await database.read("PRAGMA query_only = OFF")
         await journal.commit(NOON + 100 * MINUTE)
-        assert await database.read("SELECT orc_starts FROM usage") == [(9,)]
+        assert (await orc_usage(database))["orc_starts"] == 9
     powers = [each["power_kw"] for each in trace(path, "--readings", "--last", 999)["readings"]]
     assert powers[0] == 1
     assert 1 < len(powers) < 40

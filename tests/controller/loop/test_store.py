@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.devices.readings import Device, MeterReading
+from controller.devices.battery import BatteryDevice
+from controller.devices.meters import MeterReading
 from controller.inputs.series.series import Timeline
 from controller.loop.journal.resuming import begin_run
 from controller.loop.orders import Action, Order
@@ -48,14 +49,14 @@ async def test_a_minimum_run_goes_on_through_a_restart(tmp_path, workers):
 async def test_orders_prices_throughput_and_history_outlive_a_restart(rig):
     async with stored(rig):
         await rig.tick(4)
-        now, used = rig.clock.now(), rig.status.usage
+        now, used = rig.clock.now(), rig.site.usages
         prices = Timeline.regular(NOON.timestamp(), 3600, np.array([0.7, 0.0]))
         await rig.controller.journal.keep_series([PushedSeries(now, "", "buy_per_kwh", prices)])
-        override = (Action.OVERRIDE, Device.BATTERY, -2.0, now + timedelta(hours=1))
+        override = (Action.OVERRIDE, BatteryDevice(), -2.0, now + timedelta(hours=1))
         await rig.controller.journal.keep_order(Order(now, "ops", NAME, *override))
     async with stored(rig):
-        assert rig.site.telemetry.usage_meter.usage == used
-        assert used.discharged_kwh > 0
+        assert rig.site.usages == used
+        assert used["battery"].discharged_kwh > 0
         history = rig.site.forecasts.forecasters["demand_kw"].history
         assert history.at(np.array([NOON.timestamp()])) == approx([1])
         await rig.tick()
@@ -67,7 +68,7 @@ async def test_a_command_can_be_traced_to_its_plan_and_readings(rig):
     async with stored(rig):
         await rig.tick()
         (listed,) = invoke_json("sorc", "trace", rig.scenario.path, "--site", NAME)["commands"]
-        assert listed["id"] == rig.endpoint.control(Device.BATTERY).setpoint_id
+        assert listed["id"] == rig.endpoint.control(BatteryDevice()).setpoint_id
     traced = invoke_json("sorc", "trace", rig.scenario.path, "--command", listed["id"])
     assert (traced["power_kw"], traced["outcome"]) == (approx(1), "accepted")
     assert traced["readings"]["battery"]["level_kwh"] == 5
@@ -84,7 +85,7 @@ async def test_a_full_disk_is_an_alarm_and_loses_nothing(rig):
             await rig.controller.journal.keep_readings(NAME, many)
         await rig.tick(120)
         assert [alarm.kind for alarm in rig.controller.status().alarms] == [AlarmKind.STORE]
-        assert (rig.status.mode, rig.endpoint.control(Device.BATTERY).leased) == (Mode.PLAN, True)
+        assert (rig.status.mode, rig.endpoint.control(BatteryDevice()).leased) == (Mode.PLAN, True)
 
         await database.read("PRAGMA max_page_count = 100000")
         await rig.tick()

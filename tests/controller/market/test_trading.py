@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 from pytest import approx
 
-from controller.devices.readings import MeterReading
+from controller.devices.meters import MeterReading
 from controller.inputs.scenario import load_scenario
 from tests.support.joint import joint_optimum
 from tests.support.processes import invoke_json

@@ -10,7 +10,7 @@ import pytest
 from grpc import StatusCode
 from prometheus_client.parser import text_string_to_metric_families
 
-from controller.devices.readings import Device
+from controller.devices.battery import BatteryDevice
 from controller.devices.setpoints import Setpoint
 from controller.field.endpoint.client import EndpointClient
 from controller.field.endpoint.service import endpoint_services
@@ -102,11 +102,11 @@ async def test_only_a_sites_controller_commands_it_and_under_its_certificates_na
         for name in ("operator", "site-a", "controller-c"):
             async with EndpointClient(listener.address, 9, holding(folder, name)) as client:
                 with pytest.raises(ServiceError, match="PERMISSION_DENIED"):
-                    await client.command(Device.BATTERY, setpoint)
+                    await client.command(BatteryDevice(), setpoint)
         assert rig.plant.battery.setpoint_kw == 0
         async with EndpointClient(listener.address, 9, holding(folder, "controller")) as client:
-            await client.command(Device.BATTERY, setpoint)
-    assert rig.endpoint.control(Device.BATTERY).controller_id == "controller/me"
+            await client.command(BatteryDevice(), setpoint)
+    assert rig.endpoint.control(BatteryDevice()).controller_id == "controller/me"
 
 
 async def test_metrics_need_a_certificate_for_the_whole_community(folder):

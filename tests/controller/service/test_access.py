@@ -10,9 +10,9 @@ from google.protobuf.message_factory import GetMessageClass
 from grpc import StatusCode
 
 import sorc.v1
-from controller.devices.readings import CONTROLLABLE, Device
+from controller.devices.kinds import DEVICES
 from controller.devices.setpoints import Setpoint
-from controller.devices.wire import API_OF, encode_setpoint
+from controller.devices.wire import api_of, encode_setpoint
 from controller.field.endpoint.endpoint import Endpoint
 from controller.field.endpoint.service import endpoint_services
 from controller.inputs.scenario import load_scenario
@@ -88,11 +88,12 @@ ACCESS = {
         lambda site: {"totals": [{"site": site, **TOTAL}]},
     ),
     "MarketService/GetStatement": (ALL, ONE, naming(start=EARLIER, end=NOW)),
-    **{f"{api.name}Service/Describe": (ALL, ONE, just()) for api in API_OF.values()},
-    **{f"{api.name}Service/StreamReadings": (ALL, ONE, just()) for api in API_OF.values()},
+    **{f"{api_of(d.kind).name}Service/Describe": (ALL, ONE, just()) for d in DEVICES},
+    **{f"{api_of(d.kind).name}Service/StreamReadings": (ALL, ONE, just()) for d in DEVICES},
     **{
-        f"{API_OF[device].name}Service/SetPower": ("controller", ONE, just(setpoint=SETPOINT))
-        for device in CONTROLLABLE
+        f"{api_of(device.kind).name}Service/SetPower": ("controller", ONE, just(setpoint=SETPOINT))
+        for device in DEVICES
+        if device.is_controlled
     },
     "SimulatorService/InjectFault": ("operator", ONE, just(kind="freeze", lasts=HOUR)),
     "/": ("controller operator reader", WHOLE, None),
@@ -186,7 +187,7 @@ async def test_endpoints_and_their_simulators(tls):
     async with AsyncExitStack() as stack:
         for site in ONE:
             services = endpoint_services(Endpoint(site, Bench(), clock))
-            services.append(fault_service(site, Faults(list(Device), (), clock)))
+            services.append(fault_service(site, Faults(Bench().devices, (), clock)))
             serving = serve("127.0.0.1:0", services, tls["server"])
             addresses[site] = (await stack.enter_async_context(serving)).address
         assert await surprises(ROWS_OF["endpoint"], addresses, tls) == []

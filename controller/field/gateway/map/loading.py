@@ -1,18 +1,16 @@
 """Reads a map file, and refuses one that cannot be right."""
 
-from dataclasses import fields
 from pathlib import Path
 
-from controller.devices.readings import CONTROLLABLE, NEEDED, READING_OF, Device
+from controller.devices.device import Device
+from controller.devices.kinds import DEVICES
 from controller.devices.setpoints import Rating
 from controller.field.gateway.map.plant_map import Drive, MappedDevice, PlantMap, Plc
 from controller.field.gateway.map.point_reader import PointReader
 from controller.field.gateway.map.points import Place, Point, Register
 from controller.field.gateway.map.tables import Codes, DrivenTable, Linked, MapTables, SensorTable
-from controller.inputs.config.tables import read_tables, suggestion
-from controller.runtime.errors import InputError
-
-_TAKERS = (Device.BATTERY, Device.PHASE_CHANGE, Device.WATER_HEATER)
+from controller.inputs.config import read_tables
+from controller.runtime.errors import InputError, suggestion
 
 
 def load_map(path: Path) -> PlantMap:
@@ -29,22 +27,22 @@ def load_map(path: Path) -> PlantMap:
 
 def _plcs(tables: MapTables) -> list[Plc]:
     plcs: dict[str, Plc] = {}
-    for device in Device:
-        if (table := getattr(tables, device)) is None:
-            continue
-        owner, prefix = (table, f"{device}.") if table.modbus or table.opcua else (tables, "")
+    for device, table in tables.devices:
+        owner, prefix = (table, f"{device.place}.") if table.modbus or table.opcua else (tables, "")
         if prefix not in plcs:
             plcs[prefix] = _plc(owner, prefix, device, tables)
         plcs[prefix].devices.append(_device(device, table, plcs[prefix]))
     if not plcs:
-        raise ValueError(f"maps no device; add one of [{'], ['.join(Device)}]")
+        raise ValueError(
+            f"maps no device; add one of [{'], ['.join(kind.kind for kind in DEVICES)}]"
+        )
     return list(plcs.values())
 
 
 def _plc(owner: Linked, prefix: str, device: Device, tables: MapTables) -> Plc:
     link = owner.modbus or owner.opcua
     if link is None:
-        raise ValueError(f"{device}: has no PLC; add a [modbus] or an [opcua] table")
+        raise ValueError(f"{device.place}: has no PLC; add a [modbus] or an [opcua] table")
     key = prefix + ("modbus" if owner.modbus else "opcua")
     reader = PointReader(link)
     if link.watchdog < 4 * tables.poll_every:
@@ -57,37 +55,42 @@ def _plc(owner: Linked, prefix: str, device: Device, tables: MapTables) -> Plc:
 
 
 def _device(device: Device, table: SensorTable, plc: Plc) -> MappedDevice:
-    driven = table if isinstance(table, DrivenTable) and device in CONTROLLABLE else None
+    driven = table if isinstance(table, DrivenTable) else None
     reader = PointReader(plc.link, driven)
-    known = [each.name for each in fields(READING_OF[device]) if each.name != "time"]
+    known = device.fields
     for name in table.read.keys() - known:
-        raise ValueError(f"{device}.read.{name}: unknown key; {suggestion(name, known)}")
-    for name in NEEDED[device] - table.read.keys():
-        raise ValueError(f"{device}.read.{name}: is missing; control needs it")
-    read = {name: reader.point(f"{device}.read.{name}", each) for name, each in table.read.items()}
+        raise ValueError(f"{device.place}.read.{name}: unknown key; {suggestion(name, known)}")
+    for name in device.needed - table.read.keys():
+        raise ValueError(f"{device.place}.read.{name}: is missing; control needs it")
+    read = {
+        name: reader.point(f"{device.place}.read.{name}", each) for name, each in table.read.items()
+    }
     if driven is None:
         return MappedDevice(device, read)
     return MappedDevice(device, read, _drive(device, driven, reader), driven.capacity_kwh)
 
 
 def _rating(device: Device, table: DrivenTable) -> Rating:
-    if device != Device.SOLAR_HEAT and (device in _TAKERS) != (
-        "charge_kw" in table.model_fields_set
-    ):
-        raise ValueError(f"{device}.charge_kw: only a device that takes power has it, and must")
-    if (device == Device.WATER_HEATER) != (table.max_kw == 0):
-        raise ValueError(f"{device}.max_kw: must be above 0, but a water heater has none")
-    if table.min_kw > table.max_kw or (table.min_kw and device == Device.BATTERY):
-        raise ValueError(f"{device}.min_kw: must be at most max_kw, and 0 for a battery")
-    free_kw = table.max_kw if device == Device.PV else 0.0
+    takes, may_take = device.directions in ("takes", "both"), device.directions == "gives, may take"
+    if not may_take and takes != ("charge_kw" in table.model_fields_set):
+        raise ValueError(
+            f"{device.place}.charge_kw: only a device that takes power has it, and must"
+        )
+    if (device.directions == "takes") != (table.max_kw == 0):
+        raise ValueError(
+            f"{device.place}.max_kw: must be above 0, but one that only takes power has none"
+        )
+    if table.min_kw > table.max_kw or (table.min_kw and not device.has_min_load):
+        raise ValueError(f"{device.place}.min_kw: must be at most max_kw, and 0 for a battery")
+    free_kw = table.max_kw if device.takes_a_limit else 0.0
     safe_kw = free_kw if table.safe_kw is None else table.safe_kw
     if not -table.charge_kw <= safe_kw <= table.max_kw or 0 < safe_kw < table.min_kw:
-        raise ValueError(f"{device}.safe_kw: must be a power that the device is rated for")
+        raise ValueError(f"{device.place}.safe_kw: must be a power that the device is rated for")
     return Rating(0.0 - table.charge_kw, table.max_kw, table.min_kw, table.ramp_kw_per_s, safe_kw)
 
 
 def _drive(device: Device, table: DrivenTable, reader: PointReader) -> Drive:
-    write, key = table.write, f"{device}.write"
+    write, key = table.write, f"{device.place}.write"
     drive = Drive(
         _rating(device, table),
         powers={
@@ -104,7 +107,7 @@ def _drive(device: Device, table: DrivenTable, reader: PointReader) -> Drive:
         reverts_after=table.reverts_after,
     )
     if drive.reverts_after and all(point.writes_per_day for point in drive.points):
-        raise ValueError(f"{device}.reverts_after: needs a point that is not persistent")
+        raise ValueError(f"{device.place}.reverts_after: needs a point that is not persistent")
     for power_kw in (drive.rating.lowest_kw, drive.rating.highest_kw, drive.rating.safe_kw):
         _check_writable(key, drive, power_kw)
     return drive

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
 
-from controller.devices.readings import Device
+from controller.devices.device import Device
 from controller.devices.setpoints import Rating
 from controller.field.gateway.map.points import Point
 from controller.field.gateway.map.tables import Codes, MapTables, ModbusTable, OpcUaTable

@@ -6,9 +6,13 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
+from controller.devices.device import Device
+from controller.devices.kinds import DEVICES, check_names
+from controller.devices.table import UnitName
 from controller.field.gateway.map.numbers import Order, TypeName
-from controller.inputs.config.values import Address, Name
+from controller.inputs.config import with_tables
 from controller.runtime.addresses import check_address
+from controller.runtime.values import Address, Name
 from solver.parameters import Duration, NonNegative, Parameters, Positive, Signed
 
 RegisterAddress = Annotated[int, Field(ge=0, le=65535)]
@@ -138,6 +142,7 @@ class SensorTable(Linked):
 
 
 class DrivenTable(SensorTable):
+    name: UnitName = ""
     write: WriteTable
     max_kw: NonNegative = 0.0
     min_kw: NonNegative = 0.0
@@ -148,23 +153,26 @@ class DrivenTable(SensorTable):
     reverts_after: Duration | None = None
 
 
+@with_tables({kind.kind: DrivenTable if kind.is_controlled else SensorTable for kind in DEVICES})
 class MapTables(Linked):
     site: Name
     listen: Address = "127.0.0.1:50101"
     poll_every: Duration = timedelta(milliseconds=500)
     longest_lease: Duration = timedelta(minutes=5)
     start_grace: Duration = timedelta(seconds=15)
-    orc: DrivenTable | None = None
-    battery: DrivenTable | None = None
-    pv: DrivenTable | None = None
-    meter: SensorTable | None = None
-    weather: SensorTable | None = None
-    phase_change: DrivenTable | None = None
-    water_heater: DrivenTable | None = None
-    solar_heat: DrivenTable | None = None
-    boiler: DrivenTable | None = None
-    hot_water: SensorTable | None = None
-    heat_meter: SensorTable | None = None
+
+    @property
+    def devices(self) -> list[tuple[Device, SensorTable]]:
+        tables = ((kind, table) for kind in DEVICES for table in getattr(self, kind.kind))
+        return [(kind(getattr(table, "name", "")), table) for kind, table in tables]
+
+    @model_validator(mode="after")
+    def _named(self) -> Self:
+        devices = [device for device, _ in self.devices]
+        for device in (each for each in devices if each.unit and not each.asset.several):
+            raise ValueError(f"{device.kind}.name: a site has only one, so it takes none")
+        check_names((device.kind, device.unit) for device in devices)
+        return self
 
     @model_validator(mode="after")
     def _timely(self) -> Self:

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
-from controller.inputs.config.tables import suggestion
 from controller.inputs.series.files.words import folded
-from controller.inputs.series.keys import option
-from controller.runtime.errors import InputError
+from controller.runtime.errors import InputError, suggestion
+from controller.runtime.series_keys import option
 
 
 def matching(name: str, header: Sequence[str]) -> list[int]:

@@ -4,9 +4,9 @@ import numpy as np
 
 from controller.inputs.series.files import words
 from controller.inputs.series.files.spans import usual_steps_s
-from controller.inputs.series.keys import option
 from controller.inputs.series.series import Timeline
 from controller.runtime.errors import InputError
+from controller.runtime.series_keys import option
 from solver.inputs import Floats
 
 _LONGEST_BRIDGE_S = 3600

@@ -10,9 +10,9 @@ from controller.inputs.series.files.table import find_table
 from controller.inputs.series.files.text import decode, split_cells
 from controller.inputs.series.files.weather import Weather, read_weather
 from controller.inputs.series.files.workbook import is_workbook, read_sheet
-from controller.inputs.series.keys import FileSeries
 from controller.runtime.errors import InputError, read_bytes
 from controller.runtime.quantities import Quantity
+from controller.runtime.series_keys import FileSeries
 
 MOST_BYTES = 64 << 20
 _CONVERTING_SCALE = 0.02

@@ -15,11 +15,11 @@ from controller.inputs.series.files.reading import Reading
 from controller.inputs.series.files.spans import published, spanned
 from controller.inputs.series.files.table import Table
 from controller.inputs.series.files.units import KWH, PER_MWH, Unit, quantity_named, unit_in
-from controller.inputs.series.keys import FileSeries, option
 from controller.inputs.series.series import Timeline
 from controller.runtime.clock import iso
 from controller.runtime.errors import InputError
 from controller.runtime.quantities import POWER, PRICE, Quantity
+from controller.runtime.series_keys import FileSeries, option
 from solver.inputs import Floats
 
 _DEAREST_KWH = 30.0

@@ -11,9 +11,9 @@ from controller.inputs.series.files.row_times import RowTimes, read_row_times
 from controller.inputs.series.files.stamps import parse_interval
 from controller.inputs.series.files.table import Table
 from controller.inputs.series.files.wall_clock import is_change_hour, to_utc, wall_time, zone_named
-from controller.inputs.series.keys import FileSeries, option
 from controller.inputs.series.series import DAY_S
 from controller.runtime.errors import InputError
+from controller.runtime.series_keys import FileSeries, option
 from solver.inputs import Floats
 
 _ZONE_CURE = f"name the zone that its times are in, like {option('timezone', 'Europe/Rome')}"

@@ -7,8 +7,8 @@ from itertools import islice
 
 import numpy as np
 
-from controller.inputs.series.keys import option
 from controller.runtime.errors import InputError
+from controller.runtime.series_keys import option
 from solver.inputs import Floats
 
 _GAP = re.compile(r"[-\u2013\u2014?.]*|n[/.]?[ae]\.?|nan|null|none|missing|#[\w/]+[!?]?", re.I)

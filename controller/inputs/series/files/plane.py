@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.inputs.series.keys import FileSeries, option
 from controller.runtime.errors import InputError
+from controller.runtime.series_keys import FileSeries, option
 from solver.inputs import Floats
 
 _ALBEDO = 0.2

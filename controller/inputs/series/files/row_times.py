@@ -18,9 +18,9 @@ from controller.inputs.series.files.stamps import (
     parse_serial,
 )
 from controller.inputs.series.files.table import Table
-from controller.inputs.series.keys import FileSeries, option
 from controller.inputs.series.series import DAY_S
 from controller.runtime.errors import InputError
+from controller.runtime.series_keys import FileSeries, option
 from solver.inputs import Floats
 
 _NO_STAMP = Stamp(np.nan, np.nan)

@@ -5,9 +5,9 @@ from datetime import timedelta
 import numpy as np
 
 from controller.inputs.series.files.instants import Instants
-from controller.inputs.series.keys import option
 from controller.inputs.series.series import Timeline
 from controller.runtime.errors import InputError
+from controller.runtime.series_keys import option
 from solver.inputs import Floats
 
 _JITTER = 1.5

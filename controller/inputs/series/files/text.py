@@ -7,8 +7,8 @@ import re
 import unicodedata
 
 from controller.inputs.series.files.sheet import Sheet, check_size
-from controller.inputs.series.keys import option
 from controller.runtime.errors import InputError
+from controller.runtime.series_keys import option
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

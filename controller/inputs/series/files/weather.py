@@ -12,10 +12,10 @@ from controller.inputs.series.files.columns import matching, only
 from controller.inputs.series.files.plane import Sky, on_plane
 from controller.inputs.series.files.reading import Reading
 from controller.inputs.series.files.sheet import check_size
-from controller.inputs.series.keys import FileSeries, option
 from controller.inputs.series.typical_year import HOUR_S, YEAR_HOURS, TypicalYear
 from controller.runtime.errors import InputError
 from controller.runtime.quantities import IRRADIANCE, TEMPERATURE, Quantity
+from controller.runtime.series_keys import FileSeries, option
 from solver.inputs import Floats
 
 if TYPE_CHECKING:

@@ -7,11 +7,10 @@ import zipfile
 from collections.abc import Iterable
 from datetime import datetime, time, timedelta
 
-from controller.inputs.config.tables import suggestion
 from controller.inputs.series.files.sheet import Sheet, check_size
 from controller.inputs.series.files.stamps import is_dated
-from controller.inputs.series.keys import option
-from controller.runtime.errors import InputError
+from controller.runtime.errors import InputError, suggestion
+from controller.runtime.series_keys import option
 
 MOST_UNPACKED_BYTES = 64 << 20
 _MOST_PACKING = 100

@@ -6,7 +6,9 @@ from contextlib import asynccontextmanager
 import pytest
 from pytest import approx
 
-from controller.devices.readings import Device
+from controller.devices.battery import BatteryDevice
+from controller.devices.meters import METER
+from controller.devices.pv import PvDevice
 from controller.devices.setpoints import Refusal, Verdict
 from controller.field.gateway import poller
 from controller.field.gateway.serving import run_gateway
@@ -61,7 +63,7 @@ async def battery_runs_on(running, heartbeats):
     async with asyncio.timeout(60):
         while len(seen) < heartbeats:
             assert running.plant.battery.setpoint_kw == 2
-            assert running.read() and running.read(Device.METER)
+            assert running.read() and running.read(METER)
             seen.add(running.program.memory[place].raw)
             await asyncio.sleep(0.02)
 
@@ -70,14 +72,14 @@ async def battery_runs_on(running, heartbeats):
 async def test_an_inverter_that_falls_asleep_costs_only_its_own_reading(tmp_path, protocol):
     async with home(tmp_path, home_map(protocol), pv_sleeps=True) as running:
         await running.tell(2)
-        await running.tell(1, Device.PV, lease_s=1)
-        await eventually(lambda: running.read(Device.PV).power_kw == 1)
+        await running.tell(1, PvDevice(), lease_s=1)
+        await eventually(lambda: running.read(PvDevice()).power_kw == 1)
         darken(running, "1h")
-        await eventually(lambda: running.read(Device.PV) is None)
-        assert (await running.tell(None, Device.PV)).refusal == Refusal.DEVICE
+        await eventually(lambda: running.read(PvDevice()) is None)
+        assert (await running.tell(None, PvDevice())).refusal == Refusal.DEVICE
         await battery_runs_on(running, heartbeats=35)
         darken(running, "0")
-        await eventually(lambda: getattr(running.read(Device.PV), "power_kw", None) == 4)
+        await eventually(lambda: getattr(running.read(PvDevice()), "power_kw", None) == 4)
         await battery_runs_on(running, heartbeats=2)
 
 
@@ -86,13 +88,13 @@ async def test_a_gateway_starts_in_the_dark(tmp_path, protocol):
     async with home(tmp_path, home_map(protocol), sun_kw=0, pv_sleeps=True) as running:
         assert (await running.tell(2)).verdict == Verdict.ACCEPTED
         await eventually(lambda: running.read().power_kw == 2)
-        assert running.read(Device.PV) is None
+        assert running.read(PvDevice()) is None
 
 
 async def test_an_inverter_that_delivers_and_cannot_be_made_safe_stops_the_heartbeat(tmp_path):
     async with home(tmp_path, home_map("modbus")) as running:
         await running.tell(2)
-        await running.tell(1, Device.PV, lease_s=1)
+        await running.tell(1, PvDevice(), lease_s=1)
         running.plant.faults.inject(Fault(kind="refusal", device="pv", lasts="1h"))
         await eventually(lambda: running.plant.battery.setpoint_kw == 2)
         await eventually(lambda: running.plant.battery.setpoint_kw == 0)
@@ -109,10 +111,10 @@ async def test_an_inverter_that_is_silent_behind_a_bridge_costs_only_its_own_rea
         await eventually(lambda: running.read().power_kw == 2)
         silence = {"kind": "latency", "device": "pv", "delay": "2s"}
         running.plant.faults.inject(Fault(lasts="1h", **silence))
-        await eventually(lambda: running.read(Device.PV) is None)
+        await eventually(lambda: running.read(PvDevice()) is None)
         await battery_runs_on(running, heartbeats=20)
         running.plant.faults.inject(Fault(lasts="0", **silence))
-        await eventually(lambda: running.read(Device.PV))
+        await eventually(lambda: running.read(PvDevice()))
 
 
 @each_protocol
@@ -120,8 +122,8 @@ async def test_an_inverter_that_is_silent_behind_a_bridge_costs_only_its_own_rea
 async def test_an_inverter_need_not_say_what_the_sun_offers(tmp_path, protocol, mapped):
     document = home_map(protocol, available=mapped)
     async with home(tmp_path, document, pv_reports_available=False) as running:
-        await running.tell(1, Device.PV)
-        await eventually(lambda: running.read(Device.PV).measurements() == {"power_kw": 1})
+        await running.tell(1, PvDevice())
+        await eventually(lambda: running.read(PvDevice()).measurements() == {"power_kw": 1})
 
 
 @each_protocol
@@ -130,12 +132,12 @@ async def test_lateness_dead_time_deadband_and_standby_show_through_the_plc(tmp_
     traits = late | {"battery_deadband_kw": 0.5, "battery_standby_kw": 100}
     async with home(tmp_path, home_map(protocol), **traits) as running:
         await running.tell(2)
-        await eventually(lambda: running.program._told_kw[Device.BATTERY] == 2)
+        await eventually(lambda: running.program._told_kw[BatteryDevice()] == 2)
         assert running.plant.battery.setpoint_kw == 0
         await eventually(lambda: running.read().power_kw == 2)
-        meter = running.read(Device.METER)
+        meter = running.read(METER)
         assert (meter.power_kw, meter.time) == (approx(1), running.read().time)
-        await eventually(lambda: running.read(Device.METER).power_kw == approx(-1))
+        await eventually(lambda: running.read(METER).power_kw == approx(-1))
         await running.tell(0.3)
         await eventually(lambda: running.read().power_kw == 0)
         assert running.read().level_kwh < 4.97

@@ -7,7 +7,9 @@ from itertools import product
 import pytest
 from pytest import approx
 
-from controller.devices.readings import Device
+from controller.devices.battery import BATTERY
+from controller.devices.meters import METER
+from controller.devices.orc import ORC
 from controller.devices.setpoints import Refusal, Verdict
 from controller.field.gateway.links.link import LinkError
 from controller.field.gateway.map.points import Sample
@@ -43,14 +45,14 @@ async def test_a_setpoint_moves_the_plant_until_its_lease_lapses(tmp_path, proto
         assert running.read().level_kwh == approx(10)
         assert (await running.tell(-2.5, lease_s=3)).verdict == Verdict.ACCEPTED
         await eventually(lambda: running.read().power_kw == -2.5)
-        assert running.read(Device.METER).power_kw == approx(12.5)
+        assert running.read(METER).power_kw == approx(12.5)
         await eventually(lambda: running.raws() == [0, 0] and running.read().power_kw == 0)
 
         strike(running, "trip", "orc")
-        await eventually(lambda: running.read(Device.ORC).tripped)
+        await eventually(lambda: running.read(ORC).tripped)
         strike(running, "dropout", "battery")
         await eventually(lambda: running.read() is None)
-        assert running.read(Device.METER)
+        assert running.read(METER)
         assert (await running.tell(1)).refusal == Refusal.DEVICE
 
 
@@ -130,7 +132,7 @@ async def test_a_late_reply_is_never_taken_for_the_next_read(tmp_path):
 @each_protocol
 async def test_nothing_is_written_after_a_command_has_expired(tmp_path, protocol):
     async with bench(tmp_path, example_map(protocol)) as running:
-        await eventually(lambda: running.endpoint.backend.holds(Device.BATTERY))
+        await eventually(lambda: running.endpoint.backend.holds(BATTERY))
         written = spy_on_writes(running.program)
         async with running.endpoint.backend.pollers[0].session.turn():
             outcome = await running.tell(7, lease_s=0.2)
@@ -198,8 +200,8 @@ async def test_a_restarted_gateway_leaves_a_running_orc_to_its_controller(tmp_pa
         for _ in range(2):
             async with run_gateway(plant_map, LOOPBACK_ONLY) as endpoint:
                 await asyncio.sleep(0.6)  # Long enough for a supervision that should not come.
-                await Bench(plc.site, None, endpoint).tell(5, Device.ORC)
-                await eventually(lambda: endpoint.backend.read(Device.ORC).power_kw == 5)
+                await Bench(plc.site, None, endpoint).tell(5, ORC)
+                await eventually(lambda: endpoint.backend.read(ORC).power_kw == 5)
         assert plc.site.orc.starts == 1
 
 
@@ -208,7 +210,7 @@ async def test_one_site_may_have_several_plcs(tmp_path):
     document["meter"]["modbus"] = {"address": free_address(), "unit_id": 7}
     async with bench(tmp_path, document) as running:
         await running.tell(4)
-        await eventually(lambda: running.read(Device.METER).power_kw == approx(6))
+        await eventually(lambda: running.read(METER).power_kw == approx(6))
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.inputs.config.tables import read_tables
+from controller.inputs.config import read_tables
 from controller.inputs.scenario.sources import SourceReader
 from controller.inputs.scenario.tables import ScenarioTables
-from controller.inputs.series.keys import FileSeries
 from controller.runtime.quantities import IRRADIANCE, TEMPERATURE
+from controller.runtime.series_keys import FileSeries
 from tests.support.data_files import read, refusal, written
 from tests.support.scenarios import write_scenario
 

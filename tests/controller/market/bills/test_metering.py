@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from pytest import approx
 
-from controller.devices.readings import MeterReading
+from controller.devices.meters import MeterReading
 from controller.loop.telemetry.step_meter import StepMeter
 from tests.support.rig import NOON
 

@@ -1,22 +1,43 @@
-"""An Organic Rankine Cycle unit, which turns heat into electricity."""
+"""An ORC's parameters, and its part in the plan and the replay."""
 
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Self
 
 import numpy as np
 from pydantic import model_validator
 
-from solver.assets.asset import Asset, Penalty, Replay, SiteModel
-from solver.assets.part_load import PartLoad
-from solver.inputs import Floats, Inputs, SiteState
+from solver.assets.orc.part_load import PartLoad
+from solver.assets.tank import tank_kwh
+from solver.inputs import Floats, Inputs
 from solver.milp.expression import Expression, Factor, Variable
 from solver.parameters import Duration, Efficiency, Fraction, NonNegative, in_hours
+from solver.schedule import Schedule
+from solver.site.asset import Asset, Penalty, Replay, SiteModel, Sizable, Worth
+from solver.state import SiteState, UnitState
 
+LONG_AGO = timedelta(days=365)
 _INSTANT_H = 1e-9
 
 
-class Orc(Asset):
-    columns = ("orc_kw", "orc_on")
+@dataclass(frozen=True)
+class OrcState(UnitState, kind="orc"):
+    orc_running: bool = False
+    orc_since: timedelta = LONG_AGO
+    """How long it has been running, or standing."""
+    orc_tripped: bool = False
+
+    @property
+    def is_tripped(self) -> bool:
+        return self.orc_tripped
+
+    def aged(self, time: timedelta) -> Self:
+        return replace(self, orc_since=self.orc_since + time)
+
+
+class OrcModel(Asset):
+    order, several, noun, size = 20, True, "ORC", Sizable("max_kw", "kW")
+    columns, flows, in_advance = ("orc_kw", "orc_on"), ("orc_kw", ""), ("orc_on",)
 
     max_kw: NonNegative
     min_kw: NonNegative = 0.0
@@ -62,7 +83,28 @@ class Orc(Asset):
     def _curve(self) -> PartLoad:
         return PartLoad(*np.array(self.part_load).T)
 
-    def held_for(self, state: SiteState) -> timedelta:
+    def state_in(self, state: SiteState) -> OrcState:
+        return state.of(OrcState, self.name)
+
+    def must_run(self, state: SiteState) -> bool:
+        own = self.state_in(state)
+        return own.orc_running and bool(self.held_for(own))
+
+    def state_after(self, state: SiteState, schedule: Schedule, hours: Floats) -> OrcState:
+        before, on = self.state_in(state), schedule[self.key("orc_on")] > 0.5
+        switches = np.flatnonzero(np.diff(on, prepend=before.orc_running))
+        since = timedelta(hours=float(hours[switches[-1] if len(switches) else 0 :].sum()))
+        since += timedelta() if len(switches) else before.orc_since
+        return OrcState(bool(on[-1]), since, before.orc_tripped)
+
+    def for_sizing(self, *, is_candidate: bool) -> Self:
+        keys = ("min_kw", "part_load", "start_cost", "min_up", "min_down", "start_kwh", "stop_kwh")
+        return self.model_copy(update={key: OrcModel.model_fields[key].default for key in keys})
+
+    def bound_worth(self, worth: Worth) -> None:
+        worth.solar = max(worth.solar, self.efficiency * (worth.power - self.cost_per_net_kwh))
+
+    def held_for(self, state: OrcState) -> timedelta:
         """How much longer the ORC must stay running, or standing, as it is."""
         minimum = self.min_up if state.orc_running else self.min_down
         return max(minimum - state.orc_since, timedelta())
@@ -70,54 +112,58 @@ class Orc(Asset):
     def raise_penalty(self, penalty: Penalty) -> None:
         steps = np.diff([(0.0, 0.0), *self.part_load], axis=0).tolist() if self.part_load else []
         worst = min((net / heat for net, heat in steps if net), default=self.efficiency)
-        penalty.outweigh(penalty.tank_per_kwh, worst)
+        penalty.outweigh(penalty.solar_per_kwh, worst)
 
     def constrain(self, model: SiteModel) -> None:
-        self.raise_penalty(model.unserved)
-        inputs = model.inputs
-        power = model.variable("orc_kw", upper=0.0 if inputs.state.orc_tripped else self.max_kw)
+        inputs, state = model.inputs, self.state_in(model.inputs.state)
+        power = model.variable(self.key("orc_kw"), upper=0.0 if state.orc_tripped else self.max_kw)
         on = self._commit(model, power) if self.min_kw else 1.0
         heat = (
             self._curve.constrain(model, power, on) if self.part_load else power / self.efficiency
         )
         model.power_kw += power
         model.solar_kw -= heat
-        model.rejected_kw = heat - power
+        model.rejected_kw += heat - power
         model.pay(power * self.cost_per_net_kwh * inputs.hours)
 
     def _commit(self, model: SiteModel, power: Variable) -> Variable:
-        inputs, running = model.inputs, float(model.inputs.state.orc_running)
+        inputs, running = model.inputs, float(self.state_in(model.inputs.state).orc_running)
         held = self._held_steps(inputs)
-        on = model.binary("orc_on", lower=held * running, upper=np.where(held, running, 1.0))
+        on = model.binary(
+            self.key("orc_on"), lower=held * running, upper=np.where(held, running, 1.0)
+        )
         model.at_most(power, on * self.max_kw)
         model.at_most(on * self.min_kw, power)
         if self.start_cost or self.min_up or self.min_down or self.start_kwh:
-            start = model.variable("orc_start", upper=1.0)
-            stop = model.variable("orc_stop", upper=1.0)
+            start = model.variable(self.key("orc_start"), upper=1.0)
+            stop = model.variable(self.key("orc_stop"), upper=1.0)
             model.equal(start - stop, on - on.earlier(initial=running))
             model.at_most(_within_last(self.min_up, start, inputs), on)
             model.at_most(_within_last(self.min_down, stop, inputs), 1.0 - on)
             model.pay(start * self.start_cost)
         if level := model.variables.get("tank_kwh"):
             if self.start_kwh:
-                model.at_most(start * self.start_kwh, level.earlier(initial=inputs.state.tank_kwh))
+                model.at_most(start * self.start_kwh, level.earlier(initial=tank_kwh(inputs.state)))
             if self.stop_kwh:
                 model.at_most(on * self.stop_kwh, level)
         return on
 
     def _held_steps(self, inputs: Inputs) -> np.ndarray:
-        held_h = 0.0 if inputs.state.orc_tripped else in_hours(self.held_for(inputs.state))
+        state = self.state_in(inputs.state)
+        held_h = 0.0 if state.orc_tripped else in_hours(self.held_for(state))
         return inputs.begins_h < held_h - _INSTANT_H
 
     def replay(self, replay: Replay) -> None:
-        self.raise_penalty(replay.unserved)
-        inputs, power = replay.inputs, replay.schedule.orc_kw
-        replay.within("the ORC's output", power, 0, 0 if inputs.state.orc_tripped else self.max_kw)
+        state, (power, running) = (
+            self.state_in(replay.inputs.state),
+            self.columns_in(replay.schedule),
+        )
+        replay.within(f"{self.label}'s output", power, 0, 0 if state.orc_tripped else self.max_kw)
         heat = self.heat_for(power)
         if self.min_kw:
-            on = replay.schedule.orc_on > 0.5
+            on = running > 0.5
             heat = heat * on  # A trace of power is CBC's rounding, and takes no no-load heat.
-            replay.within("the ORC's load", power, on * self.min_kw, on * self.max_kw)
+            replay.within(f"{self.label}'s load", power, on * self.min_kw, on * self.max_kw)
             replay.running_cost += self.start_cost * self._count_starts(replay, on)
             self._check_tank(replay, on)
         if self.part_load:
@@ -126,27 +172,27 @@ class Orc(Asset):
         replay.solar_kw -= heat
         replay.rejected_kw += heat - power
         replay.running_cost += self.cost_per_net_kwh * replay.energy(power)
-        if inputs.state.orc_tripped:
-            replay.flags.append("the ORC has tripped and is planned off")
+        if state.orc_tripped:
+            replay.flags.append(f"{self.label} has tripped and is planned off")
 
     def _check_tank(self, replay: Replay, on: np.ndarray) -> None:
-        level, state = replay.schedule.tank_kwh, replay.inputs.state
         if self.start_kwh or self.stop_kwh:
-            starts = on & ~np.append(state.orc_running, on[:-1])
-            before = np.append(state.tank_kwh, level[:-1])
+            level, state = replay.schedule.tank_kwh, replay.inputs.state
+            starts = on & ~np.append(self.state_in(state).orc_running, on[:-1])
+            before = np.append(tank_kwh(state), level[:-1])
             replay.within("the tank at a start", before, starts * self.start_kwh, np.inf)
             replay.within("the tank while the ORC runs", level, on * self.stop_kwh, np.inf)
 
     def _count_starts(self, replay: Replay, on: np.ndarray) -> int:
         """Walk through the switches, checking that none comes too soon after the one before."""
-        state, begins_h = replay.inputs.state, replay.inputs.begins_h
+        state, begins_h = self.state_in(replay.inputs.state), replay.inputs.begins_h
         switches = np.flatnonzero(np.diff(on, prepend=state.orc_running))
         free_from_h = 0.0 if state.orc_tripped else in_hours(self.held_for(state))
         timely = np.ones(len(on), dtype=bool)
         for step in switches:
             timely[step] = begins_h[step] >= free_from_h - _INSTANT_H
             free_from_h = begins_h[step] + in_hours(self.min_up if on[step] else self.min_down)
-        replay.always("the ORC's minimum times", timely)
+        replay.always(f"{self.label}'s minimum times", timely)
         return int(on[switches].sum())
 
 

@@ -1,57 +1,71 @@
-"""What a site's ORC and battery have been through, which their limits depend on."""
+"""An ORC's readings, and when they show that it was last started or stopped."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from controller.devices.readings import BatteryReading, OrcReading
-from controller.devices.screening import CLOCK_SKEW
+from controller.devices.device import (
+    LONGEST_GAP,
+    PowerReading,
+    Reading,
+    Usage,
+    UsageMeter,
+    live_limit_kw,
+)
 from controller.devices.setpoints import Control, Setpoint
+from controller.runtime.clock import CLOCK_SKEW
 from solver.assets import Orc
-from solver.inputs import LONG_AGO
+from solver.assets.orc import LONG_AGO
 from solver.parameters import in_hours
+from solver.site.asset import Range
 
 ORC_WARM_UP = timedelta(minutes=20)
 
 _RUN_DOWN = timedelta(minutes=5)
-_LARGEST_HEALTH_STEP = 0.1
-_HEALTH_STEP_HOLDS = timedelta(days=1)
-_LONGEST_GAP = timedelta(hours=1)
 
 
 @dataclass(frozen=True)
-class Usage:
-    """The part that outlives a restart."""
+class OrcReading(PowerReading):
+    kind = "orc"
+    limit_kw: float | None = None
+    tank_kwh: float | None = None
+    running: bool | None = None
+    tripped: bool | None = None
 
+    @property
+    def allowed_kw(self) -> Range:
+        return 0.0, live_limit_kw(self.limit_kw)
+
+
+@dataclass(frozen=True)
+class OrcUsage(Usage):
     orc_running: bool | None = None
     orc_switched_at: datetime | None = None
     orc_run_hours: float = 0.0
     orc_starts: int = 0
-    discharged_kwh: float = 0.0
-    state_of_health: float | None = None
-    heat_peak_kw: float = 0.0
-    heat_peak_month: str = ""
+
+    @property
+    def urgent(self) -> tuple[object, ...]:
+        return self.orc_running, self.orc_switched_at
 
     def orc_since(self, now: datetime) -> timedelta:
         return max(now - self.orc_switched_at, timedelta()) if self.orc_switched_at else LONG_AGO
 
 
-class UsageMeter:
+class RunMeter(UsageMeter):
     """An ORC counts as switched from when it is told to, as its readings may take long to say."""
 
-    def __init__(self, readings_last: timedelta) -> None:
-        self._readings_last = readings_last
-        self.usage = Usage()
-        self.health_fault: str | None = None
-        self._health_stepped_at: datetime | None = None
+    usage: OrcUsage = OrcUsage()
+
+    def __init__(self, orc: Orc, readings_last: timedelta) -> None:
+        self._orc, self._readings_last = orc, readings_last
         self._commanded_on = False
         self._confirmed = False
         """Whether a reading has shown the ORC as `usage` has it."""
         self._leased_until: datetime | None = None
         self._told_at: datetime | None = None
-        self._if_refused: tuple[Usage, datetime | None] | None = None
+        self._if_refused: tuple[OrcUsage, datetime | None] | None = None
 
-    def note_orc_setpoint(self, setpoint: Setpoint) -> None:
-        """Call this before it is sent, so that the switch is on record even after a crash."""
+    def note_setpoint(self, setpoint: Setpoint) -> None:
         self._if_refused, on = (self.usage, self._leased_until), bool(setpoint.power_kw)
         # A release stops the unit only if this controller was running it.
         is_held = self._leased_until is not None and setpoint.issued_at < self._leased_until
@@ -59,21 +73,30 @@ class UsageMeter:
         if (is_held or setpoint.power_kw is not None) and self.usage.orc_running not in (None, on):
             self._switch(setpoint.issued_at)
 
-    def note_orc_refusal(self) -> None:
+    def note_refusal(self) -> None:
         if self._if_refused:
             (before, self._leased_until), self._if_refused = self._if_refused, None
             self._confirmed |= before.orc_running != self.usage.orc_running
             switch = ("orc_running", "orc_switched_at", "orc_starts")
             self.usage = replace(self.usage, **{name: getattr(before, name) for name in switch})
 
-    def take_orc(
-        self, orc: Orc, reading: OrcReading, control: Control | None, before: datetime | None
+    def take(
+        self, reading: Reading, control: Control | None, before: datetime | None, now: datetime
     ) -> None:
-        running, time = reading.running, reading.time
+        assert isinstance(reading, OrcReading)
+        self._follow(reading, control, before)
+        # A switch in the future means that the clock was set back while nobody watched it.
+        if self.usage.orc_switched_at and self.usage.orc_switched_at > now + CLOCK_SKEW:
+            self.usage = replace(self.usage, orc_switched_at=now)
+
+    def _follow(
+        self, reading: OrcReading, control: Control | None, before: datetime | None
+    ) -> None:
+        orc, running, time = self._orc, reading.running, reading.time
         if running is None:
             running = (reading.power_kw or 0.0) > max(orc.min_kw / 2, orc.max_kw / 50)
         if before and running:
-            run_hours = self.usage.orc_run_hours + in_hours(min(time - before, _LONGEST_GAP))
+            run_hours = self.usage.orc_run_hours + in_hours(min(time - before, LONGEST_GAP))
             self.usage = replace(self.usage, orc_run_hours=run_hours)
         may_have_run = self._commanded_on or before is None
         self._commanded_on = control is None or control.commanded_kw > 0
@@ -102,11 +125,6 @@ class UsageMeter:
         elif running or not self._is_starting(reading):
             self._switch(time)
             self._confirmed = True
-
-    def keep_behind(self, now: datetime) -> None:
-        """A switch in the future means that the clock was set back while nobody watched it."""
-        if self.usage.orc_switched_at and self.usage.orc_switched_at > now + CLOCK_SKEW:
-            self.usage = replace(self.usage, orc_switched_at=now)
 
     def skip(self, jump: timedelta) -> None:
         """The clock has jumped, which is no time towards the ORC's minimum times."""
@@ -138,32 +156,3 @@ class UsageMeter:
         self.usage = replace(
             usage, orc_running=running, orc_switched_at=time, orc_starts=usage.orc_starts + running
         )
-
-    def take_battery(self, reading: BatteryReading, before: datetime | None) -> None:
-        if before and (reading.power_kw or 0.0) > 0:
-            hours = in_hours(min(reading.time - before, _LONGEST_GAP))
-            discharged_kwh = self.usage.discharged_kwh + (reading.power_kw or 0.0) * hours
-            self.usage = replace(self.usage, discharged_kwh=discharged_kwh)
-        if reading.state_of_health is not None:
-            self._take_health(min(reading.state_of_health, 1.0), reading.time)
-
-    def take_heat_import(self, mean_kw: float, month: str, next_month: str) -> None:
-        """Of a step that has ended. The peak that is charged for starts anew each month."""
-        before_kw = self.usage.heat_peak_kw if month == self.usage.heat_peak_month else 0.0
-        peak_kw = max(before_kw, mean_kw) if month == next_month else 0.0
-        self.usage = replace(self.usage, heat_peak_kw=peak_kw, heat_peak_month=next_month)
-
-    def _take_health(self, health: float, now: datetime) -> None:
-        """Health changes over months, so a step is believed only when it has held for a day."""
-        known = self.usage.state_of_health
-        if not health or (known is not None and abs(health - known) > _LARGEST_HEALTH_STEP):
-            self._health_stepped_at = self._health_stepped_at or now
-            if not health or now - self._health_stepped_at < _HEALTH_STEP_HOLDS:
-                kept = "the estimate from use" if known is None else f"{known:.2f}"
-                self.health_fault = (
-                    f"battery state_of_health jumped to {health:.2f}; keeping {kept}"
-                )
-                return
-        self.health_fault = self._health_stepped_at = None
-        if health != known:
-            self.usage = replace(self.usage, state_of_health=health)

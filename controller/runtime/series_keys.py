@@ -1,12 +1,13 @@
-"""The keys of `{ file = ... }`, which are also the flags of `sorc series`."""
+"""The ways to write a series. The keys of `{ file = ... }` are also `sorc series`'s flags."""
 
 import json
 from datetime import timedelta
-from typing import Annotated, Literal, Self
+from math import isfinite
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from controller.inputs.config.values import Zone
+from controller.runtime.values import Zone
 from solver.parameters import Duration, Parameters, Signed
 
 
@@ -53,3 +54,20 @@ def option(key: str, value: str | float | bool) -> str:
     """A setting in both of its spellings, for the cure in a message."""
     flag = ("--no-" if value is False else "--") + key.replace("_", "-")
     return f"{key} = {json.dumps(value, ensure_ascii=False)} ({flag})"
+
+
+def _parse_series(given: object) -> float | tuple[float, ...] | FileSeries:
+    if isinstance(given, dict):
+        return FileSeries.model_validate(given)
+    numbers: list[Any] = given if isinstance(given, list) else [given]
+    for index, number in enumerate(numbers):
+        place = f"value {index + 1} " if numbers is given else ""
+        if isinstance(number, bool) or not isinstance(number, int | float):
+            forms = "" if place else ', a list of numbers or { file = "...", column = "..." }'
+            raise ValueError(f"{place}must be a number{forms}, not {number!r:.60}")
+        if abs(number) > 1e300 or not isfinite(number):
+            raise ValueError(f"{place}must be a finite number, not {number!r:.60}")
+    return tuple(map(float, numbers)) if numbers is given else float(numbers[0])
+
+
+SeriesKey = Annotated[float | tuple[float, ...] | FileSeries, PlainValidator(_parse_series)]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.assets.asset import SiteModel
 from solver.inputs import Floats
 from solver.milp.expression import Expression, Factor
+from solver.site.asset import SiteModel
 
 _NUDGE_PER_KWH = 1e-6
 
@@ -29,10 +29,10 @@ class PartLoad:
         heat = on * float(self.heat_kw[0])
         room = None
         for index, (width, slope) in enumerate(zip(widths.tolist(), slopes.tolist(), strict=True)):
-            stretch = model.variable(f"orc_stretch_{index}", upper=width)
+            stretch = model.variable(upper=width)
             if room:
                 model.never_both(room, stretch)
-            room = model.variable(f"orc_room_{index}", upper=width)
+            room = model.variable(upper=width)
             model.equal(stretch + room, on * width)
             model.pay(stretch * (index * _NUDGE_PER_KWH) * model.inputs.hours)
             total, heat = total + stretch, heat + stretch * slope

@@ -1,22 +1,22 @@
-"""From a TOML file to checked tables."""
+"""From a TOML file to checked tables, with errors that name the key and the cure."""
 
 import codecs
 import re
 import tomllib
-from collections.abc import Iterable
-from difflib import get_close_matches
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, cast, get_args
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, BeforeValidator, Field, ValidationError, create_model
 from pydantic_core import ErrorDetails
 
-from controller.runtime.errors import InputError, read_bytes
+from controller.runtime.errors import InputError, read_bytes, suggestion
 
 Table = TypeVar("Table", bound=BaseModel)
 
 _MOST_BYTES = 32 << 20
 _MOST_ERRORS = 10
+_MOST_OF_A_KIND = 16
 _KINDS = dict.fromkeys(("sites", "horizon"), "a scenario") | {
     **dict.fromkeys(("modbus", "opcua", "meter"), "a gateway's map"),
     "faults": "a timeline of faults",
@@ -55,12 +55,23 @@ def read_tables(path: Path, shape: type[Table]) -> Table:
         raise InputError("\n".join(lines)) from None
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
-    """The nearest known name, or a short list of them."""
-    known = list(known)
-    if nearest := get_close_matches(name.lower(), [each.lower() for each in known], 1, 0.5):
-        return f"did you mean {next(each for each in known if each.lower() == nearest[0])!r}?"
-    return f"choose from {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}"
+def with_tables(shapes: Mapping[str, Any]) -> Callable[[type[Table]], type[Table]]:
+    """Gives a class a key for each shape. It holds a list, in which a lone table may be written."""
+
+    def listed(given: object) -> object:
+        if not isinstance(given, dict | list):
+            raise ValueError(f"must be a table, under a [heading], not {given!r:.60}")
+        return [given] if isinstance(given, dict) else given
+
+    def extended(base: type[Table]) -> type[Table]:
+        rules = Field(max_length=_MOST_OF_A_KIND), BeforeValidator(listed)
+        keys: Any = {key: (Annotated[list[shape], *rules], ()) for key, shape in shapes.items()}  # type: ignore[valid-type]
+        return cast(
+            type[Table],
+            create_model(base.__name__, __base__=base, __module__=base.__module__, **keys),
+        )
+
+    return extended
 
 
 def _check_kind(path: Path, document: dict[str, Any], shape: type[BaseModel]) -> None:
@@ -104,7 +115,7 @@ def _key(location: tuple[int | str, ...], document: Any) -> str:
             document = document[part]
             name = document.get("name") if isinstance(document, dict) else None
             key += f"[{name!r:.70}]" if isinstance(name, str) else f"[{part}]"
-        else:
+        elif not isinstance(part, int):  # A lone table is read as a list of one.
             document = document.get(part) if isinstance(document, dict) else None
             key += f".{part}"
     return key.lstrip(".")

@@ -1,23 +1,26 @@
 """An ORC's table, in which a fluid or a part-load map may stand in for the efficiency."""
 
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
 from pydantic import PlainValidator, model_validator
 
-from controller.inputs.scenario.asset_tables import TankTable
+from controller.devices.collector import TankTable
+from controller.devices.table import UnitName, UnitTable, first
 from solver.assets import Orc
+from solver.inputs import Floats
 from solver.parameters import (
     LARGEST,
     Duration,
     Efficiency,
     Fraction,
     NonNegative,
-    Parameters,
     Positive,
     Temperature,
 )
+from solver.site.asset import Asset
 from solver.thermo.cycle import Cycle, DesignPoint, design_point
 from solver.thermo.performance import Performance, performance
 
@@ -48,7 +51,10 @@ def _parse_part_load(given: Any) -> Points | str:
     return points
 
 
-class OrcTable(Parameters):
+class OrcTable(UnitTable):
+    kind, several = Orc.kind, Orc.several
+
+    name: UnitName = ""
     max_kw: NonNegative
     min_kw: NonNegative = 0.0
     efficiency: Efficiency | None = None
@@ -120,8 +126,22 @@ class OrcTable(Parameters):
             hot_c = self.evaporating_c + self.superheat_k + _PINCH_K
         return performance(self.fluid or _USUAL_FLUID, self.max_kw, hot_c, self._rated_efficiency)
 
-    def asset(self, tank: TankTable | None) -> Orc:
-        """Raises `ValueError`."""
+    def check(self, beside: Sequence[UnitTable]) -> None:
+        tank = first(TankTable, beside)
+        if (self.start_c or self.stop_c) and not (tank and tank.range_c):
+            raise ValueError("orc.start_c and orc.stop_c need a tank with empty_c and full_c")
+
+    def derived(self, columns: Mapping[str, Floats]) -> dict[str, Floats]:
+        if (design := self.design) is None:
+            return {}
+        power_kw = columns[self.key("orc_kw")].astype(float)
+        return {
+            "mass_flow_kg_s": design.mass_flow_kg_s(power_kw),
+            "valve_section_m2": design.valve_section_m2(power_kw),
+        }
+
+    def units(self, beside: Sequence[UnitTable]) -> list[Asset]:
+        tank = first(TankTable, beside)
         points = (
             self.part_load
             if isinstance(self.part_load, tuple)
@@ -130,7 +150,8 @@ class OrcTable(Parameters):
         start_kwh, stop_kwh = (
             tank.level_kwh(each) if tank else None for each in (self.start_c, self.stop_c)
         )
-        return Orc(
+        orc = Orc(
+            name=self.name,
             **{
                 key: getattr(self, key)
                 for key in ("max_kw", "min_kw", "cost_per_kwh", "start_cost", "min_up", "min_down")
@@ -141,6 +162,7 @@ class OrcTable(Parameters):
             start_kwh=start_kwh or 0.0,
             stop_kwh=stop_kwh or 0.0,
         )
+        return [orc]
 
     @property
     def _rated_efficiency(self) -> float | None:

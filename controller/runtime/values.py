@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, PlainValidator
 
-from controller.inputs.config.tables import suggestion
 from controller.runtime.addresses import check_address
+from controller.runtime.errors import suggestion
 from controller.runtime.logs import JOINERS
 
 

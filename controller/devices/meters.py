@@ -1,0 +1,137 @@
+"""A site's two connections, each with its tariff and its meter."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from math import isfinite
+
+from controller.devices.boiler import BoilerTable
+from controller.devices.collector import CollectorTable, TankTable
+from controller.devices.device import Device, PowerReading, Reading, Usage, UsageMeter, around
+from controller.devices.table import UnitTable, Wanted, first
+from controller.runtime.quantities import POWER, PRICE
+from controller.runtime.series_keys import SeriesKey
+from solver.assets import Boiler, Grid, HeatNetwork, Orc, Site, SolarHeat
+from solver.dispatch.moment import Controlled
+from solver.inputs import Commodity
+from solver.parameters import LARGEST, NonNegative
+from solver.site.asset import Asset, Range
+from solver.site.connections import HeatState
+
+_TANK_EMPTIES_IN_H = 1.0
+_OVER_GRID_LIMIT = 3.0  # Nothing here sheds load, so demand may really pass the import limit.
+_COUNTERS = {"import_kwh": (0.0, 1e12), "export_kwh": (0.0, 1e12)}
+
+
+class GridTable(Grid, UnitTable):
+    buy_per_kwh: SeriesKey | None = None
+    sell_per_kwh: SeriesKey | None = None
+
+
+class HeatTable(HeatNetwork, UnitTable):
+    demand_kw: SeriesKey = 0.0
+    buy_per_kwh: SeriesKey | None = None
+    sell_per_kwh: SeriesKey = 0.0
+    solar_kw: NonNegative | None = None
+
+    def check(self, beside: Sequence[UnitTable]) -> None:
+        if self.demand_kw and self.buy_per_kwh is None and not first(BoilerTable, beside):
+            raise ValueError("heat demand needs a backup: add heat.buy_per_kwh, or a boiler")
+
+    def units(self, beside: Sequence[UnitTable]) -> list[Asset]:
+        """With what feeds it. Without district heat, a boiler stands in for that."""
+        network, units = self.plain(HeatNetwork), self._solar_heat(beside)
+        if boiler := first(BoilerTable, beside):
+            units.append(Boiler(**dict(boiler), is_backup=self.buy_per_kwh is None))
+            if self.buy_per_kwh is None:
+                network = network.model_copy(update={"import_limit_kw": boiler.max_kw})
+        return [*units, network]
+
+    def series(self, beside: Sequence[UnitTable]) -> list[Wanted]:
+        """With neither a tariff nor a boiler, the buying price is left open."""
+        buy, boiler = self.buy_per_kwh, first(BoilerTable, beside)
+        buy = boiler.gas_per_kwh / boiler.efficiency if buy is None and boiler else buy
+        return [
+            Wanted("heat_demand_kw", "demand_kw", self.demand_kw, POWER),
+            Wanted("heat_buy_per_kwh", "buy_per_kwh", buy, PRICE),
+            Wanted("heat_sell_per_kwh", "sell_per_kwh", self.sell_per_kwh, PRICE),
+        ]
+
+    def _solar_heat(self, beside: Sequence[UnitTable]) -> list[Asset]:
+        field, tank = first(CollectorTable, beside), first(TankTable, beside)
+        field_kw = field.area_m2 * field.efficiency * 1.2 if field else 0.0
+        tank_kw = tank.capacity_kwh / _TANK_EMPTIES_IN_H if tank else 0.0
+        max_kw = min(field_kw + tank_kw, LARGEST) if self.solar_kw is None else self.solar_kw
+        too_hot = any(table.kind == Orc.kind for table in beside)
+        intake_kw = 0.0 if too_hot else min(max_kw, tank_kw)
+        return [SolarHeat(max_kw=max_kw, intake_kw=intake_kw)] if field or tank else []
+
+
+def dearest_heat(tables: Sequence[UnitTable]) -> float:
+    """What the dearest boiler or flat district tariff among these charges. 1 if there is none."""
+    boilers = [t.gas_per_kwh / t.efficiency for t in tables if isinstance(t, BoilerTable)]
+    tariffs = [table.buy_per_kwh for table in tables if isinstance(table, HeatTable)]
+    return max([*boilers, *(each for each in tariffs if isinstance(each, float))], default=1.0)
+
+
+@dataclass(frozen=True)
+class MeterReading(PowerReading):
+    kind = "meter"
+    import_kwh: float | None = None
+    export_kwh: float | None = None
+
+
+@dataclass(frozen=True)
+class HeatMeterReading(MeterReading):
+    kind, bus = "heat_meter", Commodity.HEAT
+
+
+@dataclass(frozen=True)
+class PeakUsage(Usage):
+    heat_peak_kw: float = 0.0
+    heat_peak_month: str = ""
+
+
+class MeterDevice(Device):
+    reading, asset, is_dispensable = MeterReading, Grid, False
+
+    def ranges(self, site: Site) -> dict[str, Range]:
+        units = [unit for unit in site.all(Controlled) if unit.bus == Commodity.POWER]
+        largest_kw = sum(max(map(abs, unit.rated_kw)) for unit in units if not unit.takes_a_limit)
+        _, devices_kw = around(0.0, largest_kw)
+        imported, exported = site.grid.most_import_kw, site.grid.most_export_kw
+        if not isfinite(exported):
+            exported = imported  # The same wires carry both.
+        import_kw = min(imported * _OVER_GRID_LIMIT + devices_kw, LARGEST)
+        export_kw = min(exported * _OVER_GRID_LIMIT + devices_kw, LARGEST)
+        # A limit on export may be far below what the PV gives until it is curtailed.
+        if any(unit.takes_a_limit for unit in units):
+            export_kw = max(export_kw, import_kw)
+        return {"power_kw": (-export_kw, import_kw), **_COUNTERS}
+
+
+class HeatMeterDevice(Device):
+    reading, asset = HeatMeterReading, HeatNetwork
+
+    def ranges(self, site: Site) -> dict[str, Range]:
+        return {"power_kw": (-LARGEST, LARGEST), **_COUNTERS}
+
+    def usage_meter(self, site: Site, readings_last: timedelta) -> UsageMeter:
+        return _PeakMeter()
+
+    def state(self, site: Site, reading: Reading, usage: Usage, now: datetime) -> HeatState:
+        assert isinstance(usage, PeakUsage)
+        return HeatState(usage.heat_peak_kw)
+
+
+METER, HEAT_METER = MeterDevice(), HeatMeterDevice()
+METER_OF: Mapping[Commodity, Device] = {Commodity.POWER: METER, Commodity.HEAT: HEAT_METER}
+
+
+class _PeakMeter(UsageMeter):
+    usage: PeakUsage = PeakUsage()
+
+    def take_import(self, mean_kw: float, month: str, next_month: str) -> None:
+        """The peak that is charged for starts anew each month."""
+        before_kw = self.usage.heat_peak_kw if month == self.usage.heat_peak_month else 0.0
+        self.usage = PeakUsage(max(before_kw, mean_kw) if month == next_month else 0.0, next_month)

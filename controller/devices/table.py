@@ -1,0 +1,79 @@
+"""What the tables of a site's equipment have in common: parameters, series and an initial state."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, NamedTuple, Self, TypeVar
+
+from pydantic import AfterValidator, model_validator
+
+from controller.runtime.quantities import Quantity
+from controller.runtime.series_keys import SeriesKey
+from controller.runtime.values import check_name
+from solver.inputs import Floats
+from solver.parameters import NonNegative
+from solver.site.asset import KINDS, Asset, Named
+from solver.state import UnitState
+
+Kind = TypeVar("Kind", bound=Asset)
+Table = TypeVar("Table", bound="UnitTable")
+UnitName = Annotated[str, AfterValidator(lambda name: name and check_name(name))]
+
+
+class Wanted(NamedTuple):
+    """A series that a table gives."""
+
+    name: str
+    """As a plan's inputs have it."""
+    key: str
+    given: SeriesKey | None
+    quantity: Quantity
+    beam_only: bool = False
+
+
+class UnitTable(Named):
+    """`beside` are all the tables of the same site. Methods may raise `ValueError`."""
+
+    def check(self, beside: Sequence["UnitTable"]) -> None:
+        """That it fits with the others."""
+
+    def units(self, beside: Sequence["UnitTable"]) -> list[Asset]:
+        return [self.plain(KINDS[self.kind])]
+
+    def initial(self) -> UnitState | None:
+        return None
+
+    def series(self, beside: Sequence["UnitTable"]) -> list[Wanted]:
+        return []
+
+    def derived(self, columns: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Further columns for reports, which follow from those of the schedule."""
+        return {}
+
+    def plain(self, kind: type[Kind]) -> Kind:
+        """The asset's own parameters, without the series and state that its table adds."""
+        return kind(**{name: getattr(self, name) for name in kind.model_fields})
+
+    @property
+    def place(self) -> str:
+        """In messages."""
+        return f"{self.kind}[{self.name!r}]" if self.name else self.kind
+
+
+class StoreTable(UnitTable):
+    """Of an asset that has `capacity_kwh`."""
+
+    initial_kwh: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        capacity_kwh = self.capacity_kwh  # type: ignore[attr-defined]
+        if not self._round_into("initial_kwh", highest=capacity_kwh):
+            raise ValueError(f"initial_kwh must be at most capacity_kwh ({capacity_kwh:g})")
+        return self
+
+    def initial(self) -> UnitState | None:
+        kind = KINDS[self.kind]
+        return kind.state_type(**{kind.level: self.initial_kwh}) if kind.state_type else None
+
+
+def first(kind: type[Table], tables: Sequence[UnitTable]) -> Table | None:
+    return next((table for table in tables if isinstance(table, kind)), None)

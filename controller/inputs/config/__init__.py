@@ -1,1 +1,0 @@
-"""Reads TOML files into checked tables, with errors that name the key and the cure."""

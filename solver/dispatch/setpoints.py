@@ -1,0 +1,127 @@
+"""Turns the offers of a site's units into setpoints that keep the meters' limits."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from solver.dispatch.conditions import Conditions
+from solver.dispatch.limits import NEGLIGIBLE_KW, Allocation, allocate
+from solver.dispatch.meter import Meter
+from solver.dispatch.moment import Controlled, Dispatched, Guide, Moment, Rank
+from solver.dispatch.policy import Policy
+from solver.inputs import Commodity
+from solver.parameters import LARGEST
+from solver.site.connections import HeatNetwork, HeatState
+from solver.site.site import Site
+
+_AT_THE_METER = {
+    Commodity.POWER: ("importing", "exporting"),
+    Commodity.HEAT: ("importing heat", "exporting heat"),
+}
+
+
+@dataclass(frozen=True)
+class Setpoints:
+    told_kw: Mapping[str, float]
+    """By unit: power or heat into its bus, so a battery that charges has a negative one."""
+    reason: str
+
+
+def dispatch_by_value(
+    site: Site, policy: Policy, step: int, now: Conditions, hours: float, hold_hours: float
+) -> Setpoints:
+    """The cheapest setpoints if the present readings last for the `hours` left of the step."""
+    moment = Moment(site, now, hours, hold_hours)
+    guide = Guide(policy.inputs, policy.plan.schedule, policy.curves, step)
+    grid, heat = Meter.planned(site.grid, policy.inputs, step), None
+    if site.heat and policy.inputs.heat_demand_kw is not None:
+        heat = _heat_meter(site.heat, moment, guide)
+    moment.notes.append(f"the grid asks {grid.buy_per_kwh:.3f} and pays {grid.sell_per_kwh:.3f}")
+    return _dispatch(moment, guide, grid, heat)
+
+
+def dispatch_by_rule(site: Site, now: Conditions, hours: float) -> Setpoints:
+    """Charge on surplus and discharge on deficit, for the time until the next dispatch."""
+    moment = Moment(site, now, hours, hours, notes=["own energy first, without a plan"])
+    grid = Meter(Rank.IMPORT, Rank.EXPORT_LESS, site.grid.most_import_kw, site.grid.most_export_kw)
+    heat = Meter(Rank.IMPORT, 0.0, site.heat.most_import_kw, 0.0) if site.heat else None
+    return _dispatch(moment, None, grid, heat)
+
+
+def _heat_meter(network: HeatNetwork, moment: Moment, guide: Guide) -> Meter:
+    meter = Meter.planned(network, guide.inputs, guide.step)
+    import_kw, export_kw = meter.most_import_kw, meter.most_export_kw
+    if network.peak_per_kw:
+        planned_kw = float(guide.schedule["heat_import_kw"].max())
+        import_kw = min(import_kw, max(moment.now.state.of(HeatState).heat_peak_kw, planned_kw))
+    if moment.site.backup:  # Only what peers have agreed to send is in the network.
+        import_kw = max(meter.peers_kw, 0.0)
+    if not meter.sell_per_kwh:  # Heat that nobody pays for stays here.
+        export_kw = min(export_kw, max(-meter.peers_kw, 0.0))
+    return replace(meter, most_import_kw=import_kw, most_export_kw=export_kw)
+
+
+def _dispatch(moment: Moment, guide: Guide | None, grid: Meter, heat: Meter | None) -> Setpoints:
+    doing = _balance(Commodity.POWER, grid, moment, guide) or "idle"
+    if abs(grid.peers_kw) > 1e-3:
+        way = "supply" if grid.peers_kw > 0 else "take"
+        moment.notes.append(f"peers {way} {abs(grid.peers_kw):.2f} kW")
+    reason = f"{doing}: {', '.join(moment.notes)}"
+    if heat and (doing := _balance(Commodity.HEAT, heat, moment, guide)):
+        reason += f"; {doing}"
+    units = moment.site.all(Controlled)
+    return Setpoints({unit.unit: moment.told_kw.get(unit.unit, 0.0) for unit in units}, reason)
+
+
+def _balance(bus: Commodity, meter: Meter, moment: Moment, guide: Guide | None) -> str:
+    """Adds one bus's setpoints to the moment's, and says what its units are doing."""
+    site, now = moment.site, moment.now
+    units = [unit for unit in site.all(Controlled) if unit.bus == bus]
+    offers = moment.offers
+    offers.clear()
+    for unit in sorted(units, key=lambda unit: _turn(unit, now, guide)):
+        offer = unit.offer(moment, guide) if guide else unit.offer_by_rule(moment)
+        asked_kw = now.overrides_kw.get(unit.unit)
+        offers[unit.unit] = offer if asked_kw is None else offer.leaning_to(asked_kw, LARGEST)
+    demand_kw = now.demand_kw if bus == Commodity.POWER else now.heat_demand_kw
+    demand_kw -= sum(unit.unasked_kw(moment, bus) for unit in site.all(Dispatched))
+    slow = {unit.unit for unit in units if unit.is_machine}
+    machines = [name for name in reversed(offers) if name in slow]
+    chosen = allocate(meter, offers, demand_kw, now.obedience, machines, _teams(units))
+    moment.told_kw.update(chosen.told_kw)
+    held_back = _set_limits([unit for unit in units if unit.takes_a_limit], moment, chosen)
+    doing = []
+    for unit in units:
+        power_kw = held_back.get(unit.unit, chosen.told_kw[unit.unit])
+        doing += [w + f" ({unit.name})" * bool(unit.name) for w in _words(power_kw, *unit.doing)]
+    return ", ".join([*doing, *_words(chosen.meter_kw, *_AT_THE_METER[bus])])
+
+
+def _turn(unit: Controlled, now: Conditions, guide: Guide | None) -> tuple[bool, int, float]:
+    """The fastest come first. Machines of a kind may share their heat: first, the most wanted."""
+    wanted_kw = 0.0
+    if unit.is_machine:
+        wanted_kw = now.overrides_kw.get(unit.unit, guide.planned_kw(unit) if guide else 0.0)
+    return not unit.takes_a_limit, unit.order, -round(wanted_kw / (unit.rated_kw[1] or 1), 3)
+
+
+def _teams(units: Sequence[Controlled]) -> list[list[str]]:
+    kinds = dict.fromkeys(unit.kind for unit in units if unit.moves_together and unit.name)
+    return [[unit.unit for unit in units if unit.kind == kind] for kind in kinds]
+
+
+def _set_limits(units: list[Controlled], moment: Moment, chosen: Allocation) -> dict[str, float]:
+    """Even a limit that does not bind now keeps a brightening sky from passing the export limit.
+
+    Returns by how much each unit is held back.
+    """
+    held_kw = {u.unit: moment.offers[u.unit].highest_kw - chosen.told_kw[u.unit] for u in units}
+    free = [name for name, power_kw in held_kw.items() if power_kw <= NEGLIGIBLE_KW]
+    for name in held_kw:
+        limit_kw = chosen.told_kw[name] + (chosen.export_room_kw / len(free) if name in free else 0)
+        moment.told_kw[name] = min(limit_kw, moment.now.overrides_kw.get(name, limit_kw))
+    return held_kw
+
+
+def _words(power_kw: float, giving: str, taking: str) -> list[str]:
+    words = giving if power_kw > 0 else taking
+    return [words] if words and abs(power_kw) > NEGLIGIBLE_KW else []

@@ -1,0 +1,1 @@
+"""What all kinds of equipment fit into: a site, its buses and its connections."""

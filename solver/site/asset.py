@@ -1,0 +1,248 @@
+"""How an asset joins a site: through the balances of its buses, in the model and the replay."""
+
+from abc import abstractmethod
+from collections import defaultdict
+from dataclasses import replace
+from typing import ClassVar, NamedTuple, Self, TypeAlias
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from solver.inputs import Commodity, Floats, Inputs, qualified
+from solver.milp.expression import Expression, Factor, Variable
+from solver.milp.program import Program
+from solver.parameters import Parameters, Signed
+from solver.schedule import COLUMNS, Schedule
+from solver.state import SiteState, UnitState
+
+Range: TypeAlias = tuple[float, float]
+
+KINDS: dict[str, type["Asset"]] = {}
+"""Each subclass of `Asset` that sets `kind`."""
+
+
+class Penalty:
+    """The price of unserved demand. Assets raise it, so that shedding never beats using them."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.per_kwh = inputs.unserved_per_kwh
+        self.solar_per_kwh = 0.0
+        """The end value of the heat in the solar loop."""
+        for prices in (inputs.heat_buy_per_kwh, inputs.heat_sell_per_kwh):
+            if prices is not None:
+                self.outweigh(float(prices.max()))
+
+    def outweigh(self, per_kwh: float | None, efficiency: float = 1.0) -> None:
+        """A kWh of this cost or end value could serve `efficiency` kWh of demand."""
+        self.per_kwh = max(self.per_kwh, 2 * (per_kwh or 0.0) / efficiency)
+
+
+class Worth:
+    """What a kWh on each bus is taken to be worth after the last step."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.power, self.heat = (inputs.resting_per_kwh(commodity) for commodity in Commodity)
+        self.solar = 0.0
+        self.has_heat_bus = inputs.heat_demand_kw is not None
+
+
+class SiteModel(Program):
+    """A site's program while its assets add to it. Each bus must come to zero."""
+
+    def __init__(self, inputs: Inputs, *, cyclic: bool = False) -> None:
+        super().__init__(inputs.steps, cyclic=cyclic)
+        self.inputs = inputs
+        self.unserved = Penalty(inputs)
+        self.power_kw = Expression(constant=-inputs.demand_kw)
+        self.solar_kw = Expression()
+        """Heat in the solar loop, from the collectors and the tank."""
+        self.heat_kw = Expression()
+        """Heat at the temperature of the site's heat demand."""
+        self.rejected_kw = Expression()
+        """What condensers give off."""
+        self.flows_of = defaultdict[str, list[tuple[Variable, Variable]]](list)
+        """By kind, what the units so far take and give, for a rule that ties them together."""
+        self.may_go_short_kw: Floats = np.maximum(inputs.demand_kw, 0)
+
+
+class RejectedPlanError(Exception):
+    """A schedule breaks the physics or a limit of its site."""
+
+
+class Replay:
+    """A schedule while each asset checks its part and books its flows and costs."""
+
+    def __init__(self, inputs: Inputs, schedule: Schedule) -> None:
+        self.inputs = inputs
+        self.schedule = schedule
+        self.unserved = Penalty(inputs)
+        self.power_kw = -inputs.demand_kw
+        self.solar_kw, self.heat_kw, self.rejected_kw = np.zeros((3, inputs.steps))
+        self.solar_scale_kw: Floats = np.zeros(inputs.steps)
+        self.heat_scale_kw = self.solar_scale_kw
+        """How much passes each of the two buses, which sets how closely it must balance."""
+        self.may_go_short_kw: Floats = np.maximum(inputs.demand_kw, 0)
+        self.grid_cost = 0.0
+        self.running_cost = 0.0
+        self.penalty = 0.0
+        self.end_value = 0.0
+        self.discounts = 0.0
+        """What the solver takes off besides: the saving from peers, and nudges between equals."""
+        self.flags: list[str] = []
+
+    def energy(self, power_kw: Floats) -> float:
+        """The sum over the steps of a rate times each step's hours."""
+        return float(self.inputs.hours @ power_kw)
+
+    def go_short(self, short_kw: Floats, what: str) -> None:
+        if (short_kwh := self.energy(short_kw)) > 0:
+            self.penalty += self.unserved.per_kwh * short_kwh
+            self.flags += [f"{short_kwh:.4g} kWh of {what}"] * (short_kwh > 1e-6)
+
+    def within(self, what: str, values: Floats, lower: Factor, upper: Factor) -> None:
+        slack = 1e-5 * (1 + np.abs(values))
+        self.always(
+            f"{what} within its limits", (values + slack >= lower) & (values - slack <= upper)
+        )
+
+    def same(self, what: str, values: Floats, expected: Factor) -> None:
+        self.always(what, np.abs(values - expected) <= 1e-5 * (1 + np.abs(expected)))
+
+    def never_both(self, what: str, first: Floats, second: Floats) -> None:
+        self.always(f"{what} apart", np.minimum(first, second) <= 1e-5)
+
+    def always(self, what: str, holds: np.ndarray) -> None:
+        if not holds.all():
+            raise RejectedPlanError(f"step {int(holds.argmin())} does not keep {what}")
+
+
+class Named(Parameters):
+    """One of a site's units, or its table in a scenario."""
+
+    kind: ClassVar[str]
+    several: ClassVar[bool] = False
+    """Whether a site can have more than one, and so whether they take names."""
+
+    name: str = Field(default="", exclude=True)
+
+    @field_validator("name")
+    @classmethod
+    def _tells_it_apart(cls, name: str) -> str:
+        if name and not cls.several:
+            raise ValueError(f"a site has only one {cls.kind}, so it takes none; leave it out")
+        return "" if name == cls.kind else name
+
+    @property
+    def unit(self) -> str:
+        """What it goes by: its name, or else its kind."""
+        return self.name or self.kind
+
+    def key(self, name: str) -> str:
+        """Of one of its columns or series."""
+        return qualified(self.name, name)
+
+
+class Sizable(NamedTuple):
+    key: str
+    """The parameter that is its size. The scenario's value is the most that may be built."""
+    unit: str
+    is_optional: bool = True
+    """False if demand needs it, so that even "building nothing" includes it."""
+
+
+class Asset(Named):
+    """A unit in the site's model. A kind needs only `kind`, `columns` and the abstract methods."""
+
+    order: ClassVar[int] = 50
+    """Units join the model from the lowest, so each can use the variables of those before it."""
+    noun: ClassVar[str] = ""
+    columns: ClassVar[tuple[str, ...]]
+    """Those of the schedule that it decides. One ending in `_on` says whether the first runs."""
+    flows: ClassVar[tuple[str, str]] = ("", "")
+    """The columns of what it gives to its bus, and of what it takes."""
+    level: ClassVar[str] = ""
+    """The column, and the field of its state, that says how much it holds."""
+    in_advance: ClassVar[tuple[str, ...]] = ()
+    """The columns that a two-stage plan fixes before it knows what happens."""
+    state_type: ClassVar[type[UnitState] | None] = None
+    size: ClassVar[Sizable | None] = None
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **_: object) -> None:
+        if "kind" in vars(cls):
+            KINDS[cls.kind] = cls
+            COLUMNS.update(cls.columns)
+
+    @abstractmethod
+    def constrain(self, model: SiteModel) -> None:
+        """Add the asset's variables, constraints and costs, and join the balances."""
+
+    @abstractmethod
+    def replay(self, replay: Replay) -> None:
+        """Check the asset's part of a schedule without the solver, and join the balances."""
+
+    def raise_penalty(self, penalty: Penalty) -> None:
+        """Make unserved demand dearer than serving it from this asset."""
+
+    def bound_worth(self, worth: Worth) -> None:
+        """Allow for what it can make of a kWh, or make one for, after the last step."""
+
+    def must_run(self, state: SiteState) -> bool:
+        """Whether a minimum time holds it on, which is all that can rule out every plan."""
+        return False
+
+    def grid_only_kw(self, inputs: Inputs) -> Factor:
+        """The power that its own demand would take from the grid, with nothing planned."""
+        return 0.0
+
+    def stands_in(self) -> bool:
+        """Whether it makes the heat that is planned as the heat meter's import."""
+        return False
+
+    def for_sizing(self, *, is_candidate: bool) -> Self:
+        """A version with no integers, whose limits grow in step with its size."""
+        return self
+
+    def when_empty(self) -> UnitState | None:
+        """Its state with nothing to give, if that is not the default one."""
+        return None
+
+    def state_after(self, state: SiteState, schedule: Schedule, hours: Floats) -> UnitState | None:
+        if not (self.state_type and self.level):
+            return None
+        level_kwh = float(schedule[self.key(self.level)][-1])
+        return replace(state.of(self.state_type, self.name), **{self.level: level_kwh})
+
+    def level_in(self, state: SiteState) -> float:
+        assert self.state_type
+        return float(getattr(state.of(self.state_type, self.name), self.level))
+
+    def columns_in(self, schedule: Schedule) -> list[Floats]:
+        return [schedule[self.key(column)] for column in self.columns]
+
+    def power_in(self, schedule: Schedule) -> Floats:
+        """Into its bus. Zero in a schedule that was made without it."""
+        nothing = 0 * schedule["import_kw"]
+        given, taken = (schedule.columns.get(self.key(column), nothing) for column in self.flows)
+        return given - taken
+
+    @property
+    def label(self) -> str:
+        """For messages: "the battery", or "the battery 'garage'"."""
+        return f"the {self.noun or self.kind}" + (f" {self.name!r}" if self.name else "")
+
+
+class Store(Asset):
+    """An asset whose contents are still worth something when the plan ends."""
+
+    end_value_per_kwh: Signed | None = None
+
+    @abstractmethod
+    def earns_per_kwh(self, worth: Worth) -> float:
+        """What a kWh in it would earn after the last step: its end value, unless one is set."""
+
+    def valued_at(self, per_kwh: float | None) -> Self:
+        return self.model_copy(update={"end_value_per_kwh": per_kwh})
+
+    def for_sizing(self, *, is_candidate: bool) -> Self:
+        return self.valued_at(0.0)

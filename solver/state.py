@@ -1,7 +1,7 @@
 """What a site's units hold, and have been doing, at one instant."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, cast
 
@@ -30,7 +30,7 @@ class UnitState:
 State = TypeVar("State", bound=UnitState)
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, eq=False)
 class SiteState:
     """The state of each unit, by its name. Those of units that the site lacks are ignored.
 
@@ -38,7 +38,7 @@ class SiteState:
     `SiteState(battery_kwh=1).battery_kwh`.
     """
 
-    units: Mapping[str, UnitState] = field(hash=False)
+    units: Mapping[str, UnitState]
 
     def __init__(self, units: Mapping[str, UnitState] | None = None, **values: Any) -> None:
         states = dict(units or {})
@@ -47,6 +47,16 @@ class SiteState:
                 raise TypeError(f"no kind of equipment has a state called {name!r}")
             states[kind.kind] = replace(states.get(kind.kind) or kind(), **{name: value})
         object.__setattr__(self, "units", states)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SiteState) and self._known == other._known
+
+    def __hash__(self) -> int:
+        return hash(self._known)
+
+    @property
+    def _known(self) -> frozenset[tuple[str, UnitState]]:
+        return frozenset((unit, s) for unit, s in self.units.items() if s != type(s)())
 
     def of(self, kind: type[State], name: str = "") -> State:
         """The defaults, for a unit of which nothing is known."""

@@ -1,11 +1,13 @@
 """One schedule for the whole community, with its trades and bills."""
 
 import asyncio
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import cached_property
+from time import monotonic
+from typing import Any
 
-from controller.analysis.floor import LocalFloor
 from controller.analysis.report.flows import Flows, SiteFlows
 from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Member, Scenario
@@ -15,7 +17,7 @@ from controller.runtime.workers import WorkerError, Workers
 from solver.assets import Site
 from solver.inputs import Commodity, Floats, Inputs
 from solver.market import Trade, savings
-from solver.market.bids import Agreement
+from solver.market.bids import Agreement, Bid, Quote
 from solver.market.coordination import agree
 from solver.milp.effort import Effort
 from solver.planning.bidding import bid_of
@@ -27,6 +29,8 @@ _TOLERANCE = 1e-3
 
 @dataclass(frozen=True)
 class MemberPlan:
+    """One member's plan, with its share of the trades."""
+
     member: Member
     inputs: Inputs
     plan: Plan
@@ -47,6 +51,8 @@ class MemberPlan:
 
 @dataclass(frozen=True)
 class CommunityPlan:
+    """All members' plans over one horizon, and the trades between them."""
+
     horizon: Horizon
     members: Sequence[MemberPlan]
     trades: Sequence[Trade]
@@ -135,3 +141,23 @@ async def _agree(
     floor = LocalFloor(bidders, scenario.market.within, workers)
     rounds = scenario.market.rounds if scenario.market.mode == "coordinated" else 0
     return await agree(bids, scenario.terms, horizon.hours, floor, rounds, _TOLERANCE)
+
+
+class LocalFloor:
+    """A coordination among sites whose models are all at hand."""
+
+    def __init__(self, bidders: Mapping[str, Bidder], within: timedelta, workers: Workers) -> None:
+        self._bidders, self._within, self._workers = bidders, within, workers
+        self._ends_s = monotonic() + within.total_seconds()
+        self._round = 0
+
+    async def ask(self, quotes: Mapping[str, Quote]) -> Mapping[str, Bid]:
+        self._round += 1
+        answers = (self._bidders[name].answer(quote, self._round) for name, quote in quotes.items())
+        return {bid.site: bid for bid in await asyncio.gather(*answers) if bid}
+
+    def compute(self, function: Callable[..., Any], *arguments: Any) -> Awaitable[Any]:
+        return self._workers.run(self._within + timedelta(minutes=10), function, *arguments)
+
+    def has_time(self) -> bool:
+        return monotonic() < self._ends_s

@@ -10,8 +10,7 @@ from controller.runtime.addresses import split_address
 from controller.runtime.clock import iso
 from controller.runtime.errors import InputError
 from controller.runtime.security.authority import Authority
-from controller.runtime.security.callers import Role
-from controller.runtime.security.holders import Holder
+from controller.runtime.security.callers import Holder, Role
 from controller.runtime.security.transport import AUTHORITY, CERTIFICATE, KEY, REVOKED
 
 

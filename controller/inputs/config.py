@@ -34,6 +34,7 @@ _EXPECTED = {
 
 
 def read_tables(path: Path, shape: type[Table]) -> Table:
+    """Takes UTF-8 and UTF-16. Raises `InputError`, with a line for each key that is wrong."""
     content = read_bytes(path, _MOST_BYTES)
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:

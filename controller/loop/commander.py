@@ -28,6 +28,8 @@ class Command:
 
 
 class Commander:
+    """Sends a setpoint when it changes, and again before its lease runs out."""
+
     def __init__(self, site: str, identity: Identity, lease: timedelta) -> None:
         self.link: Link | None = None
         self.clamps: dict[Device, str] = {}

@@ -32,6 +32,8 @@ _log = logging.getLogger(__name__)
 
 
 class Controller:
+    """All sites' loops and their market. Call `plan` and `dispatch` on any clock."""
+
     def __init__(
         self,
         scenario: Scenario,

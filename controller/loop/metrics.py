@@ -1,4 +1,4 @@
-"""The Prometheus metrics of the loop's events. Those of its state are in `watch.gauges`."""
+"""The Prometheus metrics of the loop's events. Those of its state are in `service.monitoring`."""
 
 from prometheus_client import (
     CollectorRegistry,

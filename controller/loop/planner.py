@@ -36,6 +36,8 @@ def live_effort(solve_within: timedelta) -> Effort:
 
 @dataclass(frozen=True)
 class SitePlan:
+    """A policy, with the time that it covers and the prices that it rests on."""
+
     id: str
     horizon: Horizon
     site: Site
@@ -64,6 +66,8 @@ class SitePlan:
 
 
 class Planner:
+    """Says when a site needs a new plan, has one made, and keeps the last good one."""
+
     def __init__(self, forecasts: Forecasts, within: timedelta, risk_budget: float) -> None:
         self._forecasts = forecasts
         self.latest: SitePlan | None = None

@@ -47,6 +47,8 @@ class Decision:
 
 
 class SiteLoop:
+    """Readings go in. At each dispatch it gives a `snapshot`, a `Decision` and `commands`."""
+
     def __init__(self, member: Member, scenario: Scenario, identity: Identity) -> None:
         self.name, self.site = member.name, member.site
         self.own_prices = member.own_prices

@@ -64,6 +64,8 @@ class Wear(NamedTuple):
 
 @dataclass(frozen=True)
 class SiteStatus:
+    """One site as of its last dispatch."""
+
     site: str
     mode: Mode
     reason: str

@@ -16,6 +16,8 @@ from sorc.v1.market_pb2_grpc import MarketServiceStub
 
 
 class MarketClient:
+    """Has the calls of an `Exchange`, and makes them over gRPC."""
+
     def __init__(
         self,
         address: str,

@@ -18,6 +18,8 @@ from solver.parameters import in_hours
 
 
 class Exchange:
+    """Takes bids and meter totals. It runs in the controller, or behind `sorc market`."""
+
     def __init__(
         self, scenario: Scenario, workers: Workers, clock: Clock, ledger: Ledger | None = None
     ) -> None:

@@ -33,8 +33,7 @@ from controller.service.ingest import IngestService
 from controller.service.links import linked
 from controller.service.monitoring.expiry import Expiry
 from controller.service.monitoring.gauges import Gauges
-from controller.service.monitoring.live_page import LivePage
-from controller.service.monitoring.routes import routes_of
+from controller.service.monitoring.live_page import LivePage, routes_of
 from controller.service.monitoring.web import serve_web
 from controller.service.operate import OperateService
 from controller.service.price_files import follow_price_files

@@ -24,6 +24,8 @@ _SHORTEST_TICK = timedelta(minutes=5)
 
 @dataclass(frozen=True)
 class Comparison:
+    """What each policy cost at each site, and the controller's flows."""
+
     by_site: Mapping[str, Mapping[str, float]]
     """By policy, then by site: its bill, less the worth of what it has added to its stores."""
     flows: Flows

@@ -14,6 +14,8 @@ from simulators.runs.record import SiteRecord
 
 
 class SimulatedCommunity:
+    """A plant and an endpoint for each member, all on one simulated clock."""
+
     def __init__(self, scenario: Scenario, period: Horizon) -> None:
         self.clock = SimulatedClock(period.start)
         self._period, self._tick = period, scenario.controller.dispatch_every

@@ -30,6 +30,8 @@ class BatteryState(UnitState, kind="battery"):
 
 
 class Battery(Store, Controlled, Valued):
+    """Powers are at the site's bus and levels in the cells. Wear is paid on both directions."""
+
     kind, order, several, state_type = "battery", 40, True, BatteryState
     columns = ("charge_kw", "discharge_kw", "battery_kwh")
     flows, level = ("discharge_kw", "charge_kw"), "battery_kwh"

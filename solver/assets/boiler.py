@@ -9,6 +9,8 @@ from solver.site.asset import Penalty, Range, Replay, SiteModel, Sizable, Worth
 
 
 class Boiler(Controlled, Valued):
+    """Makes heat at the price of its gas. Without district heat it is the site's backup."""
+
     kind, order, size = "boiler", 90, Sizable("max_kw", "kW", is_optional=False)
     columns, flows = ("boiler_kw",), ("boiler_kw", "")
     bus, doing = Commodity.HEAT, ("firing the boiler", "")

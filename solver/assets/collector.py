@@ -15,6 +15,8 @@ from solver.site.asset import Replay, SiteModel, Sizable
 
 
 class Collector(Dispatched, Valued):
+    """Gives the solar loop as much of the sun's heat as is wanted, and defocuses the rest."""
+
     kind, order, columns, size = "collector", 10, ("collected_kw",), Sizable("area_m2", "m2")
 
     area_m2: NonNegative

@@ -9,6 +9,8 @@ from solver.site.asset import Range, Replay, SiteModel
 
 
 class Pv(Controlled, Valued):
+    """Its setpoint is a limit: it gives what the sun allows, up to that."""
+
     kind, order, several, noun = "pv", 30, True, "PV array"
     columns, flows = ("pv_kw",), ("pv_kw", "")
     doing, takes_a_limit = ("curtailing PV", ""), True

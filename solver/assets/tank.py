@@ -24,6 +24,8 @@ def tank_kwh(state: SiteState) -> float:
 
 
 class Tank(Store, Dispatched, Valued):
+    """Its level is usable heat, of which it loses `loss_per_hour` as a share."""
+
     kind, order, state_type, size = "tank", 0, TankState, Sizable("capacity_kwh", "kWh")
     columns, level = ("tank_kwh",), "tank_kwh"
 

@@ -58,6 +58,7 @@ def work_backwards(
     end_value: float,
     retention: Floats | None = None,
 ) -> ValueCurves:
+    """Stochastic dynamic programming on the marginal value, from the last step to the first."""
     (floor, ceiling), (steps, trajectories, _) = band_kwh, merit_order.stored_kwh.shape
     cells = np.clip(merit_order.stored_kwh * (CELLS / max(ceiling - floor, 1e-9)), -CELLS, CELLS)
     whole = np.floor(cells)

@@ -11,6 +11,8 @@ from solver.site.connections import Connection
 
 @dataclass(frozen=True)
 class Meter:
+    """The prices and limits at one bus's meter, at one instant."""
+
     buy_per_kwh: float
     sell_per_kwh: float
     most_import_kw: float

@@ -44,6 +44,8 @@ class Valued(Asset):
 
 @dataclass(frozen=True, eq=False)
 class Valuation:
+    """What a unit needs in order to value its store: the ensemble, and what the others plan."""
+
     site: Site
     inputs: Inputs
     ensemble: Ensemble

@@ -34,6 +34,8 @@ class Cycle(Parameters):
 
 @dataclass(frozen=True)
 class DesignPoint:
+    """The cycle's states and specific energies, from which flows follow for any power."""
+
     fluid: str
     evaporating_bar: float
     condensing_bar: float

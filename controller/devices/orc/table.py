@@ -52,6 +52,8 @@ def _parse_part_load(given: Any) -> Points | str:
 
 
 class OrcTable(UnitTable):
+    """Whichever way it is given, `units` turns it into the solver's plain `Orc`."""
+
     kind, several = Orc.kind, Orc.several
 
     name: UnitName = ""

@@ -12,6 +12,8 @@ class DeviceError(Exception):
 
 
 class Backend(Protocol):
+    """A gateway's PLCs, or a simulated plant."""
+
     @property
     def devices(self) -> Sequence[Device]: ...
 

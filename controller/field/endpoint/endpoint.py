@@ -46,6 +46,8 @@ class _Driven:
 
 
 class Endpoint:
+    """Takes or refuses each setpoint, and makes a device safe when its lease ends."""
+
     def __init__(
         self,
         site: str,

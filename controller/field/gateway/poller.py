@@ -24,6 +24,8 @@ _FLAGS = ("running", "tripped")
 
 
 class Poller:
+    """Reads all of one PLC's points at each `poll_every`, and keeps the newest readings."""
+
     def __init__(self, plc: Plc, plant_map: PlantMap, clock: Clock) -> None:
         self.plc, self.session = plc, Session(plc, plant_map.path)
         self.readings: dict[str, Reading] = {}

@@ -13,6 +13,8 @@ from controller.runtime.errors import InputError
 
 
 class Session:
+    """Polls and writes take turns on it, so that no reply is taken for another's."""
+
     def __init__(self, plc: Plc, path: Path) -> None:
         self.plc = plc
         self._path, self._link = path, _link(plc, path.parent)

@@ -131,6 +131,8 @@ class Member:
 
 @dataclass(frozen=True)
 class Scenario:
+    """A community: its members, its market and the controller's settings."""
+
     path: Path
     zone: ZoneInfo
     place: tuple[float, float] | None

@@ -36,6 +36,8 @@ class Constant(Series):
 
 @dataclass(frozen=True, eq=False)
 class Timeline(Series):
+    """A value between each pair of edges. NaN is a gap."""
+
     edges_s: Floats
     values: Floats
     """One between each edge and the next. NaN in a gap."""

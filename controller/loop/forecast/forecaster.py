@@ -15,6 +15,8 @@ PUSHED_LASTS = timedelta(hours=12)
 
 
 class Forecaster(ABC):
+    """Learns one series from its readings. A pushed forecast overrules it while that lasts."""
+
     def __init__(self, step: timedelta) -> None:
         self.history = History(step)
         self.error: float | None = None

@@ -31,6 +31,8 @@ class Forecast:
 
 
 class Forecasts:
+    """A forecaster for each series that the site measures, and its prices."""
+
     def __init__(self, member: Member, timing: Timing, sky: ClearSky) -> None:
         site = member.site
         self._lowest_demand_kw = -site.grid.most_export_kw

@@ -48,6 +48,8 @@ class _Seen(NamedTuple):
 
 
 class DemandEstimator:
+    """Moves its estimate only as far as the readings force it. `docs/control.md` has the method."""
+
     def __init__(self) -> None:
         self.demand_kw = 0.0
         self.forced_kw = 0.0

@@ -14,6 +14,8 @@ from solver.dispatch.moment import Moment
 
 @dataclass(frozen=True)
 class Snapshot:
+    """`site` lacks the units whose devices are lost. Without a meter, `conditions` is None."""
+
     time: datetime
     site: Site
     """Without the assets that cannot be read. Their power counts as demand."""

@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives import serialization
 from controller.runtime.clock import iso
 from controller.runtime.errors import InputError, read_bytes
 from controller.runtime.security import signing
-from controller.runtime.security.holders import Holder
+from controller.runtime.security.callers import Holder
 from controller.runtime.security.revocation import read_revoked
 from controller.runtime.security.transport import AUTHORITY, CERTIFICATE, KEY, REVOKED
 

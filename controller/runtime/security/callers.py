@@ -1,6 +1,6 @@
 """Who is calling, by their certificate, and what they may do."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum, auto
@@ -85,3 +85,19 @@ def _holder(name: str, uris: Iterable[str]) -> Caller:
         if uri.startswith(_SCHEME) and role in ANY_ROLE and (site or role != Role.SITE):
             return Caller(name, Role(role), unquote(site) or None)
     return Caller(name)
+
+
+@dataclass(frozen=True)
+class Holder:
+    """Whom a certificate names, and what it is for."""
+
+    name: str
+    role: Role | None = None
+    """Without one, the certificate cannot call anything."""
+    site: str | None = None
+    hosts: Sequence[str] = ()
+    """Without any, the certificate cannot serve."""
+
+    @property
+    def folder(self) -> str:
+        return quote(self.name, safe="")[:250]

@@ -11,8 +11,7 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
-from controller.runtime.security.callers import role_uri
-from controller.runtime.security.holders import Holder
+from controller.runtime.security.callers import Holder, role_uri
 
 Key: TypeAlias = ec.EllipticCurvePrivateKey
 

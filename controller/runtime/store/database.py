@@ -34,6 +34,8 @@ class StoreError(ServiceError):
 
 
 class Database:
+    """One SQLite file, used from a thread of its own."""
+
     def __init__(self, path: Path, connection: sqlite3.Connection, thread: ThreadPoolExecutor):
         self.path = path
         self._connection, self._thread = connection, thread

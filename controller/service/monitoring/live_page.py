@@ -7,6 +7,7 @@ from functools import cache
 from importlib.resources import files
 
 import numpy as np
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, generate_latest
 
 from controller.analysis.report import blocks
 from controller.analysis.report.blocks import Block
@@ -19,6 +20,7 @@ from controller.runtime.errors import InputError
 from controller.service.monitoring import tables
 from controller.service.monitoring.charts import live_charts
 from controller.service.monitoring.track import Track
+from controller.service.monitoring.web import Response, Routes
 from solver.market import Trade
 
 _SHOWN_AHEAD = timedelta(days=1)
@@ -115,3 +117,14 @@ class LivePage:
         clearing = self._controller.trader.clearing
         trades = clearing.agreement.trades if clearing and clearing.start == horizon.start else ()
         return [t for t in trades if not t.step and (t.seller in names or t.buyer in names)]
+
+
+def routes_of(registry: CollectorRegistry, live: LivePage) -> Routes:
+    """What the controller's HTTP listener serves."""
+    return {
+        "/metrics": lambda _: Response(CONTENT_TYPE_PLAIN_0_0_4, generate_latest(registry)),
+        "/": lambda _: Response("text/html; charset=utf-8", shell().encode()),
+        "/page.json": lambda query: Response(
+            "application/json", live.page(query).to_json().encode()
+        ),
+    }

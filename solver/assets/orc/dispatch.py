@@ -26,6 +26,8 @@ _ALSO_DRAW = ("tank", "solar_heat", "hot_water")
 
 
 class Orc(OrcModel, Controlled, Valued):
+    """An Organic Rankine Cycle unit: it turns the solar loop's heat into net electric power."""
+
     kind, doing, is_machine = "orc", ("running the ORC", ""), True
 
     @property

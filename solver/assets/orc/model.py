@@ -36,6 +36,8 @@ class OrcState(UnitState, kind="orc"):
 
 
 class OrcModel(Asset):
+    """With `min_kw` above 0 it is on or off in each step, and may have minimum times."""
+
     order, several, noun, size = 20, True, "ORC", Sizable("max_kw", "kW")
     columns, flows, in_advance = ("orc_kw", "orc_on"), ("orc_kw", ""), ("orc_on",)
 

@@ -20,10 +20,9 @@ from controller.runtime.rpc.channel import open_channel
 from controller.runtime.rpc.fields import duration, timestamp
 from controller.runtime.rpc.server import serve
 from controller.runtime.security.authority import Authority
-from controller.runtime.security.callers import Role
-from controller.runtime.security.holders import Holder
+from controller.runtime.security.callers import Holder, Role
 from controller.runtime.security.transport import Transport
-from controller.service.monitoring.routes import routes_of
+from controller.service.monitoring.live_page import routes_of
 from controller.service.running import run_market, serve_controller
 from simulators.faults.faults import Faults
 from simulators.faults.service import fault_service

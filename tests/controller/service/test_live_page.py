@@ -9,8 +9,7 @@ from selenium.webdriver.common.by import By
 
 from controller.loop.orders import Action, Order
 from controller.runtime.security.transport import LOOPBACK_ONLY
-from controller.service.monitoring.live_page import LivePage
-from controller.service.monitoring.routes import routes_of
+from controller.service.monitoring.live_page import LivePage, routes_of
 from controller.service.monitoring.web import serve_web
 from tests.support.browser import chromium, errors, texts
 from tests.support.processes import fetch, until

@@ -4,7 +4,7 @@ INSTALLED := .venv/installed
 STUBS ?= protos
 SURFACE := tests/promises/surface.txt
 
-.PHONY: install demo test test-long bench bench-savings lint promise stubs check-stubs
+.PHONY: install demo test test-long bench bench-savings bench-orc lint promise stubs check-stubs
 
 install: $(INSTALLED)
 
@@ -27,6 +27,9 @@ bench: install .bench/emhass/installed .bench/pypsa/installed
 
 bench-savings: install
 	$(BIN)/python -m benchmarks.savings $(ONLY)
+
+bench-orc: install
+	$(BIN)/python -m benchmarks.orc $(ONLY)
 
 .bench/%/installed: benchmarks/peers/versions.txt
 	$(PYTHON) -m venv $(@D)

@@ -16,6 +16,8 @@ Ensemble: TypeAlias = Mapping[str, Floats]
 """Equally likely trajectories of each forecast series: one row a trajectory, one column a step."""
 
 USUAL_AIR_C = 20.0
+SOURCE_C = "source_c"
+"""The key of the temperature at which the ORCs are fed, where a heat source gives that."""
 
 
 def qualified(unit: str, name: str) -> str:

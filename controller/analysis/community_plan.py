@@ -23,6 +23,7 @@ from solver.milp.effort import Effort
 from solver.planning.bidding import bid_of
 from solver.planning.plan import Plan
 from solver.planning.site_planner import plan_site
+from solver.planning.spare import with_spare_sold
 
 _TOLERANCE = 1e-3
 
@@ -110,6 +111,10 @@ async def plan_community(
     bidders = await asyncio.gather(*map(alone, scenario.members, inputs))
     agreement = await _agree(scenario, horizon, {b.site.name: b for b in bidders}, workers)
     plans = [bidder.plans[agreement.rounds.get(bidder.site.name, 0)] for bidder in bidders]
+    if scenario.market.mode == "residual":
+        _, sold_kw = Flows(horizon, scenario.zone, "", [], agreement.trades).traded_kw()
+        each = zip(bidders, plans, strict=True)
+        plans = [with_spare_sold(b.site, b.inputs, plan, sold_kw[b.site.name]) for b, plan in each]
     return priced(scenario, horizon, inputs, plans, agreement)
 
 

@@ -34,6 +34,13 @@ def print_status(response: GetStatusResponse) -> None:
         [_row(name, site) for name, site in status["sites"].items()],
         text_columns=(0, 1, 7),
     )
+    for name, site in status["sites"].items():
+        for device, shown in site["devices"].items():
+            figures = sorted(shown["corrections"].items())
+            if learnt := ", ".join(
+                f"{what.replace('_', ' ')} {each - 1:+.0%}" for what, each in figures
+            ):
+                print(printable(f"Learnt, {name}, {device}: {learnt}, against the scenario"))
     for name, owner in [("controller", status), *status["sites"].items()]:
         for alarm in owner["alarms"]:
             print(f"Alarm, {name}: {printable(alarm['detail'])} ({alarm['kind']})")

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import model_validator
 
 from controller.devices.device import Device, Measured, Reading, Trace
-from controller.devices.table import StoreTable, UnitTable, Wanted, first
+from controller.devices.table import StoreTable, UnitTable, Wanted, air_matters, first
 from controller.runtime.quantities import IRRADIANCE, TEMPERATURE
 from controller.runtime.series_keys import SeriesKey
 from solver.assets import Collector, Site, Tank
@@ -53,7 +53,7 @@ class CollectorTable(Collector, UnitTable):
         sun = Wanted(
             "irradiance_w_m2", "irradiance_w_m2", self.irradiance_w_m2, IRRADIANCE, beam_only
         )
-        if self.feels_the_air or "air_c" in self.model_fields_set:
+        if "air_c" in self.model_fields_set or air_matters(beside):
             return [sun, Wanted("air_c", "air_c", self.air_c, TEMPERATURE)]
         return [sun]
 
@@ -73,6 +73,13 @@ class TankTable(Tank, StoreTable):
         if self.empty_c is None or self.full_c is None or self.full_c <= self.empty_c:
             return None
         return self.empty_c, self.full_c
+
+    @property
+    def by_level(self) -> tuple[float, float] | None:
+        """Its temperature when empty, and the rise for each kWh."""
+        if self.range_c is None or not self.capacity_kwh:
+            return None
+        return self.range_c[0], (self.range_c[1] - self.range_c[0]) / self.capacity_kwh
 
     def level_kwh(self, temperature_c: float | None) -> float | None:
         if temperature_c is None or self.range_c is None:

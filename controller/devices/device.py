@@ -94,6 +94,19 @@ class UsageMeter:
     def skip(self, jump: timedelta) -> None:
         """The clock has jumped, which is no time at all."""
 
+    def learn(self, readings: Mapping["Device", Reading], now: datetime) -> bool:
+        """From all the site's fresh readings. True if `corrected` now gives something else."""
+        return False
+
+    def corrected(self, site: Site) -> Site:
+        """The site with this device's part of it as the readings have shown it to be."""
+        return site
+
+    @property
+    def corrections(self) -> Mapping[str, float]:
+        """By name, each as a multiple of what the scenario says."""
+        return {}
+
 
 class Measured(NamedTuple):
     """A series that a device measures, and that the loop learns to forecast."""
@@ -177,6 +190,17 @@ class Device(str):
         unit = site.get(self.asset, self.unit)
         assert isinstance(unit, cast(type[Kind], kind))
         return unit
+
+    def is_read(self, site: Site) -> bool:
+        return True
+
+    def needs(self, site: Site) -> tuple[str, ...]:
+        """`needed`, and what this site needs besides."""
+        return self.needed
+
+    def completed(self, site: Site, reading: Reading) -> Reading:
+        """With the fields that follow from others."""
+        return reading
 
     def ranges(self, site: Site) -> dict[str, Range]:
         """What each field can truly be. One that is left out is at least 0."""

@@ -2,19 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
+
+from pydantic import model_validator
 
 from controller.devices.device import NOISE_KW, Device, Measured, PowerReading, Reading, Trace
-from controller.devices.table import UnitTable, Wanted
+from controller.devices.table import UnitTable, Wanted, condensing_c
 from controller.runtime.quantities import WATER
 from controller.runtime.series_keys import SeriesKey
 from solver.assets import HotWater, Site
 from solver.parameters import LARGEST
-from solver.site.asset import Range
+from solver.site.asset import Asset, Range
 
 
 class HotWaterTable(HotWater, UnitTable):
     demand_l_h: SeriesKey | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _takes_no_condenser(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and "condensing_c" in keys:
+            raise ValueError("condensing_c: unknown key; give it to the orc")
+        return keys
+
+    def units(self, beside: Sequence[UnitTable]) -> list[Asset]:
+        return [self.plain(HotWater).model_copy(update={"condensing_c": condensing_c(beside)})]
 
     def series(self, beside: Sequence[UnitTable]) -> list[Wanted]:
         return [Wanted("hot_water_l_h", "demand_l_h", self.demand_l_h, WATER)]

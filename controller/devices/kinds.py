@@ -7,6 +7,7 @@ from controller.devices.battery import BatteryDevice, BatteryTable
 from controller.devices.boiler import BoilerDevice, BoilerTable
 from controller.devices.collector import CollectorTable, TankTable, WeatherDevice
 from controller.devices.device import Device
+from controller.devices.heat_source import HeatSourceDevice, HeatSourceTable
 from controller.devices.hot_water import HotWaterDevice, HotWaterTable
 from controller.devices.meters import HeatMeterDevice, HeatTable, MeterDevice
 from controller.devices.orc import OrcDevice, OrcTable
@@ -21,6 +22,7 @@ from solver.site.asset import KINDS
 TABLES: list[type[UnitTable]] = [
     CollectorTable,
     TankTable,
+    HeatSourceTable,
     OrcTable,
     PvTable,
     BatteryTable,
@@ -36,6 +38,7 @@ DEVICES: list[type[Device]] = [
     PvDevice,
     MeterDevice,
     WeatherDevice,
+    HeatSourceDevice,
     PhaseChangeDevice,
     WaterHeaterDevice,
     SolarHeatDevice,
@@ -45,8 +48,10 @@ DEVICES: list[type[Device]] = [
 ]
 
 
-def devices_of(site: Site) -> tuple[Device, ...]:
-    return tuple(kind(unit.name) for kind in DEVICES for unit in site.all(kind.asset))
+def devices_of(site: Site, *, unread: bool = False) -> tuple[Device, ...]:
+    """With `unread`, also those that the site's endpoint need not have."""
+    devices = (kind(unit.name) for kind in DEVICES for unit in site.all(kind.asset))
+    return tuple(device for device in devices if unread or device.is_read(site))
 
 
 def tank_readers(site: Site) -> list[Device]:

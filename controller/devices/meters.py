@@ -8,13 +8,15 @@ from math import isfinite
 from controller.devices.boiler import BoilerTable
 from controller.devices.collector import CollectorTable, TankTable
 from controller.devices.device import Device, PowerReading, Reading, Usage, UsageMeter, around
-from controller.devices.table import UnitTable, Wanted, first
+from controller.devices.heat_source import HeatSourceTable
+from controller.devices.table import UnitTable, Wanted, condensing_c, first
 from controller.runtime.quantities import POWER, PRICE
 from controller.runtime.series_keys import SeriesKey
 from solver.assets import Boiler, Grid, HeatNetwork, Orc, Site, SolarHeat
+from solver.assets.orc.condenser import Condenser, reach
 from solver.dispatch.moment import Controlled
 from solver.inputs import Commodity
-from solver.parameters import LARGEST, NonNegative
+from solver.parameters import LARGEST, NonNegative, Temperature
 from solver.site.asset import Asset, Range
 from solver.site.connections import HeatState
 
@@ -33,18 +35,26 @@ class HeatTable(HeatNetwork, UnitTable):
     buy_per_kwh: SeriesKey | None = None
     sell_per_kwh: SeriesKey = 0.0
     solar_kw: NonNegative | None = None
+    supply_c: Temperature | None = None
+    return_c: Temperature | None = None
 
     def check(self, beside: Sequence[UnitTable]) -> None:
+        if self.peers_only:
+            raise ValueError("heat.peers_only: unknown key; leave out buy_per_kwh instead")
         if self.demand_kw and self.buy_per_kwh is None and not first(BoilerTable, beside):
             raise ValueError("heat demand needs a backup: add heat.buy_per_kwh, or a boiler")
+        if self.return_c is not None and (self.supply_c is None or self.supply_c <= self.return_c):
+            raise ValueError("heat.return_c needs a supply_c that is higher")
 
     def units(self, beside: Sequence[UnitTable]) -> list[Asset]:
         """With what feeds it. Without district heat, a boiler stands in for that."""
-        network, units = self.plain(HeatNetwork), self._solar_heat(beside)
+        network, units = self.plain(HeatNetwork), self._solar_heat(beside) + self._condenser(beside)
         if boiler := first(BoilerTable, beside):
             units.append(Boiler(**dict(boiler), is_backup=self.buy_per_kwh is None))
             if self.buy_per_kwh is None:
                 network = network.model_copy(update={"import_limit_kw": boiler.max_kw})
+        elif self.buy_per_kwh is None:
+            network = network.model_copy(update={"peers_only": True})
         return [*units, network]
 
     def series(self, beside: Sequence[UnitTable]) -> list[Wanted]:
@@ -57,14 +67,25 @@ class HeatTable(HeatNetwork, UnitTable):
             Wanted("heat_sell_per_kwh", "sell_per_kwh", self.sell_per_kwh, PRICE),
         ]
 
+    def _condenser(self, beside: Sequence[UnitTable]) -> list[Asset]:
+        """Without `return_c`, it must be as hot as the supply to be of any use."""
+        if not (giving := [table for table in beside if getattr(table, "heat_share", 0)]):
+            return []
+        if self.supply_c is None:
+            return [Condenser()]
+        return_c = self.supply_c - 1e-6 if self.return_c is None else self.return_c
+        return [Condenser(reach=reach(condensing_c(giving), return_c, self.supply_c))]
+
     def _solar_heat(self, beside: Sequence[UnitTable]) -> list[Asset]:
         field, tank = first(CollectorTable, beside), first(TankTable, beside)
         field_kw = field.area_m2 * field.efficiency * 1.2 if field else 0.0
         tank_kw = tank.capacity_kwh / _TANK_EMPTIES_IN_H if tank else 0.0
+        if source := first(HeatSourceTable, beside):
+            field_kw += LARGEST / 10 if source.steady_kw is None else source.steady_kw
         max_kw = min(field_kw + tank_kw, LARGEST) if self.solar_kw is None else self.solar_kw
         too_hot = any(table.kind == Orc.kind for table in beside)
         intake_kw = 0.0 if too_hot else min(max_kw, tank_kw)
-        return [SolarHeat(max_kw=max_kw, intake_kw=intake_kw)] if field or tank else []
+        return [SolarHeat(max_kw=max_kw, intake_kw=intake_kw)] if field or tank or source else []
 
 
 def dearest_heat(tables: Sequence[UnitTable]) -> float:

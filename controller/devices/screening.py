@@ -36,14 +36,16 @@ class Screen:
         of_any = {"tank_kwh": (0.0, 1.2 * (tank.capacity_kwh if tank else LARGEST))}
         self.ranges: dict[str, dict[str, Range]] = {}
         self._needed: dict[str, list[str]] = {}
-        for device in devices_of(site):
+        self._site, self._devices = site, {str(device): device for device in devices_of(site)}
+        for device in self._devices.values():
             self.ranges[device] = of_any | device.ranges(site)
-            self._needed[device] = sorted(device.needed) + ["tank_kwh"] * (readers == [device])
+            self._needed[device] = sorted(device.needs(site)) + ["tank_kwh"] * (readers == [device])
 
     def check(self, reading: Reading, now: datetime) -> Screened:
         """A level that is somewhat out of range is clamped. Any other bad field is left out."""
         if reading.time > now + CLOCK_SKEW:
             return Screened(None, f"time: {iso(reading.time)} is in the future; check the clock")
+        reading = self._devices[reading.device].completed(self._site, reading)
         measured, device = reading.measurements(), reading.device
         doubts = {name: "is absent" for name in self._needed[device] if name not in measured}
         mended: dict[str, Any] = {}

@@ -75,5 +75,16 @@ class StoreTable(UnitTable):
         return kind.state_type(**{kind.level: self.initial_kwh}) if kind.state_type else None
 
 
+def air_matters(tables: Sequence[UnitTable]) -> bool:
+    """Whether any of a site's units works differently in warm air."""
+    return any(getattr(table, "feels_the_air", False) for table in tables)
+
+
+def condensing_c(tables: Sequence[UnitTable]) -> float | None:
+    """Of a site's coldest condenser, if any says."""
+    known = (getattr(table, "condensing_c", None) for table in tables)
+    return min((each for each in known if each is not None), default=None)
+
+
 def first(kind: type[Table], tables: Sequence[UnitTable]) -> Table | None:
     return next((table for table in tables if isinstance(table, kind)), None)

@@ -1,6 +1,7 @@
 """From a snapshot and a decision to what operators are told."""
 
 import logging
+from collections.abc import Mapping
 
 from controller.devices.device import Device, Reading
 from controller.loop.orders import Order
@@ -18,6 +19,7 @@ def device_status(
     newest: Reading | None,
     setpoint_kw: float | None,
     override: Order | None,
+    corrections: Mapping[str, float],
 ) -> DeviceStatus:
     reading = snapshot.readings.get(device)
     return DeviceStatus(
@@ -27,6 +29,7 @@ def device_status(
         setpoint_kw=setpoint_kw,
         level_kwh=device.level_kwh(site, reading) if reading else None,
         override_until=override.until if override else None,
+        corrections=corrections,
     )
 
 

@@ -61,7 +61,7 @@ class SiteLoop:
         self.commander = Commander(member.name, identity, timing.lease)
         self.status = SiteStatus(member.name, Mode.SAFE, "waiting for readings")
         self.controllable = list(self.telemetry.responses)
-        self._orders = Orders()
+        self._orders, self._corrects = Orders(), settings.learn
         self._supervision = Supervision(member.site, self.telemetry, timing)
         self._started_at: datetime | None = None
         self._previous_kw: Mapping[str, float] | None = None
@@ -130,6 +130,8 @@ class SiteLoop:
 
     def learn(self, snapshot: Snapshot) -> Iterator[tuple[str, float, float]]:
         """Feed the forecasters what was really measured, and yield the slots that changed."""
+        if self._corrects:
+            self.telemetry.learn(snapshot.readings, snapshot.time)
         if snapshot.conditions is None:
             return
         for name in self.forecasts.forecasters:
@@ -212,7 +214,13 @@ class SiteLoop:
         overrides = self._orders.overrides(snapshot.time)
         devices = (
             device_status(
-                each, self.site, snapshot, feed.newest, wanted_kw.get(each), overrides.get(each)
+                each,
+                self.site,
+                snapshot,
+                feed.newest,
+                wanted_kw.get(each),
+                overrides.get(each),
+                self.telemetry.usage_meters[each].corrections,
             )
             for each, feed in self.telemetry.feeds.items()
         )

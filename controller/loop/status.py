@@ -52,6 +52,8 @@ class DeviceStatus:
     setpoint_kw: float | None
     level_kwh: float | None
     override_until: datetime | None = None
+    corrections: Mapping[str, float] = field(default_factory=dict)
+    """What has been learnt of it, as multiples of the scenario's figures."""
 
 
 class Wear(NamedTuple):

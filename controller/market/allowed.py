@@ -36,7 +36,8 @@ class Allowed:
                 raise InputError(
                     f"{place}commodity: {bid.site!r} has no {position.commodity} meter"
                 )
-            energies_kwh = float(position.net_kwh.max()), -float(position.net_kwh.min())
+            out_kwh = (position.spare.kwh if position.spare else 0.0) - position.net_kwh
+            energies_kwh = float(position.net_kwh.max()), float(out_kwh.max())
             most_kw = _or_usual(connection.most_import_kw), _or_usual(connection.most_export_kw)
             check_energy(f"{place}net_kwh", energies_kwh, most_kw, in_hours(self._step))
             lowest, highest = self._prices(member, position.commodity)

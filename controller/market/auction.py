@@ -19,6 +19,7 @@ from solver.inputs import Commodity
 from solver.market import Position
 from solver.market.bids import Agreement, Bid, Quote
 from solver.market.coordination import agree
+from solver.market.terms import Spare
 from solver.parameters import in_hours
 
 _COMPUTE_WITHIN = timedelta(seconds=60)
@@ -124,7 +125,8 @@ class Auction:
                 values.take(steps, mode="clip")
                 for values in (position.net_kwh, position.buy_per_kwh, position.sell_per_kwh)
             )
-            net_kwh[len(position.net_kwh) :] = 0
-            return Position(position.site, net_kwh, buy, sell, position.commodity)
+            spare, within = position.spare, steps < len(position.net_kwh)
+            spare = spare and Spare(*(values.take(steps, mode="clip") * within for values in spare))
+            return Position(position.site, net_kwh * within, buy, sell, position.commodity, spare)
 
         return replace(bid, positions=list(map(fit, bid.positions)))

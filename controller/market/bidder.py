@@ -13,6 +13,7 @@ from solver.milp.effort import Effort
 from solver.planning.bidding import answer, bid_of
 from solver.planning.plan import Plan
 from solver.planning.site_planner import plan_site, sketch_site
+from solver.planning.spare import spare_of
 
 _log = logging.getLogger(__name__)
 _SKETCH = Effort(timedelta(milliseconds=500), exact_steps=4, on_or_off=False)
@@ -31,7 +32,11 @@ class Bidder:
 
     @property
     def alone(self) -> Bid:
-        return bid_of(self.site, self.inputs, self.plans[0])
+        bid = bid_of(self.site, self.inputs, self.plans[0])
+        if spare := spare_of(self.site, self.inputs, self.plans[0].schedule):
+            power, *others = bid.positions
+            return replace(bid, positions=[replace(power, spare=spare), *others])
+        return bid
 
     async def answer(self, quote: Quote, round_number: int) -> Bid | None:
         """None if the solve fails, which leaves the site to its plan alone."""

@@ -13,6 +13,7 @@ from solver.inputs import Commodity, Peers
 from solver.market import Position, Trade
 from solver.market.bids import Bid, Quote
 from solver.market.settlement import Kind, Metered
+from solver.market.terms import Spare
 from solver.parameters import LARGEST
 from sorc.v1 import market_pb2 as pb
 
@@ -43,6 +44,8 @@ def encode_bid(bid: Bid) -> pb.Bid:
             net_kwh=each.net_kwh.tolist(),
             buy_per_kwh=each.buy_per_kwh.tolist(),
             sell_per_kwh=each.sell_per_kwh.tolist(),
+            spare_kwh=each.spare.kwh.tolist() if each.spare else None,
+            spare_per_kwh=each.spare.cost_per_kwh.tolist() if each.spare else None,
         )
         for each in bid.positions
     ]
@@ -181,7 +184,15 @@ def _position(site: str, message: pb.Position, within: str) -> Position:
         if len(getattr(message, name)) != len(net_kwh):
             raise InputError(f"{within}{name}: needs as many values as net_kwh")
         prices.append(values_field(getattr(message, name), within + name, PRICE))
-    return Position(site, net_kwh, prices[0], prices[1], _commodity(message, within))
+    spare = None
+    if message.spare_kwh or message.spare_per_kwh:
+        if not len(message.spare_kwh) == len(message.spare_per_kwh) == len(net_kwh):
+            raise InputError(
+                f"{within}spare_kwh: it and spare_per_kwh need as many values as net_kwh"
+            )
+        kwh = values_field(message.spare_kwh, f"{within}spare_kwh", _ENERGY)
+        spare = Spare(kwh, values_field(message.spare_per_kwh, f"{within}spare_per_kwh", PRICE))
+    return Position(site, net_kwh, prices[0], prices[1], _commodity(message, within), spare)
 
 
 def _number(message: Any, name: str, quantity: Quantity, within: str) -> float:

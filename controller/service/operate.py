@@ -146,6 +146,7 @@ def _site_status(status: SiteStatus) -> pb.SiteStatus:
                 power_kw=device.power_kw,
                 setpoint_kw=device.setpoint_kw,
                 level_kwh=device.level_kwh,
+                corrections=device.corrections,
                 override_until=timestamp(device.override_until),
             )
             for device in status.devices

@@ -43,6 +43,8 @@ async def run_closed_loop(
     """
     community = SimulatedCommunity(scenario, period)
     known = as_published(believed or scenario, community.clock)
+    if not planning:
+        known = known.with_controller(learn=False)
     if burst:
         known = known.with_controller(stale_after=burst.readings_last)
     controller = Controller(

@@ -16,7 +16,7 @@ from simulators.backtest.closed_loop import run_closed_loop
 from simulators.backtest.hindsight import with_hindsight
 from simulators.runs.lateness import Burst
 from simulators.runs.over_grpc import on_a_fast_clock
-from solver.assets import Battery, HotWater, Orc, Site
+from solver.assets import Battery, HotWater, Orc, Site, Tank
 from solver.site.asset import Store
 
 _SHORTEST_TICK = timedelta(minutes=5)
@@ -54,7 +54,7 @@ async def compare(
 
     `believed` is what the controller is given in place of `scenario`, which is then the truth.
     """
-    tick, burst = _tick(scenario), Burst.needed_by(scenario) if believed else None
+    tick, burst = tick_of(scenario), Burst.needed_by(scenario) if believed else None
     scenario = on_a_fast_clock(scenario, tick)
     loops = closed_loops(scenario)
     if believed:
@@ -70,8 +70,7 @@ async def compare(
     runs["hindsight"] = hindsight
     by_site = {
         policy: {
-            m.name: _net_cost(m, s, period)
-            for m, s in zip(scenario.members, run.sites, strict=True)
+            m.name: net_cost(m, s, period) for m, s in zip(scenario.members, run.sites, strict=True)
         }
         for policy, run in runs.items()
     }
@@ -83,30 +82,32 @@ def closed_loops(scenario: Scenario) -> dict[str, dict[str, Any]]:
     """How to run each policy that has no foresight. The controller is last."""
     loops: dict[str, dict[str, Any]] = {"rule": {"planning": False}}
     sites = [member.site for member in scenario.members]
-    orcs = {(s.name, orc.unit): orc for s in sites if s.get(HotWater) for orc in s.all(Orc)}
-    for policy, share in (("flash", 1.0), ("split", 0.5)) if orcs else ():
+    for policy, share, kind in (("flash", 1.0, Tank), ("split", 0.5, HotWater)):
+        orcs = {(s.name, orc.unit): orc for s in sites if s.get(kind) for orc in s.all(Orc)}
         heat_kw = {name: share * orc.heat_for(orc.max_kw) for name, orc in orcs.items()}
         orc_kw = {
             name: max(float(orc.net_from(heat_kw[name])), orc.min_kw) for name, orc in orcs.items()
         }
-        loops[policy] = {"planning": False, "orc_kw": orc_kw}
+        loops |= {policy: {"planning": False, "orc_kw": orc_kw}} if orcs else {}
     if any(orc.part_load for site in sites for orc in site.all(Orc)):
-        loops["constant_efficiency"] = {"believed": scenario.with_sites(_without_part_load)}
+        loops["constant_efficiency"] = {
+            "believed": scenario.with_sites(_without_part_load).with_controller(learn=False)
+        }
     return loops | {"controller": {}}
 
 
 def _without_part_load(site: Site) -> Site:
-    return site.with_each(Orc, lambda orc: orc.model_copy(update={"part_load": ()}))
+    return site.with_each(Orc, lambda orc: orc.model_copy(update={"part_load": (), "by_air": ()}))
 
 
-def _tick(scenario: Scenario) -> timedelta:
+def tick_of(scenario: Scenario) -> timedelta:
     """As fine as the data, so that no reading is a mean over time that is still to come."""
     timelines = {series for series in scenario.all_series() if isinstance(series, Timeline)}
     lengths = (timedelta(seconds=float(np.median(np.diff(each.edges_s)))) for each in timelines)
     return min(scenario.step, max(min(lengths, default=scenario.step), _SHORTEST_TICK))
 
 
-def _net_cost(member: Member, flows: SiteFlows, period: Horizon) -> float:
+def net_cost(member: Member, flows: SiteFlows, period: Horizon) -> float:
     """A plan may leave demand unserved where a simulated plant imports it, so that is paid for."""
     inputs, cost = member.inputs(period), flows.bill
     for commodity, connection in member.site.connections.items():

@@ -5,6 +5,7 @@ from controller.devices.kinds import devices_of
 from controller.inputs.scenario import Member
 from simulators.plant.battery import SimulatedBattery
 from simulators.plant.boiler import SimulatedBoiler
+from simulators.plant.heat_source import SimulatedHeatSource
 from simulators.plant.hot_water import SimulatedHotWater
 from simulators.plant.orc import SimulatedOrc, machines_of
 from simulators.plant.part import Part, Setting
@@ -15,6 +16,7 @@ from simulators.plant.solar_loop import SolarLoop, solar_loop
 from simulators.plant.water_heater import SimulatedWaterHeater
 
 PARTS: dict[str, type[Part]] = {
+    "heat_source": SimulatedHeatSource,
     "hot_water": SimulatedHotWater,
     "solar_heat": SimulatedSolarHeat,
     "orc": SimulatedOrc,
@@ -29,7 +31,8 @@ PARTS: dict[str, type[Part]] = {
 
 def assemble(member: Member) -> tuple[SolarLoop, dict[Device, Part]]:
     hot_c = max((machine.hot_c for machine in machines_of(member).values()), default=0.0)
-    loop, devices, parts = solar_loop(member, hot_c), devices_of(member.site), dict[Device, Part]()
+    loop, parts = solar_loop(member, hot_c), dict[Device, Part]()
+    devices = devices_of(member.site, unread=True)
     for kind, part in PARTS.items():
         for device in (each for each in devices if each.kind == kind):
             parts[device] = part(device, Setting(member, loop, list(parts.values())))

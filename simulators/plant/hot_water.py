@@ -1,6 +1,7 @@
 """Simulated hot water from an ORC's plant."""
 
 from datetime import datetime
+from typing import ClassVar
 
 from controller.devices.device import Device
 from controller.devices.hot_water import HotWaterReading
@@ -12,19 +13,22 @@ from solver.assets import HotWater
 class SimulatedHotWater(Part):
     """It draws on the low tank, then the hot tank, then the backup heater."""
 
+    unmapped: ClassVar = {"low_tank_litres": 50, "demand_l_h": 10}
+
     def __init__(self, device: Device, setting: Setting) -> None:
         super().__init__(device, setting)
         self.low_tank_kwh = 0.0
         self._supply, self._loop = device.unit_in(setting.member.site, HotWater), setting.loop
 
     def flow(self, ambient: Ambient) -> Flow:
-        stock_kw = self.low_tank_kwh / INSTANT_H + self._loop.instant_kw(ambient)
-        return Flow(min(stock_kw - ambient.own["hot_water_l_h"] * self._supply.kwh_per_l, 0.0))
+        need_kw = ambient.own["hot_water_l_h"] * self._supply.kwh_per_l
+        low_kw = min(self.low_tank_kwh / INSTANT_H, need_kw * self._supply.reach)
+        return Flow(min(low_kw + self._loop.instant_kw(ambient) - need_kw, 0.0))
 
     def advance(self, hours: float, ambient: Ambient) -> Flow:
         need_kwh = ambient.own["hot_water_l_h"] * self._supply.kwh_per_l * hours
         self.low_tank_kwh *= (1 - self._supply.loss_per_hour) ** hours
-        low_kwh = min(need_kwh, self.low_tank_kwh)
+        low_kwh = min(need_kwh * self._supply.reach, self.low_tank_kwh)
         self.low_tank_kwh -= low_kwh
         hot_kwh = self._loop.draw(need_kwh - low_kwh)
         backup_kwh = need_kwh - low_kwh - hot_kwh

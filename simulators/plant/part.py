@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from controller.devices.device import Device, Reading
 from controller.devices.setpoints import Rating
@@ -38,6 +38,8 @@ class Part:
     rating: Rating | None = None
     dead_time = timedelta()
     """From a setpoint until it takes effect."""
+    unmapped: ClassVar[dict[str, object]] = {}
+    """For a device that is only read: its table in a site that is made up to fit a map."""
 
     def __init__(self, device: Device, setting: Setting) -> None:
         self.setpoint_kw = 0.0
@@ -68,8 +70,11 @@ class Part:
     def before_time_passes(self) -> None:
         """Called for all parts before any advances."""
 
+    def settle(self) -> None:
+        """Called for all parts after all have advanced, and before the tank overflows."""
+
     def after_time_passed(self, hours: float) -> None:
-        """Called for all parts after all have advanced."""
+        """Called for all parts at the very end."""
 
     def suffer(self, faults: Faults) -> None:
         """Take on the faults that change its own physics."""

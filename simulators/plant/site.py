@@ -21,6 +21,7 @@ from simulators.plant.registers import registers_of
 from simulators.plant.sensors import Sensors
 from simulators.plant.surroundings import Ambient, Surroundings
 from solver.assets import Tank
+from solver.assets.orc.condenser import Condenser
 from solver.inputs import qualified
 
 
@@ -73,6 +74,8 @@ class SimulatedSite:
             totals["heat_import_kw"], totals["heat_export_kw"] = astuple(self.heat_counters)
         if self.member.site.get(Tank):
             totals["tank_kwh"] = self.loop.level_kwh
+        if self.member.site.get(Condenser):
+            totals["condenser_kw"] = self.loop.recovered_kwh
         for device, part in self.parts.items():
             own = part.energy_kwh | part.levels()
             totals |= {qualified(device.unit, column): total for column, total in own.items()}
@@ -145,6 +148,8 @@ class SimulatedSite:
             part.before_time_passes()
         self.loop.fill(hours, ambient)
         short = self._short([part.advance(hours, ambient) for part in self.parts.values()], ambient)
+        for part in self.parts.values():
+            part.settle()
         self.loop.spill()
         for part in self.parts.values():
             part.after_time_passed(hours)

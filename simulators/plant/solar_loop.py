@@ -1,5 +1,6 @@
 """Simulated collectors and their tank, from which the ORC and the other users of heat draw."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from controller.devices.collector import TankTable
@@ -29,7 +30,11 @@ class SolarLoop:
         self.level_kwh = tank_kwh(member.initial)
         self.account = HeatAccount()
         self.rejected_kw: dict[str, float] = {}
-        """At each condenser, over the time that last passed."""
+        """What each condenser had left, over the time that last passed."""
+        self.recovered_kwh = 0.0
+        """From all condensers to the heat bus, so far."""
+        self.other_kw: Callable[[Ambient], float] = lambda _: 0.0
+        """What a heat source has besides."""
         self.tank = member.site.get(Tank) or Tank(capacity_kwh=0.0)
         self._collector, self._design_c = member.site.get(Collector), hot_c
 
@@ -47,7 +52,8 @@ class SolarLoop:
 
     def instant_kw(self, ambient: Ambient, above_kwh: float = 0.0) -> float:
         """What can be drawn at this instant without taking the tank below a level."""
-        return max(self.sun_kw(ambient) + (self.level_kwh - above_kwh) / INSTANT_H, 0.0)
+        stored_kw = (self.level_kwh - above_kwh) / INSTANT_H
+        return max(self.sun_kw(ambient) + self.other_kw(ambient) + stored_kw, 0.0)
 
     def fill(self, hours: float, ambient: Ambient) -> float:
         """Returns the sun's heat."""

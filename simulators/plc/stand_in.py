@@ -31,11 +31,12 @@ def _made_up(plant_map: PlantMap) -> Scenario:
     site: dict[str, Any] = {"name": plant_map.tables.site}
     kinds, most_kw = {device.kind for device, _ in devices}, dict.fromkeys(Commodity, 0.0)
     site |= {"collector": stand_in_field(0)} if WEATHER in kinds else {}
-    site |= {"hot_water": {"low_tank_litres": 50, "demand_l_h": 10}} if "hot_water" in kinds else {}
     for device, table in devices:
         if isinstance(table, DrivenTable):
             PARTS[device.kind].stand_in(table, site)
             most_kw[device.buses[0]] += table.max_kw
+        elif device.kind in PARTS:
+            site[device.kind] = PARTS[device.kind].unmapped
     site["demand_kw"] = most_kw[Commodity.POWER] / 2 or 1.0
     if most_kw[Commodity.HEAT] or HEAT_METER in kinds:
         site["heat"] = {"buy_per_kwh": 0.1, "demand_kw": most_kw[Commodity.HEAT] / 2}

@@ -1,21 +1,25 @@
 """Runs a study's cases in the solver's workers, and counts them off."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, TypeVarTuple
 
+import numpy as np
 from pydantic import ValidationError
 
 from controller.analysis.community_plan import plan_community
-from controller.analysis.report.flows import Flows
+from controller.analysis.report.flows import Flows, SiteFlows
+from controller.inputs.scenario import Scenario
 from controller.inputs.scenario.loading import scenario_of
 from controller.inputs.scenario.tables import MarketMode, ScenarioTables
 from controller.runtime.errors import InputError, ServiceError
 from controller.runtime.workers import WorkerError, Workers
+from simulators.backtest.closed_loop import run_closed_loop
+from simulators.runs.over_grpc import on_a_fast_clock
 from simulators.studies.data import Data
 from simulators.studies.findings import percent
 from simulators.studies.periods import Period
@@ -28,6 +32,7 @@ SiteKeys: TypeAlias = dict[str, Any]
 
 _EFFORT = Effort(timedelta(seconds=10), relative_gap=1e-4, exact_steps=8)
 _CASE_WITHIN = timedelta(minutes=5)
+_SEEN_DAYS = 14
 _ANY_START = datetime(2025, 1, 1, tzinfo=UTC)
 
 
@@ -68,16 +73,45 @@ class Bench:
             },
             "sites": list(sites),
         }
-        try:
-            tables = ScenarioTables.model_validate(document)
-        except ValidationError as failure:
-            raise InputError(
-                f"a plant for this data is out of range ({failure.errors()[0]['msg']}); "
-                "check the files' units"
-            ) from None
-        scenario = scenario_of(Path("the study"), tables).with_lists_from(_ANY_START)
+        scenario = _scenario(document).with_lists_from(_ANY_START)
         plan = await plan_community(scenario, scenario.horizon(_ANY_START), _EFFORT, self.workers)
         return plan.flows(scenario)
+
+    async def control(
+        self, data: Data, period: Period, site: SiteKeys, per_hour: int = 1
+    ) -> SiteFlows:
+        """What the real loop does with one site, whose series are arrays over the whole calendar.
+
+        It has seen up to two weeks before the period, and takes `per_hour` steps in an hour.
+        """
+        first = day = int(period.steps[0]) // 24
+        while day - first < _SEEN_DAYS and first - 1 in data.calendar.whole_days:
+            first -= 1
+        known = slice(24 * first, int(period.steps[-1]) + 1)
+
+        def listed(keys: Any) -> Any:
+            if isinstance(keys, dict):
+                return {key: listed(each) for key, each in keys.items()}
+            return keys[known].repeat(per_hour).tolist() if isinstance(keys, np.ndarray) else keys
+
+        grid = {"buy_per_kwh": data.buy_per_kwh, "sell_per_kwh": data.sell_per_kwh}
+        horizon = {"steps": (known.stop - known.start) * per_hour, "step": f"{60 // per_hour}min"}
+        document = {"horizon": horizon, "market": {"mode": "off"}, "grid": listed(grid)}
+        scenario = _scenario(document | {"sites": [{"name": "house", **listed(site)}]})
+        scenario = scenario.with_lists_from(_ANY_START - timedelta(days=day - first))
+        scenario = on_a_fast_clock(replace(scenario, steps=min(24 * per_hour, 48)), scenario.step)
+        steps = scenario.horizon(_ANY_START, len(period.steps) * per_hour)
+        return (await run_closed_loop(scenario, steps, self.workers)).flows.sites[0]
+
+
+def _scenario(document: Mapping[str, object]) -> Scenario:
+    try:
+        return scenario_of(Path("the study"), ScenarioTables.model_validate(document))
+    except ValidationError as failure:
+        raise InputError(
+            f"a plant for this data is out of range ({failure.errors()[0]['msg']}); "
+            "check the files' units"
+        ) from None
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from simulators.studies.bench import SiteKeys
 from simulators.studies.micro_plant import flat_plates
 from solver.assets import HotWater
-from solver.inputs import Floats
+from solver.inputs import USUAL_AIR_C, Floats
 from solver.parameters import WATER_KWH_PER_L_K
 from solver.thermo.performance import performance
 
@@ -16,8 +17,8 @@ MachineName: TypeAlias = Literal["Table 3", "detailed"]
 _Converter: TypeAlias = Callable[[float, float, float], tuple[float, float]]
 """From the heat offered, the tank's temperature and the air's, to the heat taken and net power."""
 
-FLASH_KW = 14.8
-"""Twice the least heat in Table 3, so that half of it still lies on that paper's points."""
+FLASH_KW = 9.0
+"""Where Table 3 has the efficiency of 3.81% that the paper gives for flash discharge."""
 STOP_C = 80.0
 
 _TABLE_3_HEAT_KW = (7.4, 10.5, 11.6, 14.3, 16.6, 18.2)
@@ -75,9 +76,27 @@ def operate(control: Control, sun_w_m2: Floats, air_c: Floats, draw_l_h: Floats)
     return account
 
 
+def site_keys(control: Control, sun_w_m2: Floats, air_c: Floats, draw_l_h: Floats) -> SiteKeys:
+    """The same plant as a scenario has it, with the loads from split to flash."""
+    convert, heats_kw = _converter(control.machine), (FLASH_KW / 2, _TABLE_3_HEAT_KW[0], FLASH_KW)
+    points = [convert(kw, _DESIGN_C, USUAL_AIR_C)[::-1] for kw in heats_kw]
+    capacity_kwh = control.tank_litres * WATER_KWH_PER_L_K * (_LIMIT_C - _TAPS.cold_c)
+    orc: SiteKeys = {"part_load": points, "start_c": control.start_c, "stop_c": STOP_C}
+    if control.machine == "detailed":
+        orc |= {"part_load": "detailed", "min_kw": points[0][0], "max_kw": points[-1][0]}
+    return {
+        "collector": _FIELD.model_dump() | {"irradiance_w_m2": sun_w_m2, "air_c": air_c},
+        "tank": {"capacity_kwh": capacity_kwh, "empty_c": _TAPS.cold_c, "full_c": _LIMIT_C},
+        "orc": orc,
+        "hot_water": {"low_tank_litres": _TAPS.low_tank_litres, "demand_l_h": draw_l_h},
+    }
+
+
 def _converter(name: MachineName) -> _Converter:
     if name == "Table 3":
-        return lambda kw, *_: (kw, float(np.interp(kw, _TABLE_3_HEAT_KW, _TABLE_3_NET_KW)))
+        # Below its first point, the efficiency is taken to stay as it is there.
+        heats_kw, nets_kw = (0.0, *_TABLE_3_HEAT_KW), (0.0, *_TABLE_3_NET_KW)
+        return lambda kw, *_: (kw, float(np.interp(kw, heats_kw, nets_kw)))
     efficiency = performance("R245fa", 1.0, _DESIGN_C).efficiency
     machine = performance("R245fa", FLASH_KW * efficiency, _DESIGN_C)
 

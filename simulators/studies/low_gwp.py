@@ -39,7 +39,8 @@ _COLUMNS = (
 )
 _MACHINES = (
     f"The field has {FIELD_M2:g} m2 and each tank {TANK_LITRES:g} l. Drop-in: the machine that was "
-    f"sized for {FLUID}, refilled; the last four columns are for that."
+    f"sized for {FLUID}, refilled; the last four columns are for that. "
+    "Each fluid has the paper's superheat."
 )
 
 
@@ -70,4 +71,9 @@ async def run(data: Data, bench: Bench) -> Findings:
         )
     chart = Chart(["fluid"], ["own_machine_kwh", "drop_in_kwh", "paper_kwh"], "kWh")
     table = Table("fluids", "Output with each fluid", _COLUMNS, rows, chart)
-    return Findings([table], [in_words([year]), micro_plant.ASSUMED, _MACHINES])
+    drop_ins = {fluid: curves[fluid, FLUID] for fluid in _FLUIDS}
+    beside = await micro_plant.beside_sorc(
+        "The rule and sorc, with the drop-ins", drop_ins, data, bench
+    )
+    notes = [in_words([year]), micro_plant.ASSUMED, _MACHINES, micro_plant.CONTROLLED]
+    return Findings([table, beside], notes)

@@ -1,13 +1,24 @@
 """Draining the tank at once, or at half the rate (Vittorini and others, Table 5)."""
 
+from dataclasses import replace
 from itertools import product
+
+import numpy as np
 
 from controller.runtime.quantities import WATER
 from simulators.studies.bench import Bench
 from simulators.studies.data import Data, Load, Needs
 from simulators.studies.findings import Cell, Chart, Column, Findings, Table, percent
-from simulators.studies.house_plant import FLASH_KW, STOP_C, Control, MachineName, operate
-from simulators.studies.periods import in_words
+from simulators.studies.house_plant import (
+    FLASH_KW,
+    STOP_C,
+    Control,
+    MachineName,
+    operate,
+    site_keys,
+)
+from simulators.studies.periods import Period, in_words
+from solver.inputs import Floats
 
 NEEDS = Needs({"hot water": Load(8.3, "home_1")}, demand=WATER, prices=False)
 
@@ -31,6 +42,17 @@ _COLUMNS = (
     Column("paper_gain_percent", "Paper's gain, %", 0),
     Column("flash_backup_kwh", "Flash backup, kWh", 1),
     Column("split_backup_kwh", "Split backup, kWh", 1),
+)
+_BESIDE = (
+    Column("machine", "Machine"),
+    *(
+        Column(f"{name.lower()}_kwh", f"{name} less backup, kWh", 2)
+        for name in ("Flash", "Split", "sorc")
+    ),
+)
+_CONTROLLED = (
+    "sorc runs the plant of a backtest, in steps of 15 minutes and without foresight. There the "
+    "taps can also draw on a tank that is below 45 C."
 )
 _ASSUMED = (
     f"Plant: 15 m2 of flat plates. Flash offers the ORC {FLASH_KW:g} kW of heat and split half "
@@ -67,4 +89,27 @@ async def run(data: Data, bench: Bench) -> Findings:
         )
     chart = Chart(["machine", "start_c", "tank_litres"], ["flash_kwh", "split_kwh"], "kWh")
     table = Table("discharge", "Net output with flash and split discharge", _COLUMNS, rows, chart)
-    return Findings([table], [in_words([summer]), _ASSUMED])
+    days = data.calendar.weeks((7,), 3)[0]
+    beside = await bench.each(
+        ((m,) for m in _MACHINES), lambda m: _beside_sorc(m, series, days, data, bench)
+    )
+    title = f"The rules and sorc, for {days.name}, with 150 l and a start at 90 C"
+    tables = [table, Table("controller", title, _BESIDE, list(beside.values()))]
+    return Findings(tables, [in_words([summer]), _ASSUMED, _CONTROLLED])
+
+
+async def _beside_sorc(
+    machine: MachineName,
+    series: tuple[Floats, Floats, Floats],
+    days: Period,
+    data: Data,
+    bench: Bench,
+) -> tuple[Cell, ...]:
+    """Net output less the backup heater, as each kWh has the same price."""
+    hourly = [each[days.steps] for each in series]
+    controls = [Control(machine, 90.0, 150.0, kw) for kw in (FLASH_KW, FLASH_KW / 2)]
+    accounts = [await bench.call(operate, control, *hourly) for control in controls]
+    prices = np.ones_like(data.buy_per_kwh)
+    data = replace(data, buy_per_kwh=prices, sell_per_kwh=prices)
+    site = await bench.control(data, days, site_keys(controls[0], *series), per_hour=4)
+    return machine, *(each.net_kwh - each.backup_kwh for each in accounts), -site.bill

@@ -41,4 +41,9 @@ async def run(data: Data, bench: Bench) -> Findings:
         rows.append((area, litres, *heats, made, share, worth(data, year, output.net_kw)))
     chart = Chart(["tank_litres"], ["made_kwh"], "kWh", "points", by=["area_m2"])
     table = Table("sizes", f"Output with {FLUID}, by tank and field", _COLUMNS, rows, chart)
-    return Findings([table], [in_words([year]), micro_plant.ASSUMED])
+    beside = await micro_plant.beside_sorc(
+        "The rule and sorc, with the paper's sizes", {FLUID: curve}, data, bench
+    )
+    return Findings(
+        [table, beside], [in_words([year]), micro_plant.ASSUMED, micro_plant.CONTROLLED]
+    )

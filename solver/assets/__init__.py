@@ -3,8 +3,9 @@
 from solver.assets.battery import Battery
 from solver.assets.boiler import Boiler
 from solver.assets.collector import Collector
+from solver.assets.heat_source import HeatSource
 from solver.assets.hot_water import HotWater
-from solver.assets.orc import Orc
+from solver.assets.orc import Condenser, Orc
 from solver.assets.phase_change import PhaseChange
 from solver.assets.pv import Pv
 from solver.assets.solar_heat import SolarHeat
@@ -17,8 +18,10 @@ __all__ = [
     "Battery",
     "Boiler",
     "Collector",
+    "Condenser",
     "Grid",
     "HeatNetwork",
+    "HeatSource",
     "HotWater",
     "Orc",
     "PhaseChange",

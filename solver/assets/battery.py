@@ -9,8 +9,9 @@ from pydantic import model_validator
 from solver.dispatch.curves import Conversion, ValueCurves
 from solver.dispatch.merit_order import NOTHING, Block, Offer
 from solver.dispatch.moment import TIE_BREAK, Controlled, Guide, Moment, Rank
-from solver.dispatch.valuation import Valuation, Valued
+from solver.dispatch.valuation import Source, Valuation, Valued
 from solver.inputs import Floats
+from solver.milp.expression import Factor
 from solver.parameters import LARGEST, Efficiency, Fraction, NonNegative, Positive
 from solver.schedule import Schedule
 from solver.site.asset import Penalty, Range, Replay, SiteModel, Sizable, Store, Worth
@@ -158,6 +159,21 @@ class Battery(Store, Controlled, Valued):
         return valuation.of_store(
             self, self._conversion, (-self.discharge_kw, self.charge_kw), band
         )
+
+    def leeway(self, valuation: Valuation) -> tuple[Factor, list[Source]]:
+        """From its scheduled level, at what a kWh is worth at the level that it is to reach."""
+        inputs, state = valuation.inputs, self._state(valuation.inputs.state)
+        planned_kwh, (floor, ceiling) = (
+            valuation.schedule[self.key(self.level)],
+            self.band_kwh(state),
+        )
+        before_kwh = np.append(state.battery_kwh, planned_kwh[:-1])
+        inward, outward, wear_per_kwh = self._conversion
+        room_kw = ((ceiling - before_kwh) / (inputs.hours * inward)).clip(0, self.charge_kw)
+        stock_kw = ((before_kwh - floor) * outward / inputs.hours).clip(0, self.discharge_kw)
+        value = valuation.curves[self.unit].at(np.arange(inputs.steps), planned_kwh)
+        charging_less = (value * inward - wear_per_kwh, room_kw[:, None])
+        return -room_kw, [charging_less, (value / outward + wear_per_kwh, stock_kw[:, None])]
 
     def range_kw(self, moment: Moment) -> Range:
         """From the most charging that it can keep up to the most discharging."""

@@ -8,9 +8,10 @@ from pydantic import Field
 from solver.assets.tank import tank_kwh
 from solver.dispatch.moment import Dispatched, Moment
 from solver.dispatch.valuation import Valuation, Valued
-from solver.inputs import USUAL_AIR_C, Floats
+from solver.inputs import USUAL_AIR_C, Floats, Inputs
 from solver.milp.expression import Factor
 from solver.parameters import Efficiency, NonNegative, Temperature
+from solver.schedule import Schedule
 from solver.site.asset import Replay, SiteModel, Sizable
 
 
@@ -77,16 +78,21 @@ class Collector(Dispatched, Valued):
                 collected + level.earlier(initial=tank_kwh(inputs.state)) * less_per_h, empty_kw
             )
 
-    def replay(self, replay: Replay) -> None:
-        inputs, collected = replay.inputs, replay.schedule["collected_kw"]
+    def unused_kw(self, inputs: Inputs, schedule: Schedule) -> Floats:
+        """What a schedule defocuses."""
         before_kwh: Factor = 0.0
         if self.full_tank:
             shrink = min(self.full_tank[0] / max(tank_kwh(inputs.state), 1e-9), 1.0)
-            before_kwh = shrink * np.append(tank_kwh(inputs.state), replay.schedule.tank_kwh[:-1])
+            before_kwh = shrink * np.append(tank_kwh(inputs.state), schedule.tank_kwh[:-1])
         most_kw = self.available_kw(inputs.irradiance_w_m2, inputs.air_c, before_kwh)
+        return most_kw - schedule["collected_kw"]
+
+    def replay(self, replay: Replay) -> None:
+        collected = replay.schedule["collected_kw"]
+        most_kw = collected + self.unused_kw(replay.inputs, replay.schedule)
         replay.within("collected heat", collected, 0, most_kw)
         replay.solar_kw += collected
-        replay.solar_scale_kw = collected
+        replay.solar_scale_kw = replay.solar_scale_kw + collected
 
     def for_sizing(self, *, is_candidate: bool) -> Self:
         return self.model_copy(update={"full_tank": None})
@@ -99,3 +105,6 @@ class Collector(Dispatched, Valued):
     def solar_kw(self, moment: Moment) -> float:
         now = moment.now
         return float(self.available_kw(now.irradiance_w_m2, now.air_c, tank_kwh(now.state)))
+
+    def free_kw(self, moment: Moment) -> float:
+        return self.solar_kw(moment)

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
+from solver.assets.orc.condenser import reach
 from solver.dispatch.moment import Dispatched, Moment
 from solver.dispatch.valuation import Use, Valuation, Valued
 from solver.inputs import Commodity, Floats, Inputs
@@ -33,6 +34,8 @@ class HotWater(Dispatched, Valued):
     low_tank_litres: NonNegative = 0.0
     loss_per_hour: Fraction = 0.0
     condenser_share: Efficiency = 0.9
+    condensing_c: Temperature | None = Field(default=None, exclude=True)
+    """If it is below `supply_c`, the low tank can only preheat."""
 
     @model_validator(mode="after")
     def _warms(self) -> Self:
@@ -46,7 +49,12 @@ class HotWater(Dispatched, Valued):
 
     @property
     def low_tank_kwh(self) -> float:
-        return self.low_tank_litres * self.kwh_per_l
+        return self.low_tank_litres * self.kwh_per_l * self.reach
+
+    @property
+    def reach(self) -> float:
+        """The share of the water's heat that the low tank can give."""
+        return reach(self.condensing_c, self.cold_c, self.supply_c)
 
     def grid_only_kw(self, inputs: Inputs) -> Floats:
         return inputs.required("hot_water_l_h") * self.kwh_per_l
@@ -55,7 +63,8 @@ class HotWater(Dispatched, Valued):
         hours = model.inputs.hours
         need_kw = self.grid_only_kw(model.inputs)
         held_kwh = self.level_in(model.inputs.state)
-        low, hot, backup = (model.variable(name, upper=need_kw) for name in self.columns[:3])
+        low = model.variable("low_water_kw", upper=need_kw * self.reach)
+        hot, backup = (model.variable(name, upper=need_kw) for name in self.columns[1:3])
         level = model.variable("low_tank_kwh", upper=max(self.low_tank_kwh, held_kwh))
         kept = level.earlier(initial=held_kwh) * (1 - self.loss_per_hour) ** hours
         # What the low tank cannot take goes to the cooler.
@@ -70,8 +79,8 @@ class HotWater(Dispatched, Valued):
         need_kw = self.grid_only_kw(replay.inputs)
         low, hot, backup, level = self.columns_in(replay.schedule)
         held_kwh = self.level_in(replay.inputs.state)
-        for flow in (low, hot, backup):
-            replay.within("a source of hot water", flow, 0, need_kw)
+        for flow, share in ((low, self.reach), (hot, 1.0), (backup, 1.0)):
+            replay.within("a source of hot water", flow, 0, need_kw * share)
         replay.same("the hot water met", low + hot + backup, need_kw)
         kept = np.append(held_kwh, level[:-1]) * (1 - self.loss_per_hour) ** hours
         most_kwh = kept + (replay.rejected_kw * self.condenser_share - low) * hours
@@ -82,14 +91,22 @@ class HotWater(Dispatched, Valued):
         replay.may_go_short_kw = replay.may_go_short_kw + need_kw
 
     def solar_use(self, valuation: Valuation) -> Use:
-        _, hot, backup, _ = self.columns_in(valuation.schedule)
-        need_kw = (hot + backup)[:, None, None] * np.array([1, 0])
-        return need_kw, valuation.inputs.buy_per_kwh[:, None, None]
+        """Each trajectory's draw, less the share of it that the low tank is to give."""
+        low, hot, backup, _ = self.columns_in(valuation.schedule)
+        share = (hot + backup) / (low + hot + backup).clip(1e-9)
+        need_kw = valuation.ensemble["hot_water_l_h"].T.clip(0) * self.kwh_per_l * share[:, None]
+        return need_kw[..., None] * np.array([1, 0]), valuation.inputs.buy_per_kwh[:, None, None]
 
     def solar_kw(self, moment: Moment) -> float:
         """What the low tank cannot give comes before all other uses of heat."""
         need_kw = moment.now.value("hot_water_l_h") * self.kwh_per_l
-        return -max(need_kw - self.level_in(moment.now.state) / moment.hours, 0.0)
+        return min(self.level_in(moment.now.state) / moment.hours, need_kw * self.reach) - need_kw
+
+    def saved_kw(self, moment: Moment, rejected_kw: Floats) -> Floats:
+        """What the low tank takes of a condenser's heat, and so spares the hot one later."""
+        drawn_kw = moment.now.value("hot_water_l_h") * self.kwh_per_l * self.reach
+        room_kw = (self.low_tank_kwh - self.level_in(moment.now.state)) / moment.hours + drawn_kw
+        return (rejected_kw * self.condenser_share).clip(0, max(room_kw, 0.0))
 
     def unasked_kw(self, moment: Moment, bus: Commodity) -> float:
         """The backup heater makes up for want of heat."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.assets.orc import Orc
-from solver.assets.tank import Tank, heat_value
+from solver.assets.tank import LeftHeat, Tank
 from solver.dispatch.merit_order import Block, Offer
 from solver.dispatch.moment import (
     TIE_BREAK,
@@ -44,18 +44,21 @@ class SolarHeat(Controlled, Valued):
         replay.solar_kw -= heat
         replay.heat_kw += heat
 
+    @property
+    def pays_for_stored_heat(self) -> bool:
+        return True
+
     def solar_use(self, valuation: Valuation) -> Use:
         spare_kw, prices = valuation.spare(self.bus, without=self)
         return np.clip(-spare_kw, *self.rated_kw), prices[..., 1:-1]
 
     def offer(self, moment: Moment, guide: Guide) -> Offer:
         left_kw, (low, high) = moment.solar_kw(), self._range_kw(moment)
-        if (curves := guide.curves.get(Tank.kind)) is None:
+        heat = LeftHeat.of(moment, guide)
+        if not (heat.curves or heat.bought_kw):
             return Offer(low, [Block(high, -TIE_BREAK)])
-        edges_kw, middles_kw = blocks_between(
-            (low, high), left_kw - curves.levels_kwh / moment.hours
-        )
-        value = heat_value(curves, guide.step, (left_kw - middles_kw) * moment.hours)
+        edges_kw, middles_kw = blocks_between((low, high), left_kw - heat.edges_kw)
+        value = heat.per_kwh(left_kw - middles_kw)
         return offer_of(edges_kw, value).leaning_to(guide.planned_kw(self), TIE_BREAK)
 
     def offer_by_rule(self, moment: Moment) -> Offer:

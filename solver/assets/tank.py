@@ -1,11 +1,12 @@
 """The solar loop's store of heat, between the collectors and whatever draws on them."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.dispatch.curves import ValueCurves, work_backwards
-from solver.dispatch.moment import Dispatched, Moment
+from solver.dispatch.moment import Dispatched, Guide, Moment
 from solver.dispatch.valuation import Valuation, Valued
 from solver.inputs import Floats
 from solver.parameters import Fraction, NonNegative
@@ -68,9 +69,10 @@ class Tank(Store, Dispatched, Valued):
 
     def curves(self, valuation: Valuation) -> ValueCurves | None:
         """Each use of heat falls away as stored heat gets dearer."""
-        uses = [use for unit in valuation.site.all(Valued) if (use := unit.solar_use(valuation))]
-        if not uses:
+        units = valuation.site.all(Valued)
+        if not any(unit.pays_for_stored_heat for unit in units):
             return None
+        uses = [use for unit in units if (use := unit.solar_use(valuation))]
         inputs, (supply_kw, less_per_h) = valuation.inputs, valuation.solar_supply
         shape = supply_kw.shape
         most_kw = supply_kw - sum(used_kw[..., 0] for used_kw, _ in uses)
@@ -91,6 +93,29 @@ class Tank(Store, Dispatched, Valued):
         return work_backwards(merit_order, inputs.hours, band, end_value, kept)
 
 
-def heat_value(curves: ValueCurves, step: int, left_kwh: Floats) -> Floats:
-    """What heat that is left in the tank is worth, and nothing if the tank cannot hold it."""
-    return np.where(left_kwh > curves.levels_kwh[-1], 0.0, curves.at(step, left_kwh))
+class LeftHeat(NamedTuple):
+    """The price of drawing on the solar loop, by the heat that would be left to spare."""
+
+    curves: ValueCurves | None
+    step: int
+    hours: float
+    bought_kw: float
+    bought_per_kwh: float
+    """The last of the loop's heat must be paid for."""
+
+    @classmethod
+    def of(cls, moment: Moment, guide: Guide) -> "LeftHeat":
+        return cls(guide.curves.get(Tank.kind), guide.step, moment.hours, *moment.bought_heat())
+
+    @property
+    def edges_kw(self) -> Floats:
+        """Where the price changes."""
+        stored_kwh = self.curves.levels_kwh if self.curves else np.zeros(1)
+        return self.bought_kw + stored_kwh / self.hours
+
+    def per_kwh(self, left_kw: Floats) -> Floats:
+        """What it is worth in the tank, and nothing if the tank cannot hold it."""
+        left_kwh, value = (left_kw - self.bought_kw) * self.hours, 0 * left_kw
+        if curves := self.curves:
+            value = np.where(left_kwh > curves.levels_kwh[-1], 0.0, curves.at(self.step, left_kwh))
+        return np.where(left_kwh < 0, self.bought_per_kwh, value) if self.bought_kw else value

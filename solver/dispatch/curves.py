@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from solver.inputs import Floats
 
@@ -37,7 +38,7 @@ class ValueCurves:
     per_kwh: Floats
     """For the end of each step (rows), the value of a kWh in each cell (columns)."""
 
-    def at(self, step: int, level_kwh: Floats | float) -> Floats:
+    def at(self, step: int | NDArray[np.intp], level_kwh: Floats | float) -> Floats:
         cell = self.levels_kwh[1:-1].searchsorted(level_kwh)
         return np.asarray(self.per_kwh[step, cell], dtype=float)
 

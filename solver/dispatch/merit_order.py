@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.inputs import Floats
 from solver.parameters import LARGEST
 
 _LAST_RESORT = LARGEST / 4
@@ -86,6 +87,39 @@ class Balance(NamedTuple):
     """Of all that was taken above the offers' lowest."""
     excess_kw: float
     """Power with nowhere to go, if the offers' lowest are already too much."""
+
+
+class Supply(NamedTuple):
+    """What the rest of a bus can give, along the last axis, and what each further kWh costs."""
+
+    edges_kw: Floats
+    per_kwh: Floats
+    """One more than the edges: before the first, between each two, and after the last."""
+
+    @classmethod
+    def of(cls, offers: Sequence[Offer], demand_kw: float) -> "Supply":
+        """Beyond the demand. Past its ends a kWh costs as much as one from a reserve."""
+        blocks = []
+        for offer in offers:
+            edge_kw, dearest = offer.lowest_kw, -np.inf
+            for up_to_kw, price in offer.blocks:
+                dearest = max(dearest, price)
+                blocks.append((dearest, up_to_kw - edge_kw))
+                edge_kw = up_to_kw
+        prices, widths_kw = zip(*sorted(blocks), strict=True)
+        edges_kw = np.cumsum([sum(offer.lowest_kw for offer in offers) - demand_kw, *widths_kw])
+        ends = np.array([-_LAST_RESORT, *prices, _LAST_RESORT]).clip(-_LAST_RESORT, _LAST_RESORT)
+        return cls(edges_kw, ends)
+
+    def worth(self, power_kw: Floats) -> Floats:
+        """What a power from elsewhere saves in an hour. It may have more axes than the supply."""
+        extra = (None,) * (power_kw.ndim - self.edges_kw.ndim + 1)
+        worth = self.per_kwh[..., 0, *extra] * power_kw
+        for index in range(self.edges_kw.shape[-1]):
+            rise = self.per_kwh[..., index + 1, *extra] - self.per_kwh[..., index, *extra]
+            short_kw = -self.edges_kw[..., index, *extra]
+            worth = worth + rise * (np.minimum(power_kw, short_kw) - np.minimum(short_kw, 0))
+        return worth
 
 
 def balance(offers: Sequence[Offer], demand_kw: float) -> Balance:

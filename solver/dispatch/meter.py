@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
-from solver.dispatch.merit_order import Balance, Block, Offer, balance
+from solver.dispatch.merit_order import Balance, Block, Offer, Supply, balance
 from solver.inputs import Inputs
 from solver.site.connections import Connection
 
@@ -89,6 +89,17 @@ class Meter:
         if bought.excess_kw or sold.cost_per_hour < buying_cost:
             return sold
         return bought._replace(cost_per_hour=buying_cost)
+
+    def supply(self, assets: Sequence[Offer], demand_kw: float, within_kw: float) -> Supply:
+        """Of the assets and the meter, for pricing another unit's power up to `within_kw`."""
+        reach_kw = abs(demand_kw) + within_kw + 1
+        reach_kw += sum(abs(offer.lowest_kw) + abs(offer.highest_kw) for offer in assets)
+        lowest_kw, buy = -min(reach_kw, self.most_export_kw), self.buy_per_kwh
+        highest_kw, sell = min(reach_kw, self.most_import_kw), min(self.sell_per_kwh, buy)
+        peers = min(max(self.peers_per_kwh, sell), buy)
+        blocks = (min(self.peers_kw, 0.0), sell), (max(self.peers_kw, 0.0), peers), (inf, buy)
+        own = Offer(lowest_kw, [Block(min(max(kw, lowest_kw), highest_kw), p) for kw, p in blocks])
+        return Supply.of([*assets, own], demand_kw)
 
     def _limited(self, import_kw: float, export_kw: float) -> "Meter":
         return replace(self, most_import_kw=import_kw, most_export_kw=export_kw)

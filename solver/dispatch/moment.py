@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from solver.dispatch.commitment import RunValues
 from solver.dispatch.conditions import Conditions
 from solver.dispatch.curves import Conversion, ValueCurves
 from solver.dispatch.merit_order import Block, Offer
@@ -20,7 +21,7 @@ from solver.site.site import Site
 
 TIE_BREAK = 1e-5
 """Above the rounding in the curves, so that between equals the plan decides."""
-_WORTH_A_MOVE = 0.004
+WORTH_A_MOVE = 0.004
 """A setpoint moves only for a gain above this share of the price, so that it does not flap."""
 _WELL_WITHIN = 0.9
 """A share of the import limit. A machine that keeps the limit runs on until the site is below."""
@@ -46,6 +47,7 @@ class Guide(NamedTuple):
     inputs: Inputs
     schedule: Schedule
     curves: Mapping[str, ValueCurves]
+    runs: Mapping[str, RunValues]
     step: int
 
     def planned(self, key: str) -> float:
@@ -90,6 +92,11 @@ class Moment:
         """The heat that the solar loop has to spare."""
         return sum(unit.solar_kw(self) for unit in self.site.all(Dispatched))
 
+    def bought_heat(self) -> tuple[float, float]:
+        """How much of that has a price, and the price."""
+        sources = (unit.bought_kw(self) for unit in self.site.all(Dispatched))
+        return next(filter(None, sources), (0.0, 0.0))
+
     def allowed_kw(self, unit: Asset) -> Range:
         return self.now.allowed_kw.get(unit.unit, (-inf, inf))
 
@@ -116,7 +123,7 @@ class Moment:
         """The offer, leaning to the unit's last setpoint."""
         if (previous_kw := self.now.previous_kw) is None:
             return offer
-        margin = _WORTH_A_MOVE * abs(guide.buy_per_kwh)
+        margin = WORTH_A_MOVE * abs(guide.buy_per_kwh)
         return offer.leaning_to(previous_kw.get(unit.unit, 0.0), margin)
 
     def store_offer(
@@ -138,6 +145,18 @@ class Dispatched(Asset):
     def solar_kw(self, moment: Moment) -> float:
         """What it can give to the solar loop or, below zero, will take from it."""
         return 0.0
+
+    def free_kw(self, moment: Moment) -> float:
+        """The part of that which is lost unless it is used or stored."""
+        return 0.0
+
+    def bought_kw(self, moment: Moment) -> tuple[float, float] | None:
+        """The part of that which has a price, and the price."""
+        return None
+
+    def saved_kw(self, moment: Moment, rejected_kw: Floats) -> Floats:
+        """How much less of the solar loop's heat it needs for that much from a condenser."""
+        return 0 * rejected_kw
 
     def unasked_kw(self, moment: Moment, bus: Commodity) -> float:
         """What it will give to a bus apart from its setpoint."""

@@ -31,7 +31,7 @@ def dispatch_by_value(
 ) -> Setpoints:
     """The cheapest setpoints if the present readings last for the `hours` left of the step."""
     moment = Moment(site, now, hours, hold_hours)
-    guide = Guide(policy.inputs, policy.plan.schedule, policy.curves, step)
+    guide = Guide(policy.inputs, policy.plan.schedule, policy.curves, policy.runs, step)
     grid, heat = Meter.planned(site.grid, policy.inputs, step), None
     if site.heat and policy.inputs.heat_demand_kw is not None:
         heat = _heat_meter(site.heat, moment, guide)
@@ -78,10 +78,13 @@ def _balance(bus: Commodity, meter: Meter, moment: Moment, guide: Guide | None) 
     units = [unit for unit in site.all(Controlled) if unit.bus == bus]
     offers = moment.offers
     offers.clear()
-    for unit in sorted(units, key=lambda unit: _turn(unit, now, guide)):
+    turns = sorted(units, key=lambda unit: _turn(unit, now, guide))
+    # To choose whether to run, a machine must know what the others offer.
+    for unit in sorted(turns, key=lambda unit: guide is not None and unit.unit in guide.runs):
         offer = unit.offer(moment, guide) if guide else unit.offer_by_rule(moment)
         asked_kw = now.overrides_kw.get(unit.unit)
         offers[unit.unit] = offer if asked_kw is None else offer.leaning_to(asked_kw, LARGEST)
+    offers = {unit.unit: offers[unit.unit] for unit in turns}
     demand_kw = now.demand_kw if bus == Commodity.POWER else now.heat_demand_kw
     demand_kw -= sum(unit.unasked_kw(moment, bus) for unit in site.all(Dispatched))
     slow = {unit.unit for unit in units if unit.is_machine}

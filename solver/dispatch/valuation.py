@@ -3,13 +3,16 @@
 Each store is valued with the others running as scheduled.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
+from solver.dispatch.commitment import RunValues
 from solver.dispatch.curves import Conversion, MeritOrder, ValueCurves, work_backwards
+from solver.dispatch.merit_order import Supply
 from solver.inputs import Commodity, Ensemble, Floats, Inputs
 from solver.milp.expression import Factor
 from solver.parameters import LARGEST
@@ -30,12 +33,33 @@ class Valued(Asset):
         """What a kWh in it is worth."""
         return None
 
+    def runs(self, valuation: "Valuation") -> RunValues | None:
+        """What it is worth to have it running or standing, if `is_valued_by_runs`."""
+        return None
+
+    @property
+    def is_valued_by_runs(self) -> bool:
+        return False
+
+    @property
+    def pays_for_stored_heat(self) -> bool:
+        """Whether its offer needs the tank's curves."""
+        return False
+
+    def leeway(self, valuation: "Valuation") -> tuple[Factor, list[Source]] | None:
+        """For a store on the electric bus: its lowest power, and what it can give above that."""
+        return None
+
     def source(self, valuation: "Valuation", bus: Commodity) -> Source | None:
         """What it can give to a bus in place of its schedule."""
         return None
 
     def solar_supply(self, valuation: "Valuation") -> tuple[Floats, Floats] | None:
         """Its heat by step and trajectory, and by step how that falls as the tank fills."""
+        return None
+
+    def bought_heat(self, valuation: "Valuation") -> Source | None:
+        """Heat for the solar loop that has a price, and comes in only when the tank has none."""
         return None
 
     def solar_use(self, valuation: "Valuation") -> Use | None:
@@ -50,6 +74,8 @@ class Valuation:
     inputs: Inputs
     ensemble: Ensemble
     schedule: Schedule
+    curves: Mapping[str, ValueCurves] = field(default_factory=dict)
+    """Of the stores that need not keep to the schedule either."""
 
     def of_store(
         self,
@@ -84,7 +110,7 @@ class Valuation:
         heat_kw = sum((heat_kw for heat_kw, _ in supplies), nothing)
         return heat_kw, sum((less for _, less in supplies), nothing[:, 0])
 
-    def spare(self, commodity: Commodity, without: Asset) -> tuple[Floats, Floats]:
+    def spare(self, commodity: Commodity, without: Asset) -> Supply:
         """What the rest of a bus has to spare, rising as it gets dearer, and at what prices."""
         inputs, schedule, connection = self.inputs, self.schedule, self.site.connections[commodity]
         demand = "demand_kw" if commodity == Commodity.POWER else "heat_demand_kw"
@@ -95,6 +121,10 @@ class Valuation:
             if unit is not without and (source := unit.source(self, commodity)):
                 given_kw = given_kw - unit.power_in(schedule)
                 sources.append(source)
+            elif unit.unit in self.curves and commodity == Commodity.POWER:
+                if leeway := unit.leeway(self):
+                    given_kw = given_kw - unit.power_in(schedule) + leeway[0]
+                    sources += leeway[1]
         own_kw = given_kw[:, None] - self.ensemble[demand].T
         export_kw = min(connection.most_export_kw, LARGEST)
         import_kw = min(connection.most_import_kw, LARGEST)
@@ -107,7 +137,8 @@ class Valuation:
         least_kw = (own_kw - export_kw)[..., None]
         spare_kw = np.concatenate((least_kw, np.take_along_axis(powers_kw, order, 2)), axis=2)
         dearest = np.full((inputs.steps, 1, 1), inputs.unserved_per_kwh)
-        return spare_kw.cumsum(axis=2), np.concatenate((-dearest, np.sort(prices), dearest), axis=2)
+        prices = np.concatenate((-dearest, np.sort(prices), dearest), axis=2)
+        return Supply(spare_kw.cumsum(axis=2), prices)
 
     def merit_order(
         self, stored_kw: Floats, between: Floats, lowest: float, end_value: float

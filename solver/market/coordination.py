@@ -6,7 +6,7 @@ mix, and answers with a plan that it can run. Those plans are cleared like any o
 """
 
 from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any, Protocol
 
@@ -60,6 +60,11 @@ async def agree(
 
     It stops when what is left to gain is at most `tolerance` of what has been gained.
     """
+    if rounds:  # Quotes draw out spare energy, with its cost in the answers.
+        alone = {
+            n: replace(b, positions=[replace(p, spare=None) for p in b.positions])
+            for n, b in alone.items()
+        }
     trades = await floor.compute(clear, _positions(alone), terms, hours.tolist())
     if not rounds:
         return Agreement(trades)

@@ -31,6 +31,13 @@ class Terms:
         return self if commodity == Commodity.POWER else Terms(self.heat_wheeling_per_kwh)
 
 
+class Spare(NamedTuple):
+    """What a site could export besides in each step, from sun that it would otherwise lose."""
+
+    kwh: Floats
+    cost_per_kwh: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Position:
     """A site's flow at its meter in each step, and the tariff that it would otherwise face."""
@@ -41,6 +48,7 @@ class Position:
     buy_per_kwh: Floats
     sell_per_kwh: Floats
     commodity: Commodity = Commodity.POWER
+    spare: Spare | None = None
 
 
 class Order(NamedTuple):

@@ -38,7 +38,8 @@ def plan_site(
     """Solve and replay. Raises `NoSolutionError` or `RejectedPlanError`."""
     model = build_model(site, inputs)
     for column, values in (fixed or {}).items():
-        model.fix(column, values)
+        if column in model.variables:  # A unit without a minimum load has no on or off.
+            model.fix(column, values)
     try:
         solution = solve(model, effort)
     except InfeasibleError:

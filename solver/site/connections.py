@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from solver.inputs import Commodity, Floats, Inputs, Peers
 from solver.milp.expression import Expression, Variable
@@ -101,6 +102,8 @@ class HeatNetwork(Connection):
     columns = ("heat_import_kw", "heat_export_kw", "heat_unserved_kw")
 
     peak_per_kw: NonNegative = 0.0
+    peers_only: bool = Field(default=False, exclude=True)
+    """The site has neither district heat nor a boiler, so all that it imports is from peers."""
 
     def constrain(self, model: SiteModel) -> None:
         inputs = model.inputs

@@ -11,7 +11,6 @@ import numpy as np
 
 from solver.inputs import Commodity
 from solver.market import Terms
-from solver.milp.cbc import Loaded
 from solver.milp.effort import Effort
 from solver.milp.expression import Expression, Variable
 from solver.milp.program import Program
@@ -20,6 +19,7 @@ from solver.planning.site_planner import build_model
 from solver.site.site import Site
 from solver.sizing.investment import Investment
 from solver.sizing.periods import Period
+from solver.sizing.whole_units import with_whole_counts
 from solver.state import SiteState
 
 Candidates = Mapping[tuple[str, str], Investment]
@@ -69,17 +69,10 @@ def best_design(
         for each in _operate(program, list(named.values()), period, shares, terms)
     ]
 
-    matrix = program.matrix()
-    loaded = Loaded(matrix, matrix.costs)
     whole = [
         int(counts[key].columns[0]) for key, investment in candidates.items() if investment.unit
     ]
-    loaded.make_integer(whole)
-    solution = (
-        loaded.solve(effort.time_limit.total_seconds(), effort.relative_gap)
-        if whole
-        else loaded.optimum()
-    )
+    solution = with_whole_counts(program.matrix(), whole, effort)
     built = {}
     for key, investment in candidates.items():
         count = float(solution.values[counts[key].columns[0]])
@@ -118,6 +111,10 @@ def _operate(
         for each in Commodity
     }
     for site, _, variables in joined:
+        if site.heat and site.heat.peers_only:
+            program.at_most(
+                variables["heat_import_kw"], from_peers[Commodity.HEAT].get(site.name, 0.0)
+            )
         for asset in (each for each in site.units if (site.name, each.unit) in shares):
             share = shares[site.name, asset.unit]
             if asset.size and asset.stands_in():

@@ -52,6 +52,8 @@ class Machine:
     speed_rpm: float
     top_evaporating_c: float
     """At the highest pressure allowed."""
+    superheat_k: float = LEAST_SUPERHEAT_K
+    """The least that its pump's controller keeps."""
 
     def refilled(self, fluid: Fluid) -> "Machine":
         """The same hardware, and the same highest pressure, with another fluid in it."""
@@ -65,7 +67,7 @@ class Machine:
         """At `evaporating_c`, or as near as the evaporator can reach. By default, at full load."""
         fluid = self.fluid
         hot_c = min(hot_c, fluid.hottest_c)  # Hotter water is mixed down before it enters.
-        wanted_c = min(self.top_evaporating_c, hot_c - LEAST_SUPERHEAT_K)
+        wanted_c = min(self.top_evaporating_c, hot_c - self.superheat_k)
         if evaporating_c is not None:
             wanted_c = min(wanted_c, evaporating_c)
         coldest_c = max(air_c, fluid.triple_c) + 2 * SUBCOOLING_K
@@ -121,12 +123,12 @@ class Machine:
             return self.evaporator.spare(high, feed, supply, flow_kg_s, hot_c)
 
         wanted = self.fluid.saturation(wanted_c)
-        if spare(wanted, wanted_c + LEAST_SUPERHEAT_K) > 0:
-            return wanted_c, _zero(lambda c: -spare(wanted, c), wanted_c + LEAST_SUPERHEAT_K, hot_c)
+        if spare(wanted, wanted_c + self.superheat_k) > 0:
+            return wanted_c, _zero(lambda c: -spare(wanted, c), wanted_c + self.superheat_k, hot_c)
         reached_c = _zero(
-            lambda c: -spare(self.fluid.saturation(c), c + LEAST_SUPERHEAT_K), coldest_c, wanted_c
+            lambda c: -spare(self.fluid.saturation(c), c + self.superheat_k), coldest_c, wanted_c
         )
-        return reached_c, reached_c + LEAST_SUPERHEAT_K
+        return reached_c, reached_c + self.superheat_k
 
     def _condense(
         self,

@@ -9,7 +9,7 @@ import numpy as np
 
 from solver.thermo.fluids import fluid_name
 from solver.thermo.machine import Machine, StalledError
-from solver.thermo.sizing import DESIGN_AIR_C, size_machine
+from solver.thermo.sizing import CONDENSING_C, DESIGN_AIR_C, size_machine
 
 _HOT_OFFSETS_K = (-40.0, -30.0, -20.0, -14.0, -7.0, 0.0, 10.0, 25.0, 50.0)
 _AIR_C = (-10.0, 5.0, DESIGN_AIR_C, 26.0, 32.0, 38.0, 45.0)
@@ -79,6 +79,33 @@ class Performance:
         loads_kw = np.unique(np.linspace(min_kw, self.max_kw, points)).tolist()
         return [(kw, self.heat_kw(max(kw, 1e-300), self.hot_c, DESIGN_AIR_C)) for kw in loads_kw]
 
+    def by_air(self, at_equal_heat: float) -> list[tuple[float, float]]:
+        """The most output by air temperature, as a share.
+
+        The generator caps it in the cold, so there the share is what gives the right gain at half
+        load, if `at_equal_heat` of it comes from the same heat.
+        """
+        half_kw = self.heat_kw(self.max_kw / 2, self.hot_c, DESIGN_AIR_C)
+
+        def share(air_c: float) -> float:
+            if air_c >= DESIGN_AIR_C:
+                return max(_most(self._around(self.hot_c, air_c)), 0.0)
+            return 1 + (self.net_kw(half_kw, self.hot_c, air_c) / self.max_kw - 0.5) / at_equal_heat
+
+        return [(air_c, round(share(air_c), 4)) for air_c in _AIR_C]
+
+    def by_source(self) -> list[tuple[float, float]]:
+        """The same by the source's temperature. Above 1 it makes up for warm air."""
+        offsets_k = np.array([k for k in _HOT_OFFSETS_K if k >= -14])
+        shares = np.array([_most(self._around(self.hot_c + k, DESIGN_AIR_C)) for k in offsets_k])
+        # No steeper above the design point than below it, so that this point stays on the hull.
+        shares = np.minimum(
+            np.maximum.accumulate(shares), 1 + offsets_k * (shares[0] - 1) / offsets_k[0]
+        )
+        return list(
+            zip((self.hot_c + offsets_k).tolist(), shares.clip(0).round(4).tolist(), strict=True)
+        )
+
     def _around(self, hot_c: float, air_c: float) -> _Blend:
         """The four nearest curves, with their weights."""
         row, hotter = _locate(_HOT_OFFSETS_K, hot_c - self.hot_c)
@@ -94,7 +121,11 @@ class Performance:
 
 @functools.lru_cache(maxsize=1024)
 def performance(
-    fluid: str, max_kw: float, hot_c: float, efficiency: float | None = None
+    fluid: str,
+    max_kw: float,
+    hot_c: float,
+    efficiency: float | None = None,
+    condensing_c: float = CONDENSING_C,
 ) -> Performance:
     """A machine that makes `max_kw` from `hot_c` with air at 20 C, at `efficiency` or its own.
 
@@ -105,7 +136,7 @@ def performance(
         raise ValueError(f"max_kw must be 0 or more, not {max_kw:g}")
     if efficiency is not None and not 0 < efficiency <= 1:
         raise ValueError(f"efficiency must be above 0 and at most 1, not {efficiency:g}")
-    own_efficiency, curves = _tabulate(fluid_name(fluid), hot_c)
+    own_efficiency, curves = _tabulate(fluid_name(fluid), hot_c, condensing_c)
     return Performance(max_kw, hot_c, efficiency or own_efficiency, curves)
 
 
@@ -133,13 +164,18 @@ def _heat(blend: _Blend, step: int) -> float:
 
 
 @functools.lru_cache(maxsize=256)
-def _tabulate(fluid: str, hot_c: float) -> tuple[float, tuple[tuple[_Curve, ...], ...]]:
-    """The design efficiency, and a curve for each source and air temperature."""
-    machine = size_machine(fluid, hot_c)
-    design_net_w, design_heat_w = load_curve(machine, hot_c, DESIGN_AIR_C)[-1]
+def _tabulate(
+    fluid: str, hot_c: float, condensing_c: float
+) -> tuple[float, tuple[tuple[_Curve, ...], ...]]:
+    """The design efficiency, and a curve for each source and air temperature.
+
+    The sink of a warmer condenser is warmer than the air by as much.
+    """
+    machine, warmer_k = size_machine(fluid, hot_c, condensing_c), condensing_c - CONDENSING_C
+    design_net_w, design_heat_w = load_curve(machine, hot_c, DESIGN_AIR_C + warmer_k)[-1]
 
     def curve(source_c: float, air_c: float) -> _Curve:
-        nets_w, heats_w = zip(*load_curve(machine, source_c, air_c), strict=True)
+        nets_w, heats_w = zip(*load_curve(machine, source_c, air_c + warmer_k), strict=True)
         heats = np.interp(np.linspace(0, nets_w[-1], _LOAD_STEPS + 1), nets_w, heats_w)
         return _Curve(nets_w[-1] / design_net_w, tuple((heats / design_heat_w).tolist()))
 

@@ -41,7 +41,7 @@ _EVAPORATOR = Exchanger(
 _CONDENSER = replace(_EVAPORATOR, glide_k=5.0, stream_w_m2_k=1000.0)
 
 _EVAPORATING_BELOW_SOURCE_K = LEAST_SUPERHEAT_K + 3.0
-_CONDENSING_C = DESIGN_AIR_C + 10.0
+CONDENSING_C = DESIGN_AIR_C + 10.0
 _BELOW_CRITICAL_K = 10.0
 _PRESSURE_MARGIN_K = 10.0
 _LEAST_DESIGN_LIFT_K = 10.0
@@ -49,13 +49,13 @@ _PUMP_EFFICIENCY = 0.6
 _PUMP_SLIP = 0.1
 
 
-def size_machine(fluid_name: str, hot_c: float) -> Machine:
-    """Its full load, with the source at `hot_c` and air at 20 C, is its design point."""
+def size_machine(fluid_name: str, hot_c: float, condensing_c: float = CONDENSING_C) -> Machine:
+    """At its design point the source at `hot_c` and a sink 10 K below the condenser."""
     fluid = working_fluid(fluid_name)
     highest_c = fluid.critical_c - _BELOW_CRITICAL_K
-    _check_source(fluid, hot_c, highest_c)
+    _check_source(fluid, hot_c, highest_c, condensing_c)
     high = fluid.saturation(min(hot_c - _EVAPORATING_BELOW_SOURCE_K, highest_c))
-    low = fluid.saturation(_CONDENSING_C)
+    low = fluid.saturation(condensing_c)
     supply = fluid.at_temperature(high, hot_c - _EVAPORATING_BELOW_SOURCE_K + LEAST_SUPERHEAT_K)
 
     expander = _size_expander(fluid, supply, low)
@@ -83,7 +83,9 @@ def size_machine(fluid_name: str, hot_c: float) -> Machine:
         expander=expander,
         pump=pump,
         evaporator=sized(_EVAPORATOR, high, (feed, supply), hot_c),
-        condenser=sized(_CONDENSER, low, (exhaust, liquid), DESIGN_AIR_C),
+        condenser=sized(
+            _CONDENSER, low, (exhaust, liquid), DESIGN_AIR_C + condensing_c - CONDENSING_C
+        ),
         speed_rpm=_SPEED_RPM,
         top_evaporating_c=min(high.temperature_c + _PRESSURE_MARGIN_K, highest_c),
     )
@@ -107,12 +109,12 @@ def _size_expander(fluid: Fluid, supply: State, low: Saturation) -> Expander:
     )
 
 
-def _check_source(fluid: Fluid, hot_c: float, highest_c: float) -> None:
-    lowest_c = _CONDENSING_C + _LEAST_DESIGN_LIFT_K
+def _check_source(fluid: Fluid, hot_c: float, highest_c: float, condensing_c: float) -> None:
+    lowest_c = condensing_c + _LEAST_DESIGN_LIFT_K
     if highest_c < lowest_c:
         raise ValueError(
             f"{fluid.name} is critical at {fluid.critical_c:.1f} C, too low for a cycle that "
-            f"condenses at {_CONDENSING_C:g} C; choose another fluid"
+            f"condenses at {condensing_c:g} C; choose another fluid"
         )
     if fluid.triple_c > DESIGN_AIR_C:
         raise ValueError(
@@ -121,7 +123,7 @@ def _check_source(fluid: Fluid, hot_c: float, highest_c: float) -> None:
         )
     if not math.isfinite(hot_c) or hot_c < lowest_c + _EVAPORATING_BELOW_SOURCE_K:
         raise ValueError(
-            f"a source at {hot_c:g} C cannot drive a cycle that condenses at {_CONDENSING_C:g} C; "
+            f"a source at {hot_c:g} C cannot drive a cycle that condenses at {condensing_c:g} C; "
             f"it must be at least {lowest_c + _EVAPORATING_BELOW_SOURCE_K:g} C"
         )
     if hot_c > fluid.hottest_c:

@@ -1,6 +1,7 @@
 """The reference community and public data, which are not part of the repository."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -18,3 +19,14 @@ def reference(name):
 
 def system_tool(name):
     return shutil.which(name) or pytest.skip(f"{name} is not installed")
+
+
+def case(folder, name, file="case.toml", **changes):
+    """A reference scenario, with each change a regular expression and what replaces it."""
+    path = reference(f"cases/{name}.toml")
+    text = path.read_text().replace('file = "', f'file = "{path.parent}/')
+    for pattern, new in changes.values():
+        text, count = re.subn(pattern, new, text, flags=re.DOTALL)
+        assert count
+    (folder / file).write_text(text)
+    return folder / file

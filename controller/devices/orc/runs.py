@@ -1,39 +1,29 @@
-"""An ORC's readings, and when they show that it was last started or stopped."""
+"""When an ORC's readings and setpoints show that it was last started or stopped."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from controller.devices.device import (
     LONGEST_GAP,
-    PowerReading,
     Reading,
     Usage,
     UsageMeter,
-    live_limit_kw,
 )
+from controller.devices.orc.evidence import Evidence
+from controller.devices.orc.reading import OrcReading
 from controller.devices.setpoints import Control, Setpoint
 from controller.runtime.clock import CLOCK_SKEW
 from solver.assets import Orc
 from solver.assets.orc import LONG_AGO
 from solver.parameters import in_hours
-from solver.site.asset import Range
 
-ORC_WARM_UP = timedelta(minutes=20)
-
+_USUAL_WARM_UP = timedelta(minutes=20)
 _RUN_DOWN = timedelta(minutes=5)
 
 
-@dataclass(frozen=True)
-class OrcReading(PowerReading):
-    kind = "orc"
-    limit_kw: float | None = None
-    tank_kwh: float | None = None
-    running: bool | None = None
-    tripped: bool | None = None
-
-    @property
-    def allowed_kw(self) -> Range:
-        return 0.0, live_limit_kw(self.limit_kw)
+def longest_warm_up(orc: Orc) -> timedelta:
+    """For how long after a start it may make nothing."""
+    return max(_USUAL_WARM_UP, 1.5 * orc.warm_up)
 
 
 @dataclass(frozen=True)
@@ -42,6 +32,7 @@ class OrcUsage(Usage):
     orc_switched_at: datetime | None = None
     orc_run_hours: float = 0.0
     orc_starts: int = 0
+    evidence: Evidence | None = None
 
     @property
     def urgent(self) -> tuple[object, ...]:
@@ -59,6 +50,7 @@ class RunMeter(UsageMeter):
     def __init__(self, orc: Orc, readings_last: timedelta) -> None:
         self._orc, self._readings_last = orc, readings_last
         self._commanded_on = False
+        self._commanded_kw: float | None = None
         self._confirmed = False
         """Whether a reading has shown the ORC as `usage` has it."""
         self._leased_until: datetime | None = None
@@ -85,6 +77,7 @@ class RunMeter(UsageMeter):
     ) -> None:
         assert isinstance(reading, OrcReading)
         self._follow(reading, control, before)
+        self._commanded_kw = control.commanded_kw if control else None
         # A switch in the future means that the clock was set back while nobody watched it.
         if self.usage.orc_switched_at and self.usage.orc_switched_at > now + CLOCK_SKEW:
             self.usage = replace(self.usage, orc_switched_at=now)
@@ -144,7 +137,7 @@ class RunMeter(UsageMeter):
             return False
         since = self.usage.orc_since(reading.time)
         just_told = self._is_told_within(CLOCK_SKEW, reading.time)
-        return just_told or (self._commanded_on and since < ORC_WARM_UP)
+        return just_told or (self._commanded_on and since < longest_warm_up(self._orc))
 
     def _is_told_within(self, length: timedelta, now: datetime) -> bool:
         """Whether a switch that no reading has shown yet is that new."""

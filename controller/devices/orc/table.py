@@ -5,11 +5,14 @@ from datetime import timedelta
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
-from pydantic import PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
-from controller.devices.collector import TankTable
+from controller.devices.collector import CollectorTable, TankTable
+from controller.devices.heat_source import HeatSourceTable
 from controller.devices.table import UnitName, UnitTable, first
 from solver.assets import Orc
+from solver.assets.orc.machine import AT_EQUAL_HEAT, ON_OFF_KEYS
+from solver.assets.orc.part_load import Points
 from solver.inputs import Floats
 from solver.parameters import (
     LARGEST,
@@ -21,14 +24,15 @@ from solver.parameters import (
     Temperature,
 )
 from solver.site.asset import Asset
+from solver.site.connections import HeatNetwork
 from solver.thermo.cycle import Cycle, DesignPoint, design_point
 from solver.thermo.performance import Performance, performance
+from solver.thermo.sizing import CONDENSING_C
 
 _MOST_POINTS = 12
-_CYCLE_KEYS = set(Cycle.model_fields) - {"fluid"}
-_USUAL_FLUID, _USUAL_HOT_C, _PINCH_K = "R245fa", 120.0, 10.0
-
-Points = tuple[tuple[float, float], ...]
+_CYCLE_KEYS = {*Cycle.model_fields, "generator_efficiency", "fan_share"} - {"fluid", "condensing_c"}
+_AS_THEY_ARE = ("name", "max_kw", "min_kw", "cost_per_kwh", "heat_share")
+_USUAL_FLUID, _USUAL_HOT_C, _PINCH_K, _LEAST_LIFT_K = "R245fa", 120.0, 10.0, 60.0
 
 
 def _parse_part_load(given: Any) -> Points | str:
@@ -51,6 +55,22 @@ def _parse_part_load(given: Any) -> Points | str:
     return points
 
 
+def _parse_derating(given: Any) -> Points:
+    try:
+        points = tuple((float(temperature + 0), float(share + 0)) for temperature, share in given)
+    except (TypeError, ValueError, OverflowError):
+        points = ()
+    if not 2 <= len(points) <= _MOST_POINTS:
+        raise ValueError(f"must be 2 to {_MOST_POINTS} points like [[C, share of max_kw], ...]")
+    if not all(a < b for (a, _), (b, _) in pairwise(points)):
+        raise ValueError("the temperatures must rise from point to point")
+    if not all(-100 <= temperature <= 2000 and 0 <= share <= 3 for temperature, share in points):
+        raise ValueError(
+            "each point needs a temperature in C, and a share from 0 to 3, such as 0.8"
+        )
+    return points
+
+
 class OrcTable(UnitTable):
     """Whichever way it is given, `units` turns it into the solver's plain `Orc`."""
 
@@ -69,6 +89,13 @@ class OrcTable(UnitTable):
     start_c: Temperature | None = None
     stop_c: Temperature | None = None
     hot_c: Temperature | None = None
+    by_air: Annotated[Points, PlainValidator(_parse_derating)] = ()
+    by_source: Annotated[Points, PlainValidator(_parse_derating)] = ()
+    warm_up: Duration = timedelta()
+    warm_up_kwh: NonNegative | None = None
+    auxiliary_kw: NonNegative = 0.0
+    standby_kw: NonNegative = 0.0
+    heat_share: float = Field(default=0.0, ge=0, le=1)
 
     fluid: str | None = None
     evaporating_c: Temperature | None = None
@@ -78,6 +105,8 @@ class OrcTable(UnitTable):
     pump_efficiency: Efficiency = 0.6
     recuperator_effectiveness: Fraction = 0.0
     valve_velocity_m_s: Positive = 20.0
+    generator_efficiency: Efficiency = 1.0
+    fan_share: Fraction = 0.0
 
     @model_validator(mode="before")
     @classmethod
@@ -111,6 +140,8 @@ class OrcTable(UnitTable):
         self._round_into("min_kw", highest=self.max_kw)  # The asset refuses more than rounding.
         if not self.min_kw and (self.part_load == "detailed" or self.start_c or self.stop_c):
             raise ValueError("start_c, stop_c and a detailed part_load need min_kw above 0")
+        if any(a > b for (_, a), (_, b) in pairwise(self.by_source)):
+            raise ValueError("by_source: the shares must not fall as the source gets hotter")
         return self
 
     @property
@@ -126,17 +157,34 @@ class OrcTable(UnitTable):
         hot_c = self.hot_c or self.start_c or _USUAL_HOT_C
         if self.hot_c is None and self.evaporating_c is not None:
             hot_c = self.evaporating_c + self.superheat_k + _PINCH_K
-        return performance(self.fluid or _USUAL_FLUID, self.max_kw, hot_c, self._rated_efficiency)
+        condensing_c = CONDENSING_C if self.condensing_c is None else self.condensing_c
+        if not (self.hot_c or self.start_c or self.evaporating_c):
+            hot_c = max(hot_c, condensing_c + _LEAST_LIFT_K)
+        fluid, efficiency = self.fluid or _USUAL_FLUID, self._rated_efficiency
+        return performance(fluid, self.max_kw, hot_c, efficiency, condensing_c)
+
+    @property
+    def feels_the_air(self) -> bool:
+        return bool(self.by_air) or self.part_load == "detailed"
 
     def check(self, beside: Sequence[UnitTable]) -> None:
         tank = first(TankTable, beside)
         if (self.start_c or self.stop_c) and not (tank and tank.range_c):
             raise ValueError("orc.start_c and orc.stop_c need a tank with empty_c and full_c")
+        source = first(HeatSourceTable, beside)
+        if self.by_source and not ((tank and tank.range_c) or (source and source.has("source_c"))):
+            raise ValueError(
+                "orc.by_source needs a tank with empty_c and full_c, or heat_source.source_c"
+            )
+        if self.by_air and not (source or first(CollectorTable, beside)):
+            raise ValueError("orc.by_air needs a collector or a heat_source, with the air_c")
+        if self.heat_share and not any(table.kind == HeatNetwork.kind for table in beside):
+            raise ValueError("orc.heat_share needs a heat table, with the demand_kw that it serves")
 
     def derived(self, columns: Mapping[str, Floats]) -> dict[str, Floats]:
         if (design := self.design) is None:
             return {}
-        power_kw = columns[self.key("orc_kw")].astype(float)
+        power_kw = columns[self.key("orc_kw")].clip(0) * design.efficiency / self._net(design)[0]
         return {
             "mass_flow_kg_s": design.mass_flow_kg_s(power_kw),
             "valve_section_m2": design.valve_section_m2(power_kw),
@@ -152,17 +200,19 @@ class OrcTable(UnitTable):
         start_kwh, stop_kwh = (
             tank.level_kwh(each) if tank else None for each in (self.start_c, self.stop_c)
         )
+        keys = {*_AS_THEY_ARE, *ON_OFF_KEYS}.intersection(OrcTable.model_fields)
+        given = {key: getattr(self, key) for key in keys}
+        if self.part_load == "detailed":
+            given["by_air"] = self.by_air or tuple(self.machine.by_air(AT_EQUAL_HEAT))
+            given["by_source"] = self.by_source or tuple(self.machine.by_source())
         orc = Orc(
-            name=self.name,
-            **{
-                key: getattr(self, key)
-                for key in ("max_kw", "min_kw", "cost_per_kwh", "start_cost", "min_up", "min_down")
-            },
+            **given,
             efficiency=self._rated_efficiency or self.machine.efficiency,
-            back_work_ratio=self.design.back_work_ratio if self.design else self.back_work_ratio,
+            back_work_ratio=self._net(self.design)[1] if self.design else self.back_work_ratio,
             part_load=points,
             start_kwh=start_kwh or 0.0,
             stop_kwh=stop_kwh or 0.0,
+            source_by_level=tank.by_level if tank else None,
         )
         return [orc]
 
@@ -170,4 +220,17 @@ class OrcTable(UnitTable):
     def _rated_efficiency(self) -> float | None:
         if self.part_load and isinstance(self.part_load, tuple):
             return self.part_load[-1][0] / self.part_load[-1][1]
-        return self.design.efficiency if self.design else self.efficiency
+        return self._net(self.design)[0] if self.design else self.efficiency
+
+    def _net(self, design: DesignPoint) -> tuple[float, float]:
+        """The efficiency and the back-work ratio, with the generator's loss and the fans."""
+        if self.generator_efficiency == 1 and not self.fan_share:
+            return design.efficiency, design.back_work_ratio
+        shaft = design.efficiency / (1 - design.back_work_ratio)
+        gross, pump = shaft * self.generator_efficiency, shaft * design.back_work_ratio
+        net = gross - pump - self.fan_share * (1 - design.efficiency)
+        if net <= 0:
+            raise ValueError(
+                "the pump and the fans take all that the generator gives; check fan_share"
+            )
+        return net, 1 - net / gross

@@ -69,6 +69,7 @@ class ControllerTable(Parameters):
     solve_within: Duration = timedelta(seconds=30)
     retention: Duration = timedelta(days=7)
     risk_budget: float = Field(default=0.0, ge=0, le=1)
+    learn: bool = True
     workers: int | None = Field(default=None, ge=1, le=256)
     ray_address: Address | None = None
 
@@ -108,6 +109,8 @@ class SimulatorTable(Parameters):
     battery_standby_kw: NonNegative = 0.0
     pv_sleeps: bool = False
     pv_reports_available: bool = True
+    orc_reports_heat: bool = True
+    tank_reports_kwh: bool = True
     meter_every: _Lateness = timedelta()
     meter_late: _Lateness = timedelta()
     device_every: _Lateness = timedelta()

@@ -267,5 +267,9 @@ def _seconds(time: datetime | timedelta | None) -> float | None:
     return time.timestamp() if time else None
 
 
+def _plain(value: object) -> object:
+    return _seconds(value) if isinstance(value, datetime | timedelta) else vars(value)
+
+
 def _json(document: object) -> str:
-    return json.dumps(document, separators=(",", ":"), default=_seconds)
+    return json.dumps(document, separators=(",", ":"), default=_plain)

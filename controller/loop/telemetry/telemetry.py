@@ -46,7 +46,8 @@ class Telemetry:
             d: self.inverters.get(d) or Response() for d in devices if d.is_controlled
         }
         self.buses = Buses(self.responses, timing.reading_lag)
-        self._site, self._tank_readers = site, tank_readers(site)
+        self._site = self._described = site
+        self._tank_readers = tank_readers(site)
         self._named: dict[str, Device] = {device: device for device in devices}
         self._series = {device: device.series() for device in devices}
 
@@ -68,6 +69,15 @@ class Telemetry:
                 return False
             self.meters[kept.bus].take(kept)
         return True
+
+    def learn(self, readings: Mapping[Device, Reading], now: datetime) -> None:
+        """From the next snapshot on, the site is as its devices have shown it to be."""
+        changed = [meter.learn(readings, now) for meter in self.usage_meters.values()]
+        if any(changed):
+            self._site = self._described
+            for meter in self.usage_meters.values():
+                self._site = meter.corrected(self._site)
+            self.screen = Screen(self._site)
 
     def skip(self, jump: timedelta) -> None:
         """Take a jump of the clock for what it is: no time at all."""

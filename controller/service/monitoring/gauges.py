@@ -84,16 +84,20 @@ def _devices(sites: Sequence[SiteStatus]) -> list[Metric]:
     level = _gauge("level_kwh", "What the device's store holds; for an ORC, its tank.", "device")
     read_at = _gauge("reading_timestamp_seconds", "Time of the last good reading.", "device")
     info = _gauge("device_info", "1 for each device, with its kind.", "device", "kind")
+    text = "A figure that was learnt from readings, as a multiple of the scenario's."
+    learnt = _gauge("correction_ratio", text, "device", "figure")
     for site in sites:
         for device in site.devices:
             labels = [site.site, device.device]
             info.add_metric([*labels, device.device.kind], 1)
+            for figure, multiple in device.corrections.items():
+                learnt.add_metric([*labels, figure], multiple)
             read_at.add_metric(labels, device.read_at.timestamp() if device.read_at else 0)
             values = (device.power_kw, device.setpoint_kw, device.level_kwh)
             for gauge, value in zip((power, setpoint, level), values, strict=True):
                 if value is not None:
                     gauge.add_metric(labels, value)
-    return [power, setpoint, level, read_at, info]
+    return [power, setpoint, level, read_at, info, learnt]
 
 
 def _savings(sites: Sequence[SiteStatus]) -> list[Metric]:

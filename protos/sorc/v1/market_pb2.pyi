@@ -56,6 +56,8 @@ class Position(_message.Message):
     NET_KWH_FIELD_NUMBER: _builtins.int
     BUY_PER_KWH_FIELD_NUMBER: _builtins.int
     SELL_PER_KWH_FIELD_NUMBER: _builtins.int
+    SPARE_KWH_FIELD_NUMBER: _builtins.int
+    SPARE_PER_KWH_FIELD_NUMBER: _builtins.int
     commodity: Global___Commodity.ValueType
     """At most one position of a bid has each."""
     @_builtins.property
@@ -70,6 +72,16 @@ class Position(_message.Message):
     def sell_per_kwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """What it would be paid without them."""
 
+    @_builtins.property
+    def spare_kwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """What the site would export besides, if peers buy it: none, or one for each step, at least 0.
+        Only the first round of a residual market uses it, and only in steps without import.
+        """
+
+    @_builtins.property
+    def spare_per_kwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The least that it wants for that, one for each of `spare_kwh`."""
+
     def __init__(
         self,
         *,
@@ -77,10 +89,12 @@ class Position(_message.Message):
         net_kwh: _abc.Iterable[_builtins.float] | None = ...,
         buy_per_kwh: _abc.Iterable[_builtins.float] | None = ...,
         sell_per_kwh: _abc.Iterable[_builtins.float] | None = ...,
+        spare_kwh: _abc.Iterable[_builtins.float] | None = ...,
+        spare_per_kwh: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["buy_per_kwh", b"buy_per_kwh", "commodity", b"commodity", "net_kwh", b"net_kwh", "sell_per_kwh", b"sell_per_kwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["buy_per_kwh", b"buy_per_kwh", "commodity", b"commodity", "net_kwh", b"net_kwh", "sell_per_kwh", b"sell_per_kwh", "spare_kwh", b"spare_kwh", "spare_per_kwh", b"spare_per_kwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -63,12 +63,33 @@ class DeviceStatus(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class CorrectionsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     DEVICE_FIELD_NUMBER: _builtins.int
     POWER_KW_FIELD_NUMBER: _builtins.int
     SETPOINT_KW_FIELD_NUMBER: _builtins.int
     LEVEL_KWH_FIELD_NUMBER: _builtins.int
     OVERRIDE_UNTIL_FIELD_NUMBER: _builtins.int
     KIND_FIELD_NUMBER: _builtins.int
+    CORRECTIONS_FIELD_NUMBER: _builtins.int
     device: _builtins.str
     """Its name in the scenario or, if it has none, its kind."""
     power_kw: _builtins.float
@@ -83,6 +104,10 @@ class DeviceStatus(_message.Message):
     def override_until(self) -> _timestamp_pb2.Timestamp:
         """When an operator's override ends. Absent: there is none."""
 
+    @_builtins.property
+    def corrections(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Figures that the controller has corrected from the readings, as multiples of the scenario's."""
+
     def __init__(
         self,
         *,
@@ -92,10 +117,11 @@ class DeviceStatus(_message.Message):
         level_kwh: _builtins.float | None = ...,
         override_until: _timestamp_pb2.Timestamp | None = ...,
         kind: _builtins.str = ...,
+        corrections: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_level_kwh", b"_level_kwh", "_power_kw", b"_power_kw", "_setpoint_kw", b"_setpoint_kw", "level_kwh", b"level_kwh", "override_until", b"override_until", "power_kw", b"power_kw", "setpoint_kw", b"setpoint_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_level_kwh", b"_level_kwh", "_power_kw", b"_power_kw", "_setpoint_kw", b"_setpoint_kw", "device", b"device", "kind", b"kind", "level_kwh", b"level_kwh", "override_until", b"override_until", "power_kw", b"power_kw", "setpoint_kw", b"setpoint_kw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_level_kwh", b"_level_kwh", "_power_kw", b"_power_kw", "_setpoint_kw", b"_setpoint_kw", "corrections", b"corrections", "device", b"device", "kind", b"kind", "level_kwh", b"level_kwh", "override_until", b"override_until", "power_kw", b"power_kw", "setpoint_kw", b"setpoint_kw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__level_kwh: _TypeAlias = _typing.Literal["level_kwh"]  # noqa: Y015
     _WhichOneofArgType__level_kwh: _TypeAlias = _typing.Literal["_level_kwh", b"_level_kwh"]  # noqa: Y015

@@ -33,16 +33,43 @@ class OrcReading(_message.Message):
     TANK_KWH_FIELD_NUMBER: _builtins.int
     RUNNING_FIELD_NUMBER: _builtins.int
     TRIPPED_FIELD_NUMBER: _builtins.int
+    HEAT_IN_KW_FIELD_NUMBER: _builtins.int
+    HEAT_KW_FIELD_NUMBER: _builtins.int
+    SOURCE_C_FIELD_NUMBER: _builtins.int
+    CONDENSER_C_FIELD_NUMBER: _builtins.int
+    TANK_C_FIELD_NUMBER: _builtins.int
+    TANK_TOP_C_FIELD_NUMBER: _builtins.int
+    TANK_BOTTOM_C_FIELD_NUMBER: _builtins.int
     power_kw: _builtins.float
-    """Net electric output: the generator's less the pump's. Needed for control."""
+    """Net electric output: the generator's less what pumps, fans and standby take, so it may be below
+    0. Needed for control.
+    """
     limit_kw: _builtins.float
     """The most that the unit allows now, for instance while derated. Absent: its rating."""
     tank_kwh: _builtins.float
-    """Usable heat in the tank, at least 0. Needed for control if the site has a tank."""
+    """Usable heat in the tank, at least 0. If the site has a tank, control needs this or
+    one of its temperatures.
+    """
     running: _builtins.bool
     """True from the start of warm-up until the stop. Absent: taken from `power_kw`."""
     tripped: _builtins.bool
     """True while a fault keeps the unit from running. Absent: not tripped."""
+    heat_in_kw: _builtins.float
+    """The heat that the evaporator takes. With it the controller learns the unit sooner and better."""
+    heat_kw: _builtins.float
+    """The heat that the condenser gives to the site's heat demand. Needed if it has a `heat_share`."""
+    source_c: _builtins.float
+    """Where the heat enters the evaporator. It is recorded, and not used for control."""
+    condenser_c: _builtins.float
+    """In the condenser. It is recorded, and not used for control."""
+    tank_c: _builtins.float
+    """The tank's only temperature, or that of its middle. Without `tank_kwh`, each of these three
+    that is present stands for an equal layer, between the scenario's `empty_c` and `full_c`.
+    """
+    tank_top_c: _builtins.float
+    """Near the top of the tank."""
+    tank_bottom_c: _builtins.float
+    """Near the bottom of the tank."""
     @_builtins.property
     def time(self) -> _timestamp_pb2.Timestamp:
         """When it was measured. Required."""
@@ -56,21 +83,48 @@ class OrcReading(_message.Message):
         tank_kwh: _builtins.float | None = ...,
         running: _builtins.bool | None = ...,
         tripped: _builtins.bool | None = ...,
+        heat_in_kw: _builtins.float | None = ...,
+        heat_kw: _builtins.float | None = ...,
+        source_c: _builtins.float | None = ...,
+        condenser_c: _builtins.float | None = ...,
+        tank_c: _builtins.float | None = ...,
+        tank_top_c: _builtins.float | None = ...,
+        tank_bottom_c: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw", "_power_kw", b"_power_kw", "_running", b"_running", "_tank_kwh", b"_tank_kwh", "_tripped", b"_tripped", "limit_kw", b"limit_kw", "power_kw", b"power_kw", "running", b"running", "tank_kwh", b"tank_kwh", "time", b"time", "tripped", b"tripped"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_condenser_c", b"_condenser_c", "_heat_in_kw", b"_heat_in_kw", "_heat_kw", b"_heat_kw", "_limit_kw", b"_limit_kw", "_power_kw", b"_power_kw", "_running", b"_running", "_source_c", b"_source_c", "_tank_bottom_c", b"_tank_bottom_c", "_tank_c", b"_tank_c", "_tank_kwh", b"_tank_kwh", "_tank_top_c", b"_tank_top_c", "_tripped", b"_tripped", "condenser_c", b"condenser_c", "heat_in_kw", b"heat_in_kw", "heat_kw", b"heat_kw", "limit_kw", b"limit_kw", "power_kw", b"power_kw", "running", b"running", "source_c", b"source_c", "tank_bottom_c", b"tank_bottom_c", "tank_c", b"tank_c", "tank_kwh", b"tank_kwh", "tank_top_c", b"tank_top_c", "time", b"time", "tripped", b"tripped"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw", "_power_kw", b"_power_kw", "_running", b"_running", "_tank_kwh", b"_tank_kwh", "_tripped", b"_tripped", "limit_kw", b"limit_kw", "power_kw", b"power_kw", "running", b"running", "tank_kwh", b"tank_kwh", "time", b"time", "tripped", b"tripped"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_condenser_c", b"_condenser_c", "_heat_in_kw", b"_heat_in_kw", "_heat_kw", b"_heat_kw", "_limit_kw", b"_limit_kw", "_power_kw", b"_power_kw", "_running", b"_running", "_source_c", b"_source_c", "_tank_bottom_c", b"_tank_bottom_c", "_tank_c", b"_tank_c", "_tank_kwh", b"_tank_kwh", "_tank_top_c", b"_tank_top_c", "_tripped", b"_tripped", "condenser_c", b"condenser_c", "heat_in_kw", b"heat_in_kw", "heat_kw", b"heat_kw", "limit_kw", b"limit_kw", "power_kw", b"power_kw", "running", b"running", "source_c", b"source_c", "tank_bottom_c", b"tank_bottom_c", "tank_c", b"tank_c", "tank_kwh", b"tank_kwh", "tank_top_c", b"tank_top_c", "time", b"time", "tripped", b"tripped"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__condenser_c: _TypeAlias = _typing.Literal["condenser_c"]  # noqa: Y015
+    _WhichOneofArgType__condenser_c: _TypeAlias = _typing.Literal["_condenser_c", b"_condenser_c"]  # noqa: Y015
+    _WhichOneofReturnType__heat_in_kw: _TypeAlias = _typing.Literal["heat_in_kw"]  # noqa: Y015
+    _WhichOneofArgType__heat_in_kw: _TypeAlias = _typing.Literal["_heat_in_kw", b"_heat_in_kw"]  # noqa: Y015
+    _WhichOneofReturnType__heat_kw: _TypeAlias = _typing.Literal["heat_kw"]  # noqa: Y015
+    _WhichOneofArgType__heat_kw: _TypeAlias = _typing.Literal["_heat_kw", b"_heat_kw"]  # noqa: Y015
     _WhichOneofReturnType__limit_kw: _TypeAlias = _typing.Literal["limit_kw"]  # noqa: Y015
     _WhichOneofArgType__limit_kw: _TypeAlias = _typing.Literal["_limit_kw", b"_limit_kw"]  # noqa: Y015
     _WhichOneofReturnType__power_kw: _TypeAlias = _typing.Literal["power_kw"]  # noqa: Y015
     _WhichOneofArgType__power_kw: _TypeAlias = _typing.Literal["_power_kw", b"_power_kw"]  # noqa: Y015
     _WhichOneofReturnType__running: _TypeAlias = _typing.Literal["running"]  # noqa: Y015
     _WhichOneofArgType__running: _TypeAlias = _typing.Literal["_running", b"_running"]  # noqa: Y015
+    _WhichOneofReturnType__source_c: _TypeAlias = _typing.Literal["source_c"]  # noqa: Y015
+    _WhichOneofArgType__source_c: _TypeAlias = _typing.Literal["_source_c", b"_source_c"]  # noqa: Y015
+    _WhichOneofReturnType__tank_bottom_c: _TypeAlias = _typing.Literal["tank_bottom_c"]  # noqa: Y015
+    _WhichOneofArgType__tank_bottom_c: _TypeAlias = _typing.Literal["_tank_bottom_c", b"_tank_bottom_c"]  # noqa: Y015
+    _WhichOneofReturnType__tank_c: _TypeAlias = _typing.Literal["tank_c"]  # noqa: Y015
+    _WhichOneofArgType__tank_c: _TypeAlias = _typing.Literal["_tank_c", b"_tank_c"]  # noqa: Y015
     _WhichOneofReturnType__tank_kwh: _TypeAlias = _typing.Literal["tank_kwh"]  # noqa: Y015
     _WhichOneofArgType__tank_kwh: _TypeAlias = _typing.Literal["_tank_kwh", b"_tank_kwh"]  # noqa: Y015
+    _WhichOneofReturnType__tank_top_c: _TypeAlias = _typing.Literal["tank_top_c"]  # noqa: Y015
+    _WhichOneofArgType__tank_top_c: _TypeAlias = _typing.Literal["_tank_top_c", b"_tank_top_c"]  # noqa: Y015
     _WhichOneofReturnType__tripped: _TypeAlias = _typing.Literal["tripped"]  # noqa: Y015
     _WhichOneofArgType__tripped: _TypeAlias = _typing.Literal["_tripped", b"_tripped"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__condenser_c) -> _WhichOneofReturnType__condenser_c | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__heat_in_kw) -> _WhichOneofReturnType__heat_in_kw | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__heat_kw) -> _WhichOneofReturnType__heat_kw | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__limit_kw) -> _WhichOneofReturnType__limit_kw | None: ...
     @_typing.overload
@@ -78,7 +132,15 @@ class OrcReading(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__running) -> _WhichOneofReturnType__running | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__source_c) -> _WhichOneofReturnType__source_c | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tank_bottom_c) -> _WhichOneofReturnType__tank_bottom_c | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tank_c) -> _WhichOneofReturnType__tank_c | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__tank_kwh) -> _WhichOneofReturnType__tank_kwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tank_top_c) -> _WhichOneofReturnType__tank_top_c | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__tripped) -> _WhichOneofReturnType__tripped | None: ...
 

@@ -7,7 +7,7 @@ from pytest import approx
 from solver.assets import Collector, Orc, Site, Tank
 from solver.sizing.periods import representative
 from tests.support.processes import invoke, invoke_json
-from tests.support.reference import ROOT
+from tests.support.reference import ROOT, case
 from tests.support.scenarios import write_scenario
 from tests.support.sites import battery, inputs
 from tests.support.yardstick import Yardstick
@@ -115,3 +115,14 @@ def test_typical_days_keep_the_years_demand_and_its_peak_of_heat():
 def test_bad_investments_are_refused(tmp_path, invest, message):
     result = invoke("sorc", "size", write_scenario(tmp_path, plant(**invest)))
     assert (result.exit_code, message in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("unit", ["", ", unit = 12.52"])
+def test_a_shared_store_brings_no_heat_that_nobody_makes(tmp_path, unit):
+    path = case(
+        tmp_path, "heat-sizing", whole=("306, annuity = 0.0476", f"306, annuity = 0.0476{unit}")
+    )
+    sized = invoke_json("sorc", "size", path, "--typical-days", 4, "--time-limit", "60s")
+    sizes = {each["site"]: each["size"] for each in sized["assets"] if each["asset"] == "boiler"}
+    assert sizes == approx({"p1": 425, "p2": 675, "c1": 475, "c2": 540})
+    assert sized["status"] == "optimal"

@@ -1,0 +1,1 @@
+"""Fits an ORC plant's parameters to what it has logged."""

@@ -1,4 +1,4 @@
-"""Backtests on the reference year: the tables of docs/savings.md and docs/heat.md.
+"""Backtests on the reference year: the tables of docs/savings.md and docs/orc.md.
 
 Usage: python -m benchmarks.savings [CASE ...]
 """

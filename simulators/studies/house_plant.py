@@ -17,8 +17,8 @@ MachineName: TypeAlias = Literal["Table 3", "detailed"]
 _Converter: TypeAlias = Callable[[float, float, float], tuple[float, float]]
 """From the heat offered, the tank's temperature and the air's, to the heat taken and net power."""
 
-FLASH_KW = 9.0
-"""Where Table 3 has the efficiency of 3.81% that the paper gives for flash discharge."""
+FLASH_KW, SPLIT_KW = 9.0, 7.4
+"""Where Table 3 comes nearest to the paper's efficiencies for the two: 3.81% and 4.73%."""
 STOP_C = 80.0
 
 _TABLE_3_HEAT_KW = (7.4, 10.5, 11.6, 14.3, 16.6, 18.2)
@@ -78,7 +78,7 @@ def operate(control: Control, sun_w_m2: Floats, air_c: Floats, draw_l_h: Floats)
 
 def site_keys(control: Control, sun_w_m2: Floats, air_c: Floats, draw_l_h: Floats) -> SiteKeys:
     """The same plant as a scenario has it, with the loads from split to flash."""
-    convert, heats_kw = _converter(control.machine), (FLASH_KW / 2, _TABLE_3_HEAT_KW[0], FLASH_KW)
+    convert, heats_kw = _converter(control.machine), (SPLIT_KW, FLASH_KW)
     points = [convert(kw, _DESIGN_C, USUAL_AIR_C)[::-1] for kw in heats_kw]
     capacity_kwh = control.tank_litres * WATER_KWH_PER_L_K * (_LIMIT_C - _TAPS.cold_c)
     orc: SiteKeys = {"part_load": points, "start_c": control.start_c, "stop_c": STOP_C}
@@ -94,9 +94,7 @@ def site_keys(control: Control, sun_w_m2: Floats, air_c: Floats, draw_l_h: Float
 
 def _converter(name: MachineName) -> _Converter:
     if name == "Table 3":
-        # Below its first point, the efficiency is taken to stay as it is there.
-        heats_kw, nets_kw = (0.0, *_TABLE_3_HEAT_KW), (0.0, *_TABLE_3_NET_KW)
-        return lambda kw, *_: (kw, float(np.interp(kw, heats_kw, nets_kw)))
+        return lambda kw, *_: (kw, float(np.interp(kw, _TABLE_3_HEAT_KW, _TABLE_3_NET_KW)))
     efficiency = performance("R245fa", 1.0, _DESIGN_C).efficiency
     machine = performance("R245fa", FLASH_KW * efficiency, _DESIGN_C)
 

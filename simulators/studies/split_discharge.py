@@ -1,4 +1,4 @@
-"""Draining the tank at once, or at half the rate (Vittorini and others, Table 5)."""
+"""Draining the tank at once, or more slowly (Vittorini and others, Table 5)."""
 
 from dataclasses import replace
 from itertools import product
@@ -11,6 +11,7 @@ from simulators.studies.data import Data, Load, Needs
 from simulators.studies.findings import Cell, Chart, Column, Findings, Table, percent
 from simulators.studies.house_plant import (
     FLASH_KW,
+    SPLIT_KW,
     STOP_C,
     Control,
     MachineName,
@@ -55,9 +56,9 @@ _CONTROLLED = (
     "taps can also draw on a tank that is below 45 C."
 )
 _ASSUMED = (
-    f"Plant: 15 m2 of flat plates. Flash offers the ORC {FLASH_KW:g} kW of heat and split half "
-    f"that, until the tank is down to {STOP_C:g} C. 'Table 3' has the paper's own points, and "
-    "'detailed' is sorc's machine with R245fa. Backup is electric heat for the taps."
+    f"Plant: 15 m2 of flat plates. Flash offers the ORC {FLASH_KW:g} kW of heat and split "
+    f"{SPLIT_KW:g}, until the tank is down to {STOP_C:g} C. 'Table 3' has the paper's own points, "
+    "and 'detailed' is sorc's machine with R245fa. Backup is electric heat for the taps."
 )
 
 
@@ -66,12 +67,12 @@ async def run(data: Data, bench: Bench) -> Findings:
     series = data.hourly(climate.irradiance_w_m2), data.hourly(climate.air_c), data.demand
     hourly = [each[summer.steps] for each in series]
     accounts = await bench.each(
-        product(_MACHINES, _PAPER_KWH, (FLASH_KW, FLASH_KW / 2)),
+        product(_MACHINES, _PAPER_KWH, (FLASH_KW, SPLIT_KW)),
         lambda machine, plant, kw: bench.call(operate, Control(machine, *plant, kw), *hourly),
     )
     rows: list[tuple[Cell, ...]] = []
     for machine, plant in product(_MACHINES, _PAPER_KWH):
-        flash, split = accounts[machine, plant, FLASH_KW], accounts[machine, plant, FLASH_KW / 2]
+        flash, split = accounts[machine, plant, FLASH_KW], accounts[machine, plant, SPLIT_KW]
         paper_flash, paper_split = _PAPER_KWH[plant]
         rows.append(
             (
@@ -107,7 +108,7 @@ async def _beside_sorc(
 ) -> tuple[Cell, ...]:
     """Net output less the backup heater, as each kWh has the same price."""
     hourly = [each[days.steps] for each in series]
-    controls = [Control(machine, 90.0, 150.0, kw) for kw in (FLASH_KW, FLASH_KW / 2)]
+    controls = [Control(machine, 90.0, 150.0, kw) for kw in (FLASH_KW, SPLIT_KW)]
     accounts = [await bench.call(operate, control, *hourly) for control in controls]
     prices = np.ones_like(data.buy_per_kwh)
     data = replace(data, buy_per_kwh=prices, sell_per_kwh=prices)

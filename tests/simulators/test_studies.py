@@ -146,16 +146,24 @@ def test_the_papers_field_gives_its_design_heat():
 
 
 @pytest.mark.long
-def test_a_thinner_vapour_lowers_the_power_of_the_same_machine():
-    rows = by("fluid", tables("low-gwp")["fluids"])
+def test_thinner_vapour_and_more_superheat_lower_the_power_of_the_same_machine():
+    found = tables("low-gwp")
+    rows = by("fluid", found["fluids"])
     assert rows["R134a"]["own_machine_kwh"] == rows["R134a"]["drop_in_kwh"] > 0
     assert rows["R1234ze(E)"]["drop_in_kw"] < 0.9 * rows["R134a"]["drop_in_kw"]
-    assert rows["R513A"]["drop_in_kw"] == pytest.approx(rows["R134a"]["drop_in_kw"], rel=0.05)
+    losses = [1 - row["drop_in_kwh"] / rows["R134a"]["drop_in_kwh"] for row in found["fluids"][1:]]
+    assert (min(losses), max(losses)) == pytest.approx((0.15, 0.53), abs=0.05)
+    assert all(row["sorc_worth"] > row["rule_worth"] for row in found["controller"])
 
 
 @pytest.mark.long
 def test_splitting_pays_on_the_papers_points_but_not_with_a_no_load_heat(sun):
-    rows = tables("split-discharge", "--weather", sun)["discharge"]
+    found = tables("split-discharge", "--weather", sun)
+    rows = found["discharge"]
+    assert [row["machine"] for row in found["controller"] if row["sorc_kwh"] > 0] == [
+        "Table 3",
+        "detailed",
+    ]
     assert len(rows) == 8
     assert all((row["gain_percent"] > 0) == (row["machine"] == "Table 3") for row in rows)
 

@@ -9,10 +9,13 @@ import sys
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import replace
+from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
+
+import numpy as np
 
 from benchmarks.reference import COMMUNITY, skip_if_absent
 from controller.inputs.scenario import Scenario, load_scenario
@@ -24,6 +27,7 @@ from simulators.backtest.comparison import closed_loops, net_cost, tick_of
 from simulators.backtest.hindsight import with_hindsight
 from simulators.backtest.plants import with_plant
 from simulators.runs.over_grpc import on_a_fast_clock
+from solver.inputs import Floats
 
 MICRO, PLANT = COMMUNITY.with_name("micro-orc.toml"), COMMUNITY.with_name("orc-plant.toml")
 HOUSE = Path(__file__).parents[1] / "examples/hot-water.toml"
@@ -119,34 +123,30 @@ def against_rules(pool: Executor, path: Path, *periods: tuple[str, int]) -> Iter
             yield f"| {plant} | {some[0][0] if len(some) == 1 else 'all'} | {' | '.join(cells)} |"
 
 
-def learning(pool: Executor) -> Iterator[str]:
+def learning(pool: Executor, path: Path) -> Iterator[str]:
     """What a mistake still costs in the third and fourth week, as a share of the plant's worth."""
-    yield "| scenario | wrong | 25% low | 25% high | low, no heat meter | high, no heat meter |"
-    yield "|---|---|---|---|---|---|"
+    yield "| wrong | 25% low | 25% high | low, no heat meter | high, no heat meter |"
+    yield "|---|---|---|---|---|"
 
-    def later(run: Run) -> list[float]:
-        fortnight, month = pool.map(cost_of, (run, run._replace(days=28)))
-        assert fortnight and month
-        return [after - before for before, after in zip(fortnight, month, strict=True)]
+    def later(*runs: Run) -> Floats:
+        month, fortnight = ([run._replace(days=days) for run in runs] for days in (28, 14))
+        costs = np.array(list(pool.map(cost_of, month + fortnight)))
+        return costs[: len(runs)] - costs[len(runs) :]
 
-    for path in (MICRO, PLANT):
-        run = Run(path, "2024-05-06", 14, "controller")
-        (grid, right), (_, best) = later(run), later(run._replace(policy="hindsight"))
-        for what, mistake in ((w, each) for (at, w), each in _MISTAKES.items() if at == path):
-            wrong = [
-                run._replace(mistake=mistake(off), heat_meter=metered)
-                for metered in (True, False)
-                for off in (0.75, 1.25)
-            ]
-            cells = (f"{(later(each)[1] - right) / (grid - best):.1%}" for each in wrong)
-            yield f"| {path.stem} | {what} | {' | '.join(cells)} |"
+    run = Run(path, "2024-05-06", 0, "controller")
+    (grid, right), (_, best) = later(run, run._replace(policy="hindsight"))
+    for what, mistake in ((what, each) for (at, what), each in _MISTAKES.items() if at == path):
+        ways = product((True, False), (0.75, 1.25))
+        costs = later(*(run._replace(mistake=mistake(off), heat_meter=read) for read, off in ways))
+        yield f"| {what} | {' | '.join(f'{(c - right) / (grid - best):.1%}' for _, c in costs)} |"
 
 
 TABLES = {
     "micro": lambda pool: against_rules(pool, MICRO, *_QUARTERS),
     "plant": lambda pool: against_rules(pool, PLANT, *_QUARTERS),
     "house": lambda pool: against_rules(pool, HOUSE, ("2024-04-01", 28)),
-    "learning": learning,
+    "micro-learning": lambda pool: learning(pool, MICRO),
+    "plant-learning": lambda pool: learning(pool, PLANT),
 }
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ _ENOUGH_H = 5.0
 _MOST_SCATTER = 0.15
 """A share of the heat. With more than that left unexplained, the readings say nothing."""
 _NOTICEABLE = 0.02
-_DOUBT_H = np.array([0.05, 0.1, 0.1, 0.1])
+_DOUBT_H = np.array([0.05, 0.1, 0.1, 0.1, 0.1])
 """As that many hours of readings which say that the scenario is right, for each term."""
 _LEAST_RISE = 0.3
 """Of the scenario's rise in heat from the lowest load to the highest. Less is a stuck meter."""
@@ -69,12 +69,20 @@ class Evidence:
     """Without a tank: the ORC's share of the field's heat, and when it last ran short."""
 
     def with_heat(
-        self, orc: Orc, net_kw: float, heat_kw: float, air_c: float, hours: float
+        self, orc: Orc, net_kw: float, heat_kw: float, air_c: float, hours: float, sun_kw: float
     ) -> Self:
-        more = (heat_kw - float(orc.heat_for(net_kw, air_c))) / orc.points[-1][1]
-        row = [*terms(orc, net_kw, air_c).tolist(), more]
-        believable = heat_kw > net_kw and abs(more) <= MOST + 0.3 * abs(row[2] + row[3])
+        """`sun_kw` is the part of the heat that rests on the field as described."""
+        full_kw = orc.points[-1][1]
+        more = (heat_kw - float(orc.heat_for(net_kw, air_c))) / full_kw
+        row = [*terms(orc, net_kw, air_c).tolist(), -sun_kw / full_kw, more]
+        believable = heat_kw > net_kw and abs(more) <= MOST + 0.3 * (row[2] + row[3] - row[4])
         return replace(self, heat=self.heat.added(row if believable else None, hours))
+
+    @property
+    def more_sun(self) -> float | None:
+        """The share by which the field gives more, if that is known without the ORC's curve."""
+        found = self.sun.solved(_DOUBT_H[:1])
+        return found[0] if found else None
 
     def with_sun(self, expected: float, found: float, hours: float) -> Self:
         """Both are shares of the field's heat in full sun."""
@@ -89,9 +97,10 @@ class Evidence:
         return replace(self, full_levels=(*self.full_levels, share)[-_KEPT_LEVELS:])
 
     def correction(self, orc: Orc) -> Correction:
-        [collector] = self.sun.solved(_DOUBT_H[:1]) or [self.sun_share - 1]
+        *of_heat, beside = self.heat.solved(_DOUBT_H) or [0.0]
+        collector = beside + self.sun_share - 1 if self.more_sun is None else self.more_sun
         tank = median(self.full_levels) - 1 if len(self.full_levels) >= _ENOUGH_LEVELS else 0.0
-        found = Correction(*map(_bounded, self.heat.solved(_DOUBT_H) or ()))
+        found = Correction(*map(_bounded, of_heat))
         lowest_kw, highest_kw = found.heat_kw(orc, np.array([orc.min_kw, orc.max_kw]), 20.0)
         rise_kw = orc.points[-1][1] - orc.points[0][1]
         possible = highest_kw - lowest_kw >= _LEAST_RISE * rise_kw and highest_kw > orc.max_kw

@@ -27,7 +27,8 @@ _AGREES = 0.05
 """A heat meter that is further from the ORC's curve says nothing about the field."""
 _DIM = 0.1
 """Of the field's heat in full sun. Less says too little."""
-_TRY_MORE, _TRY_AGAIN_S = 1.1, 20 * 3600
+_TRY_MORE, _TRY_AGAIN_S, _TRY_SOONER_S = 1.1, 7 * 86_400, 20 * 3600
+"""The last is for a share below the scenario's, which a passing fault may have caused."""
 
 
 class _Seen(NamedTuple):
@@ -144,36 +145,34 @@ class LearningMeter(RunMeter):
     def _with_spell(self, evidence: Evidence, reading: OrcReading, *, running: bool) -> Evidence:
         """A setpoint holds up to the reading that shows it, and the weather from the one before."""
         lengths, befores, afters = (np.array(each) for each in zip(*self._spell, strict=True))
-        hours = float(lengths.sum())
+        hours, known, full_kw = float(lengths.sum()), self._known[1], self._full_sun_kw
         before, mean = (_Seen(*(lengths @ each / hours).tolist()) for each in (befores, afters))
         heat_kw, alone = mean.heat_in_kw if running else 0.0, not (before.shared or mean.shared)
-        believed_kw = float(self._known[1].heat_kw(self._orc, mean.net_kw, mean.air_c)) * running
-        agrees = abs(heat_kw - believed_kw) <= _AGREES * believed_kw
-        if self._tank.capacity_kwh:
-            levels_kwh = [
-                self._spell[0][1].level_kwh,
-                *(seen.level_kwh for _, _, seen in self._spell),
-            ]
-            rise_kw = (
-                levels_kwh[-1] - levels_kwh[0]
-            ) / hours + before.level_kwh * self._tank.loss_per_hour
-            sun_kw = before.sun_kw * (1 + self._known[1].collector)
-            if self._is_first and not np.isnan(levels_kwh).any():
-                expected_kw = sun_kw - believed_kw
-                evidence = self._with_level(
-                    evidence, reading, levels_kwh, expected_kw * hours * alone
-                )
-            if alone and self._is_between_ends(evidence, levels_kwh) and not isnan(sun_kw):
+        believed_kw = float(known.heat_kw(self._orc, mean.net_kw, mean.air_c)) * running
+        levels_kwh = [self._spell[0][1].level_kwh, *(seen.level_kwh for *_, seen in self._spell)]
+        doubted_kw = 0.0
+        if self._tank.capacity_kwh and not np.isnan(levels_kwh).any():
+            rise_kw = (levels_kwh[-1] - levels_kwh[0]) / hours
+            rise_kw += before.level_kwh * self._tank.loss_per_hour
+            if self._is_first:
+                expected_kwh = (before.sun_kw * (1 + known.collector) - believed_kw) * hours * alone
+                evidence = self._with_level(evidence, reading, levels_kwh, expected_kwh)
+            if alone and self._is_between_ends(evidence, levels_kwh) and not isnan(before.sun_kw):
+                agrees = abs(heat_kw - believed_kw) <= _AGREES * believed_kw
                 if isnan(heat_kw):
-                    heat_kw = sun_kw - rise_kw
-                elif self._is_first and agrees and before.sun_kw > _DIM * self._full_sun_kw:
-                    shares = (kw / self._full_sun_kw for kw in (before.sun_kw, rise_kw + heat_kw))
-                    evidence = evidence.with_sun(next(shares), next(shares), hours)
-        elif running and alone and self._is_first and mean.sun_kw > _DIM * self._full_sun_kw:
+                    more = evidence.more_sun
+                    heat_kw = before.sun_kw * (1 + (more or 0.0)) - rise_kw
+                    doubted_kw = before.sun_kw * (more is None and self._is_first)
+                elif self._is_first and agrees and before.sun_kw > _DIM * full_kw:
+                    gained_kw = rise_kw + heat_kw
+                    evidence = evidence.with_sun(
+                        before.sun_kw / full_kw, gained_kw / full_kw, hours
+                    )
+        elif running and alone and self._is_first and mean.sun_kw > _DIM * full_kw:
             evidence = self._without_a_tank(evidence, mean, reading.time.timestamp())
-        if running and not isnan(heat_kw):
-            evidence = evidence.with_heat(self._orc, mean.net_kw, heat_kw, mean.air_c, hours)
-        return evidence
+        if not running or isnan(heat_kw):
+            return evidence
+        return evidence.with_heat(self._orc, mean.net_kw, heat_kw, mean.air_c, hours, doubted_kw)
 
     def _is_between_ends(self, evidence: Evidence, levels_kwh: list[float]) -> bool:
         """A full tank hides the sun, and an empty one what the ORC would have taken."""
@@ -210,10 +209,8 @@ class LearningMeter(RunMeter):
             return replace(
                 evidence, sun_share=(evidence.sun_share + share) / 2, starved_at_s=time_s
             )
-        if (
-            share >= _NEARLY * evidence.sun_share
-            and abs(time_s - evidence.starved_at_s) > _TRY_AGAIN_S
-        ):
+        wait_s = _TRY_AGAIN_S if evidence.sun_share >= _NEARLY else _TRY_SOONER_S
+        if share >= _NEARLY * evidence.sun_share and abs(time_s - evidence.starved_at_s) > wait_s:
             return replace(evidence, sun_share=_TRY_MORE * share)
         return evidence
 

@@ -29,6 +29,7 @@ def heats(multiple):
         ({"orc": {"efficiency": 0.125}}, True, heats(1.25)),
         ({"orc": {"efficiency": 0.075}}, False, heats(0.75)),
         ({"collector": {"efficiency": 0.75}}, True, {"collector_heat": 0.8}),
+        ({"collector": {"efficiency": 0.45}}, False, {"collector_heat": 1.33}),
         ({"tank": {"capacity_kwh": 375}}, True, {"tank_capacity": 0.8}),
         ({"tank": {"capacity_kwh": 225}}, True, {"tank_capacity": 1.33}),
         ({"orc": {"efficiency": 0.0625}}, True, heats(0.63)),

@@ -15,6 +15,7 @@ from controller.market.bidder import Bidder
 from controller.runtime.errors import ServiceError
 from controller.runtime.workers import WorkerError, Workers
 from solver.assets import Site
+from solver.assets.spare import with_spare_sold
 from solver.inputs import Commodity, Floats, Inputs
 from solver.market import Trade, savings
 from solver.market.bids import Agreement, Bid, Quote
@@ -23,7 +24,6 @@ from solver.milp.effort import Effort
 from solver.planning.bidding import bid_of
 from solver.planning.plan import Plan
 from solver.planning.site_planner import plan_site
-from solver.planning.spare import with_spare_sold
 
 _TOLERANCE = 1e-3
 

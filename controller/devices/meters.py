@@ -74,7 +74,8 @@ class HeatTable(HeatNetwork, UnitTable):
         if self.supply_c is None:
             return [Condenser()]
         return_c = self.supply_c - 1e-6 if self.return_c is None else self.return_c
-        return [Condenser(reach=reach(condensing_c(giving), return_c, self.supply_c))]
+        reaches = ((t.unit, reach(condensing_c([t]), return_c, self.supply_c)) for t in giving)
+        return [Condenser(reaches=tuple(reaches))]
 
     def _solar_heat(self, beside: Sequence[UnitTable]) -> list[Asset]:
         field, tank = first(CollectorTable, beside), first(TankTable, beside)

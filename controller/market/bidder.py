@@ -7,13 +7,13 @@ from datetime import timedelta
 
 from controller.runtime.workers import WorkerError, Workers
 from solver.assets import Site
+from solver.assets.spare import spare_of
 from solver.inputs import Inputs
 from solver.market.bids import Bid, Quote
 from solver.milp.effort import Effort
 from solver.planning.bidding import answer, bid_of
 from solver.planning.plan import Plan
 from solver.planning.site_planner import plan_site, sketch_site
-from solver.planning.spare import spare_of
 
 _log = logging.getLogger(__name__)
 _SKETCH = Effort(timedelta(milliseconds=500), exact_steps=4, on_or_off=False)

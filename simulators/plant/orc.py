@@ -1,5 +1,6 @@
 """A simulated ORC: the planner's curve, or the detailed machine."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from math import exp
@@ -71,17 +72,17 @@ class SimulatedOrc(Part):
 
     def flow(self, ambient: Ambient) -> Flow:
         net_kw, heat_kw = self._now(ambient)
-        earlier_kw = sum(orc.flow(ambient).heat_kw for orc in self._earlier)
-        return Flow(
-            net_kw,
-            self._to_the_bus_kw(heat_kw - net_kw if net_kw > 0 else 0.0, earlier_kw, ambient),
-        )
+        earlier_kw = {str(orc._device): orc.flow(ambient).heat_kw for orc in self._earlier}
+        rejected_kw = heat_kw - net_kw if net_kw > 0 else 0.0
+        return Flow(net_kw, self._to_the_bus_kw(rejected_kw, earlier_kw, ambient))
 
     def advance(self, hours: float, ambient: Ambient) -> Flow:
         orc = self._orc
         heat_kw = max(self._loop.level_kwh - orc.stop_kwh, 0.0) / hours
         warming_h = min(self._warming_h if self.running else in_hours(self._warm_up), hours)
-        if warming_h < hours:
+        if orc.warm_up and heat_kw * hours < orc.warming_kw * warming_h - 1e-6:
+            heat_kw = 0.0
+        elif warming_h < hours:
             heat_kw = (heat_kw * hours - self._warming_kw(ambient) * warming_h) / (
                 hours - warming_h
             )
@@ -96,7 +97,7 @@ class SimulatedOrc(Part):
         rejected_kw = (
             self._loop.draw(self._heat_kw(net_kw, ambient) * making_h) - made_kwh
         ) / hours
-        earlier_kw = sum(each._given_kw for each in self._earlier)
+        earlier_kw = {str(each._device): each._given_kw for each in self._earlier}
         self._given_kw = self._to_the_bus_kw(rejected_kw, earlier_kw, ambient)
         self._loop.rejected_kw[self._device] = rejected_kw - self._given_kw
         self.running_cost += orc.cost_per_net_kwh * made_kwh
@@ -143,9 +144,13 @@ class SimulatedOrc(Part):
             self._orc.warming_kw if self._orc.warm_up else self._heat_kw(self._orc.min_kw, ambient)
         )
 
-    def _to_the_bus_kw(self, rejected_kw: float, earlier_kw: float, ambient: Ambient) -> float:
-        wanted_kw = self._condenser.reach * ambient.heat_demand_kw if self._condenser else 0.0
-        return max(min(self._orc.heat_share * rejected_kw, wanted_kw - earlier_kw), 0.0)
+    def _to_the_bus_kw(
+        self, rejected_kw: float, earlier_kw: Mapping[str, float], ambient: Ambient
+    ) -> float:
+        if not (self._condenser and self._orc.heat_share):
+            return 0.0
+        room_kw = self._condenser.room_kw(self._device, earlier_kw, ambient.heat_demand_kw)
+        return min(self._orc.heat_share * rejected_kw, float(room_kw))
 
     def _switch(self, *, on: bool, hours: float) -> None:
         starved = self.running and not on and self.setpoint_kw > 0 and not self.tripped

@@ -60,8 +60,8 @@ class SiteModel(Program):
         """Heat at the temperature of the site's heat demand."""
         self.rejected_kw = Expression()
         """What condensers give off."""
-        self.recoverable_kw = Expression()
-        """The part of that which can go to the heat bus."""
+        self.recoverable_kw: dict[str, Expression] = {}
+        """By unit, the part of that which can go to the heat bus."""
         self.flows_of = defaultdict[str, list[tuple[Variable, Variable]]](list)
         """By kind, what the units so far take and give, for a rule that ties them together."""
         self.may_go_short_kw: Floats = np.maximum(inputs.demand_kw, 0)
@@ -79,8 +79,8 @@ class Replay:
         self.schedule = schedule
         self.unserved = Penalty(inputs)
         self.power_kw = -inputs.demand_kw
-        self.solar_kw, self.heat_kw = np.zeros((2, inputs.steps))
-        self.rejected_kw, self.recoverable_kw = np.zeros((2, inputs.steps))
+        self.solar_kw, self.heat_kw, self.rejected_kw = np.zeros((3, inputs.steps))
+        self.recoverable_kw: dict[str, Floats] = {}
         self.solar_scale_kw: Floats = np.zeros(inputs.steps)
         self.heat_scale_kw = self.solar_scale_kw
         """How much passes each of the two buses, which sets how closely it must balance."""

@@ -56,7 +56,7 @@ def with_whole_counts(matrix: Matrix, columns: Sequence[int], effort: Effort) ->
         ):
             break
         _, _, node, solution = heapq.heappop(heap)
-        column = fractional(solution)[0]
+        column = np.intp(fractional(solution)[0])
         lower, upper = node.lower.copy(), node.upper.copy()
         lower[column], upper[column] = ceil(solution.values[column]), floor(solution.values[column])
         for child in (replace(node, upper=upper), replace(node, lower=lower)):

@@ -112,7 +112,7 @@ HEAT = {"heat_demand_kw": 40, "heat_buy_per_kwh": 0.1, "heat_sell_per_kwh": 0}
 @pytest.mark.parametrize(("reach", "share", "kw"), [(1, 1, 40), (0.25, 1, 10), (1, 0.2, 18)])
 def test_the_condenser_serves_the_heat_demand_as_far_as_it_can(reach, share, kw):
     boiler = Boiler(max_kw=99, gas_per_kwh=0.09, is_backup=True)
-    site = sunny(orc(heat_share=share), Condenser(reach=reach), boiler, HeatNetwork())
+    site = sunny(orc(heat_share=share), Condenser(reaches=(("orc", reach),)), boiler, HeatNetwork())
     now = given(HEAT, sun=100)
     schedule = plan_site(site, now, Effort()).schedule
     assert (schedule.condenser_kw, schedule.heat_import_kw) == (approx([kw]), approx([40 - kw]))
@@ -132,6 +132,37 @@ def test_a_cool_condenser_only_preheats_the_water(condensing_c, share):
     water = HotWater(low_tank_litres=500, condensing_c=condensing_c)
     planned = plan_site(sunny(orc(), water), given({"hot_water_l_h": 100}, sun=90), Effort())
     assert planned.schedule.low_water_kw == approx([share * 100 * water.kwh_per_l])
+
+
+@pytest.mark.parametrize(("cool_reach", "demand_kw"), [(1.0, 60), (0.25, 60), (0.25, 100)])
+def test_two_orcs_share_the_heat_demand_and_a_cool_one_does_not_hold_a_hot_one_back(
+    cool_reach, demand_kw
+):
+    pair = [orc(name=name, max_kw=6, heat_share=1) for name in ("cool", "hot")]
+    fuel, condenser = (
+        HeatSource(steady_kw=200, cost_per_kwh=0.05),
+        Condenser(reaches=(("cool", cool_reach),)),
+    )
+    site, now = (
+        Site("a", [fuel, *pair, condenser, HeatNetwork()]),
+        given(HEAT | {"heat_demand_kw": demand_kw}),
+    )
+    schedule = plan_site(site, now, Effort()).schedule
+    assert schedule.condenser_kw == approx([min(demand_kw, 54 + cool_reach * demand_kw)])
+    assert sum(by_value(site, now).values()) == approx(schedule.orc_kw[0], abs=0.2)
+
+
+def test_it_is_not_started_without_the_heat_for_its_warm_up():
+    site, now = (
+        Site("a", [HeatSource(steady_kw=120), orc(warm_up="2h", warm_up_kwh=250)]),
+        given(buy=[0.3] * 9),
+    )
+    assert by_value(site, now, overrides_kw={"orc": 5})["orc"] == 0
+
+
+def test_sizing_knows_the_limit_that_the_air_sets():
+    machine = orc(by_air=((10.0, 1.0), (35.0, 0.7))).for_sizing(is_candidate=True)
+    assert made_kw(sunny(machine), given({"air_c": 35}, sun=200)) == approx([7])
 
 
 POOR = orc(min_kw=1, part_load=((1.0, 60.0), (10.0, 100.0)))

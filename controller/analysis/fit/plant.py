@@ -58,6 +58,8 @@ class _Plant:
         heat_kw = self._mean("heat_in_kw") if metered else self._heat_by_balance_kw()
         net_kw, air_c = self._mean("power_kw"), self._air_c
         rows = self._running & (heat_kw > net_kw)
+        if np.nansum(net_kw) < 0:
+            raise _CannotTellError("power_kw is mostly below 0; what the ORC makes must be above")
         self._need(rows, "in which the ORC runs steadily, with less power than heat")
         net_kw, heat_kw, air_c = net_kw[rows], heat_kw[rows], air_c[rows]
         if np.ptp(np.percentile(net_kw, [2, 98])) < 0.2 * net_kw.max():
@@ -292,7 +294,7 @@ class _Plant:
         )
         if others and not self.log.has("other_kw"):
             raise _CannotTellError(
-                "other units share the tank; log their heat as other_kw, or use the store"
+                "other units feed the tank or draw on it; log their heat as other_kw"
             )
         assert self.log.times_s is not None
         swing_kwh = abs(rise_kw) * np.diff(self.log.times_s[self.log.firsts], append=np.nan) / 7200

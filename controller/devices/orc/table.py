@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from itertools import pairwise
+from math import inf
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, model_validator
@@ -22,6 +23,7 @@ from solver.parameters import (
     NonNegative,
     Positive,
     Temperature,
+    in_hours,
 )
 from solver.site.asset import Asset
 from solver.site.connections import HeatNetwork
@@ -176,8 +178,14 @@ class OrcTable(UnitTable):
             raise ValueError(
                 "orc.by_source needs a tank with empty_c and full_c, or heat_source.source_c"
             )
-        if self.by_air and not (source or first(CollectorTable, beside)):
-            raise ValueError("orc.by_air needs a collector or a heat_source, with the air_c")
+        field = first(CollectorTable, beside)
+        if self.by_air and not (field or (source and source.has("air_c"))):
+            raise ValueError("orc.by_air needs the air: add a collector, or heat_source.air_c")
+        if self.warm_up_kwh and self.warm_up and source and not (field or tank):
+            if (needed_kw := self.warm_up_kwh / in_hours(self.warm_up)) > (source.steady_kw or inf):
+                raise ValueError(
+                    f"orc.warm_up_kwh takes {needed_kw:g} kW, which the heat_source lacks"
+                )
         if self.heat_share and not any(table.kind == HeatNetwork.kind for table in beside):
             raise ValueError("orc.heat_share needs a heat table, with the demand_kw that it serves")
 

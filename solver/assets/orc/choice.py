@@ -50,7 +50,7 @@ class Choice:
         )
         high_kw = min(high_kw, max(low_kw, float(orc.net_from(max(self.left_kw, 0.0), air_c))))
         loads_kw = np.concatenate((low_kw + (high_kw - low_kw) * _LOADS, *marks_kw))
-        loads_kw = loads_kw.clip(low_kw, high_kw)
+        loads_kw = np.append(loads_kw, self.guide.planned_kw(orc)).clip(low_kw, high_kw)
 
         gain, heat_kw = self._earnings.running(loads_kw)
         lasting = (max(self.left_kw - orc.stop_kwh / hours, 0.0) / heat_kw.clip(1e-9)).clip(max=1)
@@ -119,6 +119,13 @@ class Choice:
         condenser, heat_prices = moment.site.get(Condenser), guide.inputs.heat_buy_per_kwh
         if not (condenser and orc.heat_share and moment.site.heat and heat_prices is not None):
             return Earnings(orc, power, now.air_c)
-        unmet_kw = max(now.heat_demand_kw - max(guide.planned("solar_heat_kw"), 0.0), 0.0)
+        others_kw = {}
+        for other in (each for each in moment.site.all(OrcModel) if each is not orc):
+            offer = moment.offers.get(other.unit)
+            net_kw = offer.usual_kw if offer else guide.planned_kw(other)
+            others_kw[other.unit] = other.recoverable_kw(net_kw, now.air_c)
+        unmet_kw = now.heat_demand_kw - max(guide.planned("solar_heat_kw"), 0.0)
+        unmet_kw -= float(condenser.usable_kw(others_kw, now.heat_demand_kw))
+        room_kw = float(condenser.room_kw(orc.unit, others_kw, now.heat_demand_kw))
         heat = Supply(np.zeros(0), heat_prices[guide.step, None])
-        return Earnings(orc, power, now.air_c, heat, min(condenser.wanted_kw(moment), unmet_kw))
+        return Earnings(orc, power, now.air_c, heat, max(min(room_kw, unmet_kw), 0.0))

@@ -168,6 +168,9 @@ class Orc(OrcModel, Controlled, Valued):
         # A run may use the last of the heat; a start needs enough for the whole stretch.
         possible_kw = self.most_kw(moment.held) if state.orc_running else most_kw
         hot_enough = state.orc_running or tank_kwh(moment.now.state) >= self.start_kwh - 1e-6
+        if self.warm_up and not state.orc_running:
+            warming_kw = self.warming_kw * min(in_hours(self.warm_up) / moment.hours, 1.0)
+            hot_enough &= self._heat_kw(moment) >= warming_kw - 1e-6
         if on and hot_enough and possible_kw >= self.min_kw - 1e-6:
             return self.min_kw, max(self.min_kw, most_kw)
         return 0.0, 0.0

@@ -95,7 +95,7 @@ class OrcMachine(Named):
     @property
     def curve(self) -> PartLoad | None:
         """None if the efficiency is always the same."""
-        varies = self.part_load or self.by_air or self.auxiliary_kw
+        varies = self.part_load or self.auxiliary_kw or (self.by_air and self.min_kw)
         return part_load_through(self.points) if varies else None
 
     def heat_for(self, net_kw: Factor, air_c: Factor | None = None) -> Floats:
@@ -107,6 +107,11 @@ class OrcMachine(Named):
         if curve := self.curve:
             return curve.net_from(heat_kw, self.shift_kw(air_c))
         return np.multiply(heat_kw, self.efficiency)
+
+    def recoverable_kw(self, net_kw: Factor, air_c: Factor | None) -> Floats:
+        """What its condenser can give to the heat bus."""
+        net_kw = np.maximum(net_kw, 0.0)
+        return np.asarray(self.heat_share * (self.heat_for(net_kw, air_c) - net_kw))
 
     def shift_kw(self, air_c: Factor | None) -> Factor:
         """What the air adds to the power from any heat. The lowest load keeps half of its heat."""

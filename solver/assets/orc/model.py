@@ -56,7 +56,8 @@ class OrcModel(OrcMachine, Asset):
         return OrcState(bool(on[-1]), since, before.orc_tripped)
 
     def for_sizing(self, *, is_candidate: bool) -> Self:
-        keys = ("min_kw", "part_load", *ON_OFF_KEYS)
+        """Its temperatures still limit its power."""
+        keys = {"min_kw", "part_load", *ON_OFF_KEYS} - {"by_air", "by_source"}
         return self.model_copy(update={key: OrcModel.model_fields[key].default for key in keys})
 
     def bound_worth(self, worth: Worth) -> None:
@@ -75,7 +76,12 @@ class OrcModel(OrcMachine, Asset):
     def constrain(self, model: SiteModel) -> None:
         inputs, state = model.inputs, self.state_in(model.inputs.state)
         most_kw, own_kw = self.max_kw * (not state.orc_tripped), self.standby_kw + self.auxiliary_kw
-        net = model.variable(self.key("orc_kw"), lower=0.0 - own_kw, upper=most_kw)
+        limit_kw = (
+            most_kw
+            if self.min_kw
+            else np.clip(self.limit_kw(inputs.air_c, inputs.own.get(SOURCE_C)), 0, most_kw)
+        )
+        net = model.variable(self.key("orc_kw"), lower=0.0 - own_kw, upper=limit_kw)
         output: Expression = net
         making: Expression | float = 1.0
         warming = Expression()
@@ -92,7 +98,7 @@ class OrcModel(OrcMachine, Asset):
         model.solar_kw -= heat + warming * self.warming_kw if self.warm_up else heat
         model.rejected_kw += heat - output
         if self.heat_share:
-            model.recoverable_kw += (heat - output) * self.heat_share
+            model.recoverable_kw[self.unit] = (heat - output) * self.heat_share
         model.pay(output * self.cost_per_net_kwh * inputs.hours)
 
     def _commit(self, model: SiteModel) -> tuple[Variable, Expression]:
@@ -182,7 +188,7 @@ class OrcModel(OrcMachine, Asset):
         replay.power_kw += net
         replay.solar_kw -= heat + warming * self.warming_kw if self.warm_up else heat
         replay.rejected_kw += heat - output
-        replay.recoverable_kw += (heat - output) * self.heat_share
+        replay.recoverable_kw[self.unit] = (heat - output) * self.heat_share
         replay.running_cost += self.cost_per_net_kwh * replay.energy(output)
         if state.orc_tripped:
             replay.flags.append(f"{self.label} has tripped and is planned off")

@@ -115,6 +115,8 @@ def runs_of(orc: OrcModel, valuation: Valuation) -> RunValues:
     warming = None
     if orc.warm_up:
         shares = (in_hours(orc.warm_up) / inputs.hours).clip(max=1)
+        needed_kwh = orc.stop_kwh + orc.warming_kw * _by_step(shares) * hours
+        start_cost = start_cost - IMPOSSIBLE * (spare_kwh < needed_kwh - 1e-9)
         warming = choices(earnings.taking(orc.auxiliary_kw, once), orc.warming_kw), shares
     switching = Switching(
         in_hours(orc.shortest_run),
@@ -138,9 +140,18 @@ def _earnings(orc: OrcModel, valuation: Valuation) -> Earnings:
     power = _expected_too(valuation.spare(Commodity.POWER, without=orc), orc.max_kw)
     if not (condenser and orc.heat_share and valuation.site.heat):
         return Earnings(orc, power, air_c)
-    heat = _expected_too(valuation.spare(Commodity.HEAT, without=condenser), orc.points[-1][1])
-    wanted_kw = condenser.reach * _with_mean(valuation.ensemble["heat_demand_kw"].T).clip(0)
-    return Earnings(orc, power, air_c, heat, wanted_kw)
+    others = (each for each in valuation.site.all(OrcModel) if each.unit != orc.unit)
+    others_kw = {
+        each.unit: each.recoverable_kw(each.power_in(valuation.schedule), inputs.air_c)[:, None]
+        for each in others
+    }
+    demand_kw = valuation.ensemble["heat_demand_kw"].T
+    edges_kw, prices = valuation.spare(Commodity.HEAT, without=condenser)
+    edges_kw = edges_kw + condenser.usable_kw(others_kw, demand_kw)[..., None]
+    heat = _expected_too(Supply(edges_kw, prices), orc.points[-1][1])
+    return Earnings(
+        orc, power, air_c, heat, _with_mean(condenser.room_kw(orc.unit, others_kw, demand_kw))
+    )
 
 
 def _fixed_loads_kw(orc: OrcModel, power: Supply) -> Floats:

@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.assets import Collector, HeatSource, Orc, Pv
+from solver.assets.collector import Collector
+from solver.assets.heat_source import HeatSource
+from solver.assets.orc import Orc
+from solver.assets.pv import Pv
 from solver.inputs import Floats, Inputs
 from solver.market.terms import Spare
 from solver.planning.plan import Plan, check_schedule
@@ -67,7 +70,7 @@ def _more(site: Site, inputs: Inputs, schedule: Schedule) -> list[_More]:
     heat_kw = sum(_unused_kw(site, inputs, schedule).values(), 0 * inputs.hours)
     room_kw = (site.grid.most_export_kw - schedule["export_kw"]).clip(0)
     room_kw = np.where(schedule["import_kw"] > _NEGLIGIBLE_KW, 0.0, room_kw)
-    more = []
+    more: list[_More] = []
     for array in arrays:
         added_kw = np.minimum(inputs.required(array.available) - array.power_in(schedule), room_kw)
         added_kw = np.where(added_kw > _NEGLIGIBLE_KW, added_kw, 0.0)

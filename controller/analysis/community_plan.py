@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
 from time import monotonic
@@ -39,6 +39,8 @@ class MemberPlan:
     transfer: float
     """What it receives so that no member loses by coordination."""
     peer_heat_kw: Floats
+    spare_cost: float = 0.0
+    """What it costs, at its own tariff, to make the spare energy that it has sold."""
 
     @property
     def bill(self) -> float:
@@ -110,12 +112,17 @@ async def plan_community(
     inputs = inputs or [member.inputs(horizon) for member in scenario.members]
     bidders = await asyncio.gather(*map(alone, scenario.members, inputs))
     agreement = await _agree(scenario, horizon, {b.site.name: b for b in bidders}, workers)
-    plans = [bidder.plans[agreement.rounds.get(bidder.site.name, 0)] for bidder in bidders]
+    plans = agreed = [bidder.plans[agreement.rounds.get(bidder.site.name, 0)] for bidder in bidders]
     if scenario.market.mode == "residual":
         _, sold_kw = Flows(horizon, scenario.zone, "", [], agreement.trades).traded_kw()
         each = zip(bidders, plans, strict=True)
         plans = [with_spare_sold(b.site, b.inputs, plan, sold_kw[b.site.name]) for b, plan in each]
-    return priced(scenario, horizon, inputs, plans, agreement)
+    whole = priced(scenario, horizon, inputs, plans, agreement)
+    members = [
+        replace(member, spare_cost=member.plan.objective - plan.objective)
+        for member, plan in zip(whole.members, agreed, strict=True)
+    ]
+    return replace(whole, members=members)
 
 
 def priced(

@@ -47,7 +47,7 @@ def _site_document(member: MemberPlan) -> dict[str, object]:
     return {
         "status": plan.status,
         "gap": plan.gap,
-        "objective": plan.objective,
+        "objective": plan.objective - member.spare_cost,
         "bill": member.bill,
         "transfer": member.transfer,
         "grid_only_cost": member.flows.grid_only_cost,

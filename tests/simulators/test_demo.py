@@ -12,6 +12,7 @@ def test_the_built_in_demo_shows_each_bill_and_labels_its_data():
         assert words in result.stdout
 
 
+@pytest.mark.long
 def test_the_demo_runs_a_plant_that_is_late_and_sleeps():
     options = ("--start", "2026-06-01", "--days", 1)
     demo = invoke_json("sorc-sim", "demo", ROOT / "examples/village.toml", *options)

@@ -24,6 +24,7 @@ def test_the_controller_passes_every_drill():
         ("controller-lost", Endpoint, "_lease", lambda endpoint, driven: driven.last),
     ],
 )
+@pytest.mark.long
 def test_a_drill_goes_red_when_a_guard_is_broken(tmp_path, monkeypatch, name, owner, guard, broken):
     monkeypatch.setattr(owner, guard, broken)
     result = invoke("sorc-sim", "drill", "--only", name, "--lease", "3s", "--junit", tmp_path / "x")

@@ -60,6 +60,7 @@ async def test_the_live_loop_trades_heat_and_meters_it(tmp_path, workers):
     assert rig.status.degraded
 
 
+@pytest.mark.long
 def test_the_campus_runs_over_grpc_and_closes_its_balances(tmp_path):
     demo = invoke_json(
         "sorc-sim", "demo", EXAMPLES / "campus.toml", "--days", 2, "--report", tmp_path

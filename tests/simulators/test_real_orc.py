@@ -135,6 +135,7 @@ async def test_a_long_warm_up_is_no_fault_and_the_plant_does_what_was_planned(tm
     assert (field.plant.orc.starts, field.alarms()) == (1, {})
 
 
+@pytest.mark.long
 async def test_passing_clouds_do_not_make_it_cycle(tmp_path, workers):
     """It has no minimum times and no start cost, and its tank holds under an hour of heat."""
     orc = {"part_load": [[1.5, 32], [5, 50]]}
@@ -219,6 +220,7 @@ async def test_a_source_that_varies_is_measured_and_followed(tmp_path, workers):
 
 
 @pytest.mark.parametrize("cost", [0, 0.022])
+@pytest.mark.long
 def test_a_backtest_of_a_heat_source_bills_its_fuel_as_the_plan_does(tmp_path, cost):
     site = {
         "name": "a",

@@ -180,6 +180,7 @@ def test_it_starts_on_the_sun_and_the_tank_as_measured_whatever_was_planned(sun,
     assert by_value(site, forecast, **measured)["orc"] == approx(kw)
 
 
+@pytest.mark.long
 def test_planning_by_the_values_of_runs_comes_close_to_cbcs_optimum():
     rng, lost, worth = np.random.default_rng(2), 0.0, 0.0
     for _ in range(25):

@@ -74,6 +74,7 @@ def test_a_plan_has_the_sums_under_the_old_keys_and_each_unit_apart(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_a_backtest_of_two_of_each_beats_the_rule():
     costs = invoke_json("sorc-sim", "backtest", SAWMILL, "--start", "2026-06-01", "--days", 3)
     assert costs["cost"]["hindsight"] <= costs["cost"]["controller"] < costs["cost"]["rule"]
@@ -176,6 +177,7 @@ async def test_each_battery_of_a_map_has_its_own_registers(tmp_path):
         assert plant.read(old).power_kw == 0
 
 
+@pytest.mark.long
 def test_an_order_reaches_the_battery_that_it_names_through_the_gateway(tmp_path, processes):
     document, listen, metrics = map_of_two_batteries(), free_address(), free_address()
     map_path = write_toml(tmp_path / "map.toml", document)
@@ -195,6 +197,7 @@ def test_an_order_reaches_the_battery_that_it_names_through_the_gateway(tmp_path
     assert {"old", "new"} <= set(answer("sorc", "probe", document["listen"])["devices"])
 
 
+@pytest.mark.long
 def test_an_endpoint_that_knows_no_units_is_not_taken_for_two(tmp_path, processes):
     listen, plant = free_address(), free_address()
     (tmp_path / "plant").mkdir()

@@ -69,6 +69,7 @@ def test_the_front_has_no_point_that_is_only_weakly_efficient():
     assert found.compromise == approx((0.05, 0.625), abs=1e-3)
 
 
+@pytest.mark.long
 def test_the_monte_carlo_check_is_seeded_and_without_errors_finds_the_base(tmp_path):
     def check(*options):
         return invoke_json(

@@ -31,6 +31,7 @@ async def test_it_only_reads_unless_it_may_move_the_plant(tmp_path):
         ("_lease", lambda _, driven: driven.last, "battery: takes a release"),
     ],
 )
+@pytest.mark.long
 async def test_an_endpoint_that_breaks_a_rule_fails(tmp_path, monkeypatch, guard, broken, failing):
     document = example_map("modbus")
     del document["orc"]

@@ -35,12 +35,14 @@ def heats(multiple):
         ({"orc": {"efficiency": 0.0625}}, True, heats(0.63)),
     ],
 )
+@pytest.mark.long
 async def test_it_finds_what_is_wrong_and_nothing_else(tmp_path, workers, wrong, metered, expected):
     rig = plant(tmp_path, workers, traits={"orc_reports_heat": metered}, **wrong)
     await rig.tick(48 * (4 if "tank" in wrong else 2))
     assert learnt(rig) == approx(expected, abs=0.025)
 
 
+@pytest.mark.long
 async def test_it_stops_running_at_loads_that_turn_out_to_be_poor(tmp_path, workers):
     small = {"collector": PLANT["collector"] | {"area_m2": 150}}
     truth = PLANT | small | {"orc": {"part_load": [[0.01, 30], [10, 100]]}}
@@ -94,6 +96,7 @@ def noise():
     [lambda kw: 0.0, lambda kw: 1000 * kw, lambda kw: 75.0, noise(), lambda kw: 3 * kw],
     ids=["dead", "watts", "stuck", "noise", "threefold"],
 )
+@pytest.mark.long
 async def test_a_bad_heat_meter_changes_nothing(tmp_path, workers, heat_kw):
     rig = plant(tmp_path, workers)
     read = rig.plant.read
@@ -109,6 +112,7 @@ async def test_a_bad_heat_meter_changes_nothing(tmp_path, workers, heat_kw):
     assert learnt(rig) == {}
 
 
+@pytest.mark.long
 async def test_a_stuck_level_is_no_full_tank(tmp_path, workers):
     rig = plant(tmp_path, workers)
     misread(rig, ORC, tank_kwh=200.0)

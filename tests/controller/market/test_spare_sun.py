@@ -65,6 +65,7 @@ async def test_the_loop_delivers_the_spare_sun_that_it_has_sold(tmp_path, worker
         decode_bid(message, "")
 
 
+@pytest.mark.long
 def test_the_reference_community_trades_when_the_grid_pays_nothing(tmp_path):
     path = case(tmp_path, "community", unpaid=(r"sell_per_kwh = [^\n]*", "sell_per_kwh = 0"))
     options = ("--start", "2024-07-15", "--steps", 48, "--market")

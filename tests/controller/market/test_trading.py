@@ -15,6 +15,7 @@ HOUR, MINUTE = timedelta(hours=1), timedelta(minutes=1)
 
 
 @pytest.mark.parametrize("day", ["2024-01-15", "2024-04-15", "2024-07-15", "2024-10-14"])
+@pytest.mark.long
 def test_coordination_takes_99_percent_of_the_joint_gain(day):
     path, start = reference("cases/community.toml"), f"{day}T00:00Z"
     off, coordinated = (

@@ -118,6 +118,7 @@ async def test_a_shadow_run_before_the_first_live_one_is_not_billed(books):
     assert books.billed()[0] == approx(10)
 
 
+@pytest.mark.long
 async def test_energy_waits_for_a_price_that_is_pushed_late(books):
     prices_until(books, 2)
     async with books.running():
@@ -148,6 +149,7 @@ async def test_a_price_that_is_pushed_more_than_a_week_late_is_still_used(books)
     assert books.billed()[0] == approx(2420)
 
 
+@pytest.mark.long
 async def test_energy_waits_for_a_price_file_that_covers_an_outage(books):
     prices_until(books, 3)
     await books.run(HOUR)
@@ -160,6 +162,7 @@ async def test_energy_waits_for_a_price_file_that_covers_an_outage(books):
 
 
 @pytest.mark.parametrize("restarts", [False, True])
+@pytest.mark.long
 async def test_a_clock_that_is_a_day_ahead_for_ten_minutes(books, restarts):
     async with books.running():
         await books.live(80 * MINUTE)

@@ -85,6 +85,12 @@ class Controller:
         for observer in self.after_dispatch:
             observer(now)
 
+    def before_stopping(self) -> None:
+        """The next run could not know of a jump of the clock since the last tick."""
+        self._allow_for_jumps()
+        for site in self.sites.values():
+            self.journal.note_usage(site.name, site.usages)
+
     def take(self, site: str, reading: Reading, control: Control | None, now: datetime) -> bool:
         """Take in a reading. False if it is passed over."""
         if taken := self._take(site, reading, control, now):

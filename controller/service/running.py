@@ -83,6 +83,7 @@ async def serve_controller(
             scenario, identity, workers, market, journal, shadow=shadow, clock=clock
         )
         orphans = await resume(controller, database)
+        stack.callback(controller.before_stopping)
         services.append(IngestService(controller, clock).service)
         services.append(OperateService(controller, clock, orphans).service)
         registry = controller.metrics.registry

@@ -108,4 +108,5 @@ async def run_station(
         station = Station(controller, ledger, *services, wires, clock)
         yield station
         if not station.killed:
+            controller.before_stopping()
             await journal.close()

@@ -121,3 +121,8 @@ async def test_a_violation_is_replayed_by_its_seed_and_faults(monkeypatch):
 )
 def test_an_orc_has_its_rest(seed, faults):
     assert invoke_json("sorc-sim", "soak", "--seed", seed, "--faults", faults)["violations"] == []
+
+
+@pytest.mark.long
+def test_a_jump_of_the_clock_just_before_a_restart_does_not_end_an_orcs_rest():
+    assert invoke_json("sorc-sim", "soak", "--seed", 1260580400, "--faults", 22)["passed"]

@@ -88,7 +88,7 @@ def on_off() -> Iterator[str]:
     ]
     yield "| solver | first call | median | 99th percentile | sorc is faster by | month's cost |"
     yield "|---|---|---|---|---|---|"
-    for name, run in (("sorc, as the loop plans", replans), ("sorc, exact", exact)):
+    for name, run in (("sorc, short search", replans), ("sorc, exact", exact)):
         yield f"| {name} | {_spread([each.seconds for each in run])} | | {_cost(run):.3f} |"
     yield f"| pypsa | {_against('pypsa', _ON_OFF_HOME, replans, sampled)} | |"
 

@@ -94,7 +94,10 @@ class OrcJudge:
         if scene.blind_jump_s >= before.at_s:
             return True
         if not switch.running:
-            return switch.by_itself or switch.at_s - self._may_stop_s < _EXCUSE_LASTS_S
+            tripped = (
+                scene.plant.last_fault_s(ORC, kind=FaultKind.TRIP) >= switch.at_s - _SWITCH_SLACK_S
+            )
+            return tripped or switch.by_itself or switch.at_s - self._may_stop_s < _EXCUSE_LASTS_S
         unreachable_s = max(scene.plant.last_fault_s(ORC, kind=kind) for kind in _UNREACHABLE)
         if before.by_itself and unreachable_s >= switch.at_s:
             return True  # It came back on a setpoint that nobody could take from it.

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.processes import answer, free_address, invoke, invoke_json, until
 from tests.support.reference import ROOT
 
@@ -19,6 +21,7 @@ def test_init_writes_a_scenario_that_plans_and_never_overwrites(tmp_path):
     assert path.read_text() == "mine"
 
 
+@pytest.mark.long
 def test_the_scenario_from_init_runs_live_and_the_example_client_steers_it(tmp_path, processes):
     invoke("sorc", "init", path := tmp_path / "community.toml")
     listen, text = free_address(), path.read_text().replace('"5s"', '"0.5s"')

@@ -5,6 +5,7 @@ from tests.support.processes import invoke, invoke_json
 from tests.support.reference import ROOT, reference
 
 
+@pytest.mark.long
 def test_the_built_in_demo_shows_each_bill_and_labels_its_data():
     result = invoke("sorc-sim", "demo", "--days", 1)
     assert result.exit_code == 0, result.output

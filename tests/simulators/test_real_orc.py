@@ -187,6 +187,7 @@ async def test_a_gateway_reads_temperatures_and_heat(tmp_path):
 
 @pytest.mark.parametrize("traits", [{}, LATE_PLANT])
 @pytest.mark.parametrize(("condensing_c", "boiler_kw"), [(80, 0), (55, 30), (30, 40)])
+@pytest.mark.long
 async def test_the_condenser_spares_the_boiler_where_it_is_hot_enough(
     tmp_path, workers, traits, condensing_c, boiler_kw
 ):

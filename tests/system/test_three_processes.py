@@ -47,6 +47,7 @@ def test_controller_gateway_and_plc_survive_each_being_killed(tmp_path, processe
     assert [process.poll() for process in running.values()] == [None] * 3
 
 
+@pytest.mark.long
 def test_mbpoll_reads_the_controllers_setpoint_from_the_registers(tmp_path, processes):
     mbpoll, document, listen = system_tool("mbpoll"), example_map("modbus"), free_address()
     map_path, faults = write_toml(tmp_path / "map.toml", document), free_address()

@@ -1,5 +1,6 @@
 import csv
 
+import pytest
 from pytest import approx
 from selenium.webdriver.support.select import Select
 
@@ -33,6 +34,7 @@ def test_the_spreadsheets_agree_with_the_json_and_keep_names_as_text(tmp_path):
     assert sum(float(row["kwh"]) for row in trades) == approx(float(bills[1]["bought_kwh"]))
 
 
+@pytest.mark.long
 def test_the_page_draws_its_charts_offline_and_shows_names_as_text(tmp_path):
     report(tmp_path)
     with chromium((tmp_path / "out/report.html").as_uri()) as browser:

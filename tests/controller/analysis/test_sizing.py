@@ -118,6 +118,7 @@ def test_bad_investments_are_refused(tmp_path, invest, message):
 
 
 @pytest.mark.parametrize("unit", ["", ", unit = 12.52"])
+@pytest.mark.long
 def test_a_shared_store_brings_no_heat_that_nobody_makes(tmp_path, unit):
     path = case(
         tmp_path, "heat-sizing", whole=("306, annuity = 0.0476", f"306, annuity = 0.0476{unit}")

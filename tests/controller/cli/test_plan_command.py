@@ -20,6 +20,7 @@ from tests.support.scenarios import BATTERY, write_scenario
         ("2024-10-14", 528.409, 389.0020, 378.4),
     ],
 )
+@pytest.mark.long
 def test_the_reference_weeks_match_an_independent_model(day, grid_only, alone, residual):
     plan = invoke_json(
         "sorc", "plan", reference("cases/community.toml"), "--start", f"{day}T00:00Z"

@@ -13,6 +13,7 @@ async def failures(document, **options):
     return [check.name for check in checks if not check.passed]
 
 
+@pytest.mark.long
 async def test_it_only_reads_unless_it_may_move_the_plant(tmp_path):
     async with bench(tmp_path, document := example_map("modbus")) as running:
         assert await failures(document, may_move=False) == []

@@ -64,6 +64,7 @@ async def test_without_a_tank_or_a_heat_meter_it_tries_for_more(tmp_path, worker
     assert learnt(rig) == approx({"collector_heat": 1.33}, abs=0.04)
 
 
+@pytest.mark.long
 async def test_it_follows_drift_shows_it_and_keeps_it_across_a_restart(tmp_path, workers):
     rig = plant(tmp_path, workers)
     async with stored(rig):

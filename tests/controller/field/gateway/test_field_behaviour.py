@@ -69,6 +69,7 @@ async def battery_runs_on(running, heartbeats):
 
 
 @each_protocol
+@pytest.mark.long
 async def test_an_inverter_that_falls_asleep_costs_only_its_own_reading(tmp_path, protocol):
     async with home(tmp_path, home_map(protocol), pv_sleeps=True) as running:
         await running.tell(2)

@@ -149,6 +149,7 @@ async def test_an_opc_ua_float_that_refuses_timestamps_takes_a_setpoint(tmp_path
         assert running.raws() == [12.5, True]
 
 
+@pytest.mark.long
 async def test_opc_ua_needs_the_trusted_certificates_and_the_password(tmp_path, monkeypatch):
     monkeypatch.setenv("PLC_PASSWORD", "right")
     document = example_map("opcua", security="sign", username="sorc", password_env="PLC_PASSWORD")

@@ -103,6 +103,7 @@ async def test_pushed_readings_outlast_a_stop_and_count_once_if_sent_again(books
     assert books.billed() == approx((20, 6))
 
 
+@pytest.mark.long
 async def test_a_shadow_run_takes_nothing_from_the_ledger(books):
     await books.run(2 * HOUR)
     books.clock.advance(2 * DAY)
@@ -112,6 +113,7 @@ async def test_a_shadow_run_takes_nothing_from_the_ledger(books):
     assert books.billed() == approx((520, 520 * TRADED))
 
 
+@pytest.mark.long
 async def test_a_shadow_run_before_the_first_live_one_is_not_billed(books):
     await books.run(2 * HOUR, shadow=True)
     await books.run(HOUR)

@@ -145,6 +145,7 @@ def test_a_search_that_is_cut_short_says_so():
         ({"import_kw": [9, 9, 9]}, "power balance"),
         ({"battery_kwh": [5, 5, 5]}, "energy balance"),
         ({"import_kw": [np.nan] * 3}, "import"),
+        ({"orc_kw": [1, 0, 0]}, "orc_kw"),
     ],
 )
 def test_the_replay_rejects_what_a_solver_wrongly_calls_optimal(changes, complaint):

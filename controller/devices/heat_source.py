@@ -30,10 +30,9 @@ class HeatSourceTable(UnitTable):
     @property
     def steady_kw(self) -> float | None:
         """A plain number needs no sensor, unless a temperature does."""
-        steady = isinstance(self.available_kw, float) and not any(
-            map(self.has, (SOURCE_C, "air_c"))
-        )
-        return self.available_kw if steady and isinstance(self.available_kw, float) else None
+        if self.has(SOURCE_C) or self.has("air_c") or not isinstance(self.available_kw, float):
+            return None
+        return self.available_kw
 
     def check(self, beside: Sequence[UnitTable]) -> None:
         if self.has("air_c") and first(CollectorTable, beside):

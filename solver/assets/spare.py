@@ -33,13 +33,10 @@ def spare_of(site: Site, inputs: Inputs, schedule: Schedule) -> Spare | None:
 
 def with_spare_sold(site: Site, inputs: Inputs, plan: Plan, sold_kw: Floats) -> Plan:
     """The plan in which the site exports all that it has sold to its peers."""
-    columns = dict(plan.schedule.columns)
-    short_kw, unused_kw = (
-        (sold_kw - columns["export_kw"]).clip(0),
-        _unused_kw(site, inputs, plan.schedule),
-    )
+    short_kw = (sold_kw - plan.schedule["export_kw"]).clip(0)
     if short_kw.max() <= 1e-7:
         return plan
+    columns, unused_kw = dict(plan.schedule.columns), _unused_kw(site, inputs, plan.schedule)
     for unit, most_kw in _more(site, inputs, plan.schedule):
         key, added_kw = unit.key(unit.flows[0]), np.minimum(short_kw, most_kw)
         before_kw, short_kw = columns[key], short_kw - added_kw

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -44,7 +45,7 @@ class Log:
     values: Mapping[str, Floats]
 
     def __getitem__(self, name: str) -> Floats:
-        return self.values.get(name, self.values["power_kw"] * np.nan)
+        return self.values[name] if name in self.values else self.values["power_kw"] * np.nan
 
     def has(self, name: str) -> bool:
         return bool(np.isfinite(self[name]).any())
@@ -58,7 +59,7 @@ class Log:
             np.add.reduceat(np.nan_to_num(values), self.firsts) / np.where(known, known, np.nan)
         )
 
-    @property
+    @cached_property
     def firsts(self) -> np.ndarray:
         """The first row of each spell."""
         if self.times_s is None:

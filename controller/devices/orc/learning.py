@@ -56,33 +56,32 @@ class LearningMeter(RunMeter):
         self._has_source = bool(site.get(HeatSource))
         described = (self._orc.points, self._orc.by_air, self._field, self._tank.capacity_kwh)
         self._blank = Evidence(f"{crc32(repr(described).encode()):08x}")
-        self._known: tuple[Evidence, Correction, Mapping[str, float]] = (
-            self._blank,
-            Correction(),
-            {},
-        )
+        self._correction, self._solved_from = Correction(), self._blank
+        self._multiples: Mapping[str, float] = {}
         self._last: tuple[datetime, bool | None, _Seen] | None = None
         self._spell: list[tuple[float, _Seen, _Seen]] = []
         self._level_moved = False
 
     def corrected(self, site: Site) -> Site:
-        correction = self._known[1]
+        correction = self._correction
         return site if correction == Correction() else correction.of_site(site, self._orc.name)
 
     @property
     def corrections(self) -> Mapping[str, float]:
-        return self._known[2]
+        return self._multiples
 
     def learn(self, readings: Mapping[Device, Reading], now: datetime) -> bool:
         if isinstance(reading := readings.get(self._device), OrcReading) and self._orc.max_kw:
             self._gather(reading, readings)
-        evidence, before = self._evidence, self._known[1]
-        if evidence is self._known[0]:
+        if self._evidence is self._solved_from:
             return False
-        found = evidence.correction(self._orc)
-        multiples = self._known[2] if found == before else found.multiples(self._orc)
-        self._known = evidence, found, {k: round(v, 3) for k, v in multiples.items() if v != 1}
-        return found != before
+        self._solved_from, before = self._evidence, self._correction
+        self._correction = self._solved_from.correction(self._orc)
+        if self._correction == before:
+            return False
+        multiples = self._correction.multiples(self._orc)
+        self._multiples = {name: round(each, 3) for name, each in multiples.items() if each != 1}
+        return True
 
     @property
     def _evidence(self) -> Evidence:
@@ -126,7 +125,7 @@ class LearningMeter(RunMeter):
             else 0.0
         )
         if self._field and isinstance(weather, WeatherReading) and not isnan(level_kwh):
-            as_described_kwh = level_kwh / (1 + self._known[1].tank)
+            as_described_kwh = level_kwh / (1 + self._correction.tank)
             sun_kw = float(
                 self._field.available_kw(weather.irradiance_w_m2 or 0.0, air_c, as_described_kwh)
             )
@@ -145,7 +144,7 @@ class LearningMeter(RunMeter):
     def _with_spell(self, evidence: Evidence, reading: OrcReading, *, running: bool) -> Evidence:
         """A setpoint holds up to the reading that shows it, and the weather from the one before."""
         lengths, befores, afters = (np.array(each) for each in zip(*self._spell, strict=True))
-        hours, known, full_kw = float(lengths.sum()), self._known[1], self._full_sun_kw
+        hours, known, full_kw = float(lengths.sum()), self._correction, self._full_sun_kw
         before, mean = (_Seen(*(lengths @ each / hours).tolist()) for each in (befores, afters))
         heat_kw, alone = mean.heat_in_kw if running else 0.0, not (before.shared or mean.shared)
         believed_kw = float(known.heat_kw(self._orc, mean.net_kw, mean.air_c)) * running
@@ -177,8 +176,8 @@ class LearningMeter(RunMeter):
     def _is_between_ends(self, evidence: Evidence, levels_kwh: list[float]) -> bool:
         """A full tank hides the sun, and an empty one what the ORC would have taken."""
         capacity_kwh = self._tank.capacity_kwh
-        lowest_kwh = self._orc.stop_kwh * (1 + self._known[1].tank) + 0.02 * capacity_kwh
-        top = min(evidence.highest_level, 1 + self._known[1].tank) if self._is_first else 1.0
+        lowest_kwh = self._orc.stop_kwh * (1 + self._correction.tank) + 0.02 * capacity_kwh
+        top = min(evidence.highest_level, 1 + self._correction.tank) if self._is_first else 1.0
         return lowest_kwh < min(levels_kwh) and max(levels_kwh) < _NEARLY * top * capacity_kwh
 
     def _with_level(
@@ -195,13 +194,13 @@ class LearningMeter(RunMeter):
                 evidence.with_full_level(levels_kwh[-1] / by_temperature_kwh) if warm else evidence
             )
         stopped = moved and not self._level_moved and rise_kwh > 0.04 * capacity_kwh
-        overfull = (moved or self._level_moved) and lowest * _NEARLY > 1 + self._known[1].tank
+        overfull = (moved or self._level_moved) and lowest * _NEARLY > 1 + self._correction.tank
         at_the_top = stopped and highest >= _NEARLY * evidence.highest_level
         return evidence.with_full_level(highest) if at_the_top or overfull else evidence
 
     def _without_a_tank(self, evidence: Evidence, mean: _Seen, time_s: float) -> Evidence:
         """The setpoint hides any more sun, so a unit that never runs short is asked for more."""
-        heat_kw = float(self._known[1].heat_kw(self._orc, mean.net_kw, mean.air_c))
+        heat_kw = float(self._correction.heat_kw(self._orc, mean.net_kw, mean.air_c))
         share = (heat_kw if isnan(mean.heat_in_kw) else mean.heat_in_kw) / mean.sun_kw
         if not 1 / (1 + MOST) <= share <= 1 + MOST:
             return evidence

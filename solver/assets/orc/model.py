@@ -200,8 +200,11 @@ class OrcModel(OrcMachine, Asset):
         free[0] &= self.key("orc_kw") not in inputs.idle_at_first
         return free & (not state.orc_tripped)
 
+    def _starts(self, state: SiteState, on: np.ndarray) -> np.ndarray:
+        return np.asarray(on & ~np.append(self.state_in(state).orc_running, on[:-1]))
+
     def _warming(self, inputs: Inputs, on: np.ndarray) -> Floats:
-        starts = on & ~np.append(self.state_in(inputs.state).orc_running, on[:-1])
+        starts = self._starts(inputs.state, on)
         shares = enumerate(self._warming_after_start(inputs))
         after_starts = (np.roll(starts, back) * share for back, share in shares)
         return np.asarray(sum(after_starts, on * self._still_warming(inputs)))
@@ -217,7 +220,7 @@ class OrcModel(OrcMachine, Asset):
     def _check_tank(self, replay: Replay, on: np.ndarray) -> None:
         if self.start_kwh or self.stop_kwh:
             level, state = replay.schedule.tank_kwh, replay.inputs.state
-            starts = on & ~np.append(self.state_in(state).orc_running, on[:-1])
+            starts = self._starts(state, on)
             before = np.append(tank_kwh(state), level[:-1])
             replay.within("the tank at a start", before, starts * self.start_kwh, np.inf)
             replay.within("the tank while the ORC runs", level, on * self.stop_kwh, np.inf)

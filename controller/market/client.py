@@ -7,7 +7,7 @@ from typing import Self
 from controller.market import wire
 from controller.market.ledger.records import MeterTotal, Statement
 from controller.market.messages import Clearing, Round
-from controller.runtime.rpc.channel import calling, open_channel
+from controller.runtime.rpc.channel import LastingChannel
 from controller.runtime.rpc.fields import timestamp
 from controller.runtime.security.transport import Transport
 from solver.market.bids import Agreement, Bid
@@ -27,9 +27,8 @@ class MarketClient:
     ) -> None:
         """`step_start` gives the start of the step that holds a moment."""
         self._step_start = step_start
-        self._address, self._timeout_s = address, timeout_s
-        self._channel = open_channel(address, transport)
-        self._stub = MarketServiceStub(self._channel)
+        self._timeout_s = timeout_s
+        self._channel = LastingChannel(address, transport)
 
     async def __aenter__(self) -> Self:
         return self
@@ -40,18 +39,18 @@ class MarketClient:
     async def submit(
         self, start: datetime, number: int, revision: int, bids: Sequence[Bid]
     ) -> None:
-        with calling(self._address):
+        with self._channel.calling() as channel:
             for batch in filter(None, wire.batches(map(wire.encode_bid, bids))):
                 request = pb.SubmitBidsRequest(
                     start=timestamp(start), round=number, revision=revision, bids=batch
                 )
-                await self._stub.SubmitBids(request, timeout=self._timeout_s)
+                await MarketServiceStub(channel).SubmitBids(request, timeout=self._timeout_s)
 
     async def clear(self, start: datetime, number: int, sites: Collection[str]) -> Round | Clearing:
         request = pb.ClearRequest(start=timestamp(start), round=number, sites=sites)
         whole = pb.ClearResponse()
-        with calling(self._address):
-            async for part in self._stub.Clear(request, timeout=self._timeout_s):
+        with self._channel.calling() as channel:
+            async for part in MarketServiceStub(channel).Clear(request, timeout=self._timeout_s):
                 whole.MergeFrom(part)
         quotes = {quote.site: wire.decode_quote(quote) for quote in whole.quotes}
         if whole.HasField("next_round"):
@@ -65,15 +64,20 @@ class MarketClient:
     async def submit_totals(self, totals: Sequence[MeterTotal]) -> Sequence[bool]:
         """Whether each changed anything. Empty from a market that is too old to say."""
         messages = (wire.encode_total(total, self._step_start(total.start)) for total in totals)
-        with calling(self._address):
+        with self._channel.calling() as channel:
             request = pb.SubmitMeterTotalsRequest(totals=messages)
-            return (await self._stub.SubmitMeterTotals(request, timeout=self._timeout_s)).changed
+            return (
+                await MarketServiceStub(channel).SubmitMeterTotals(request, timeout=self._timeout_s)
+            ).changed
 
     async def statement(self, site: str, start: datetime, end: datetime) -> Statement:
         request = pb.GetStatementRequest(site=site, start=timestamp(start), end=timestamp(end))
-        with calling(self._address):
+        with self._channel.calling() as channel:
             parts = [
-                part async for part in self._stub.GetStatement(request, timeout=self._timeout_s)
+                part
+                async for part in MarketServiceStub(channel).GetStatement(
+                    request, timeout=self._timeout_s
+                )
             ]
         lines = [wire.decode_line(line) for part in parts for line in part.lines]
         return Statement(lines, parts[0].currency)

@@ -1,5 +1,6 @@
 """The two kinds of failure that a user sees without a traceback, and files read in those terms."""
 
+import os
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
@@ -23,6 +24,13 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
     if len(content) > most_bytes:
         raise InputError(f"{path}: is over the limit of {most_bytes >> 20} MiB; split or trim it")
     return content
+
+
+def secret(variable: str, key: str) -> str:
+    """The value of the environment variable that a key names."""
+    if variable not in os.environ:
+        raise InputError(f"{key}: set the variable {variable}")
+    return os.environ[variable]
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

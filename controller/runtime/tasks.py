@@ -5,6 +5,12 @@ import resource
 import signal
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from threading import current_thread, main_thread
+from typing import TypeVar
+
+from controller.runtime.errors import ServiceError
+
+Result = TypeVar("Result")
 
 
 @asynccontextmanager
@@ -28,6 +34,22 @@ def stop_signal() -> asyncio.Event:
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     return stop
+
+
+def run_to_end(work: Coroutine[None, None, Result]) -> Result:
+    """SIGTERM cancels it as Ctrl-C does, so that it can leave a plant safe."""
+
+    async def main() -> Result:
+        task = asyncio.current_task()
+        assert task
+        if current_thread() is main_thread():
+            asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
+        return await work
+
+    try:
+        return asyncio.run(main())
+    except asyncio.CancelledError:
+        raise ServiceError("it was stopped before the end") from None
 
 
 def run_until_stopped(service: AbstractAsyncContextManager[object]) -> None:

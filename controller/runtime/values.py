@@ -1,5 +1,6 @@
 """Kinds of value that several files and options share."""
 
+from datetime import timedelta
 from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -8,6 +9,7 @@ from pydantic import AfterValidator, PlainValidator
 from controller.runtime.addresses import check_address
 from controller.runtime.errors import suggestion
 from controller.runtime.logs import JOINERS
+from solver.parameters import parse_duration
 
 
 def check_name(name: str) -> str:
@@ -23,6 +25,18 @@ def parse_zone(name: object) -> ZoneInfo:
     except (KeyError, ValueError, OSError):
         cure = suggestion(str(name), sorted(available_timezones()))
         raise ValueError(f"{name!r} is not a time zone; {cure}") from None
+
+
+def lasting(shortest: str, longest: str) -> AfterValidator:
+    """The range of a duration."""
+
+    def check(duration: timedelta) -> timedelta:
+        if not parse_duration(shortest) <= duration <= parse_duration(longest):
+            least = "at most" if shortest == "0" else f'from "{shortest}" to'
+            raise ValueError(f'must be {least} "{longest}"')
+        return duration
+
+    return AfterValidator(check)
 
 
 Address = Annotated[str, AfterValidator(check_address)]

@@ -1,7 +1,9 @@
 """A gRPC server with health, reflection and the checks that every call passes."""
 
+import errno
+import socket
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 
 import grpc
@@ -9,6 +11,7 @@ from google.protobuf.descriptor import ServiceDescriptor
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
+from controller.runtime.addresses import split_address
 from controller.runtime.errors import ServiceError
 from controller.runtime.rpc.calls import Method, method_handler
 from controller.runtime.security.allowance import Allowance
@@ -41,6 +44,7 @@ async def serve(
     address: str, services: Sequence[Service], transport: Transport = LOOPBACK_ONLY
 ) -> AsyncIterator[Listener]:
     transport.check_exposure(address)
+    require_free(address)
     tls, allowance = transport.tls, Allowance()
     server = grpc.aio.server(options=_OPTIONS)
     names = [service.descriptor.full_name for service in services]
@@ -70,6 +74,19 @@ async def serve(
     finally:
         await health_servicer.enter_graceful_shutdown()
         await server.stop(grace=None)
+
+
+def require_free(address: str) -> None:
+    """gRPC is content with one of a name's addresses, and callers could then reach another's."""
+    host, port = split_address(address)
+    for name in ("127.0.0.1", "::1") if host == "localhost" else (host,):
+        with suppress(socket.gaierror):
+            for family, *_, place in socket.getaddrinfo(name, port, type=socket.SOCK_STREAM):
+                try:
+                    socket.create_server(place, family=family).close()
+                except OSError as error:
+                    if error.errno == errno.EADDRINUSE:
+                        raise cannot_listen(address) from None
 
 
 def cannot_listen(address: str) -> ServiceError:

@@ -9,6 +9,11 @@ from controller.cli.output import print_table
 from controller.runtime.logs import printable
 from sorc.v1.operate_pb2 import GetStatusResponse
 
+_NOTES = {
+    "read_only": "is only read, so the others work around it",
+    "keeps_setpoint": "keeps its last setpoint if its gateway dies",
+}
+
 
 def status_document(response: GetStatusResponse) -> dict[str, Any]:
     """The message with its sites by name, and their devices too."""
@@ -36,6 +41,9 @@ def print_status(response: GetStatusResponse) -> None:
     )
     for name, site in status["sites"].items():
         for device, shown in site["devices"].items():
+            for key, note in _NOTES.items():
+                if shown[key]:
+                    print(printable(f"Note, {name}: the {device} {note}"))
             figures = sorted(shown["corrections"].items())
             if learnt := ", ".join(
                 f"{what.replace('_', ' ')} {each - 1:+.0%}" for what, each in figures

@@ -14,6 +14,9 @@ class Rating:
     min_load_kw: float = 0.0
     ramp_kw_per_s: float | None = None
     safe_kw: float = 0.0
+    read_only: bool = False
+    keeps_setpoint: bool = False
+    grid_target: bool = False
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Setpoint:
     """None releases the device to its safe state."""
     site: str = ""
     """Empty: whichever site it reaches."""
+    grid_kw: float | None = None
 
 
 class Verdict(StrEnum):
@@ -62,3 +66,4 @@ class Control:
     controller_id: str
     setpoint_id: str
     commanded_kw: float
+    fault: str = ""

@@ -70,6 +70,7 @@ def encode_setpoint(setpoint: Setpoint) -> device_pb2.Setpoint:
         issued_at=timestamp(setpoint.issued_at),
         lease=duration(setpoint.lease),
         site=setpoint.site,
+        grid_kw=setpoint.grid_kw,
     )
     if setpoint.power_kw is None:
         message.release = True
@@ -84,6 +85,8 @@ def decode_setpoint(message: device_pb2.Setpoint) -> Setpoint:
             raise InputError(f"setpoint.{name}: needs 1 to 128 characters")
     if not message.release and not (message.HasField("power_kw") and isfinite(message.power_kw)):
         raise InputError("setpoint.power_kw: needs a finite number, unless release is true")
+    if not isfinite(message.grid_kw):
+        raise InputError("setpoint.grid_kw: needs a finite number, or leave it out")
     shortest = timedelta(milliseconds=1)
     return Setpoint(
         id=message.id,
@@ -93,6 +96,7 @@ def decode_setpoint(message: device_pb2.Setpoint) -> Setpoint:
         lease=duration_field(message, "lease", shortest, LONGEST_LEASE, "setpoint."),
         power_kw=None if message.release else message.power_kw,
         site=message.site,
+        grid_kw=message.grid_kw if message.HasField("grid_kw") else None,
     )
 
 
@@ -118,9 +122,15 @@ def decode_outcome(message: device_pb2.Outcome) -> Outcome:
 
 
 def decode_rating(message: device_pb2.Rating) -> Rating:
-    ramp = message.ramp_kw_per_s if message.HasField("ramp_kw_per_s") else None
-    return Rating(message.lowest_kw, message.highest_kw, message.min_load_kw, ramp, message.safe_kw)
+    known: dict[str, Any] = {"lowest_kw": 0.0, "highest_kw": 0.0}
+    return Rating(**known | {field.name: value for field, value in message.ListFields()})
 
 
 def decode_control(message: device_pb2.Control) -> Control:
-    return Control(message.leased, message.controller_id, message.setpoint_id, message.commanded_kw)
+    return Control(
+        message.leased,
+        message.controller_id,
+        message.setpoint_id,
+        message.commanded_kw,
+        message.fault[:300],
+    )

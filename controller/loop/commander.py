@@ -53,14 +53,26 @@ class Commander:
         wanted_kw: Mapping[Device, float | None],
         controls: Mapping[Device, Control],
         now: datetime,
+        grid_kw: Mapping[Device, float],
     ) -> list[Command]:
         """Commands for what has changed and for leases that need renewing. None releases."""
         commands = []
         for device, power_kw in wanted_kw.items():
-            if self.link and self._needs_sending(device, power_kw, controls.get(device), now):
+            target_kw, taken = grid_kw.get(device), self._taken.get(device)
+            is_new = taken and target_kw is not None and _differ(taken.grid_kw, target_kw)
+            if self.link and (
+                is_new or self._needs_sending(device, power_kw, controls.get(device), now)
+            ):
                 name, sequence = self._identity.next_command()
                 setpoint = Setpoint(
-                    name, self._controller_id, sequence, now, self._lease, power_kw, self._site
+                    name,
+                    self._controller_id,
+                    sequence,
+                    now,
+                    self._lease,
+                    power_kw,
+                    self._site,
+                    target_kw,
                 )
                 commands.append(Command(self._site, device, setpoint))
         return commands
@@ -94,8 +106,11 @@ class Commander:
             return taken.power_kw is not None if taken else self.holds(control)
         return (
             taken is None
-            or taken.power_kw is None
-            or abs(taken.power_kw - power_kw) > _SAME_KW
+            or _differ(taken.power_kw, power_kw)
             or not timedelta() <= now - taken.issued_at < self._lease / 4
             or not self.holds(control)
         )
+
+
+def _differ(taken_kw: float | None, wanted_kw: float) -> bool:
+    return taken_kw is None or abs(taken_kw - wanted_kw) > _SAME_KW

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Mapping
 
 from controller.devices.device import Device, Reading
+from controller.devices.setpoints import Rating
 from controller.loop.orders import Order
 from controller.loop.status import DeviceStatus, SiteStatus
 from controller.loop.telemetry.snapshot import Snapshot
@@ -20,6 +21,7 @@ def device_status(
     setpoint_kw: float | None,
     override: Order | None,
     corrections: Mapping[str, float],
+    rating: Rating | None,
 ) -> DeviceStatus:
     reading = snapshot.readings.get(device)
     return DeviceStatus(
@@ -30,6 +32,7 @@ def device_status(
         level_kwh=device.level_kwh(site, reading) if reading else None,
         override_until=override.until if override else None,
         corrections=corrections,
+        rating=rating,
     )
 
 

@@ -40,6 +40,8 @@ class Decision:
     wanted_kw: Mapping[Device, float | None] = field(default_factory=dict)
     """None releases a device. One that is left out keeps whatever lease it has."""
     plan_id: str = ""
+    grid_kw: Mapping[Device, float] = field(default_factory=dict)
+    """For a battery that holds the meter by itself: where."""
 
     @classmethod
     def safe(cls, reason: str, devices: Iterable[Device], mode: Mode = Mode.SAFE) -> "Decision":
@@ -61,6 +63,7 @@ class SiteLoop:
         self.commander = Commander(member.name, identity, timing.lease)
         self.status = SiteStatus(member.name, Mode.SAFE, "waiting for readings")
         self.controllable = list(self.telemetry.responses)
+        self._ratings: dict[Device, Rating] = {}
         self._orders, self._corrects = Orders(), settings.learn
         self._supervision = Supervision(member.site, self.telemetry, timing)
         self._started_at: datetime | None = None
@@ -69,7 +72,8 @@ class SiteLoop:
     def snapshot(self, now: datetime) -> Snapshot:
         self._started_at = min(self._started_at or now, now)
         snapshot = self.telemetry.snapshot(now, self._supervision.following.distrusted(now))
-        return snapshot.released() if self.is_paused else snapshot
+        commanded = () if self.is_paused else self.controllable
+        return snapshot.released([d for d in self.telemetry.responses if d not in commanded])
 
     @property
     def is_paused(self) -> bool:
@@ -91,9 +95,12 @@ class SiteLoop:
         self.telemetry.usage_meters[device].usage = usage
 
     def take_rating(self, device: Device, rating: Rating | None) -> None:
-        """An inverter's rating is the limit that leaves it uncurtailed."""
-        if rating and (inverter := self.telemetry.inverters.get(device)):
-            inverter.rated_kw = rating.highest_kw
+        if rating is None or rating == self._ratings.get(device):
+            return
+        self._ratings[device], responses = rating, self.telemetry.responses
+        responses[device].note_rating(rating)
+        only_read = {each for each, rated in self._ratings.items() if rated.read_only}
+        self.controllable = [each for each in responses if each not in only_read]
 
     def take_reading(self, reading: Reading, control: Control | None, now: datetime) -> bool:
         """False if it is passed over."""
@@ -185,11 +192,14 @@ class SiteLoop:
         if plan and plan.price_basis(snapshot.time) == Basis.PUSHED:
             notes.append("the price was pushed")
         reason = "; ".join([setpoints.reason, *notes])
-        return Decision(mode, reason, self._wanted(snapshot, setpoints), plan_id)
+        wanted_kw = self._wanted(snapshot, setpoints)
+        return Decision(mode, reason, wanted_kw, plan_id, self._grid_targets(wanted_kw, setpoints))
 
     def commands(self, decision: Decision, now: datetime) -> list[Command]:
         """Those that the decision calls for, or that renew a lease."""
-        return self.commander.due(decision.wanted_kw, self.telemetry.controls, now)
+        return self.commander.due(
+            decision.wanted_kw, self.telemetry.controls, now, decision.grid_kw
+        )
 
     def note_commands(self, commands: Iterable[Command]) -> None:
         """Call this for commands that will be sent, before the site's usage is put on record."""
@@ -197,10 +207,9 @@ class SiteLoop:
             self.telemetry.usage_meters[command.device].note_setpoint(command.setpoint)
 
     async def send(self, command: Command) -> Outcome | str:
-        setpoint, outcome = command.setpoint, await self.commander.send(command)
+        outcome = await self.commander.send(command)
         answer = outcome if isinstance(outcome, Outcome) else None
-        response = self.telemetry.responses[command.device]
-        response.note_outcome(setpoint.power_kw, answer, setpoint.issued_at.timestamp())
+        self.telemetry.responses[command.device].note_outcome(command.setpoint, answer)
         if answer and answer.verdict == Verdict.REFUSED:
             self.telemetry.usage_meters[command.device].note_refusal()
         return outcome
@@ -221,6 +230,7 @@ class SiteLoop:
                 wanted_kw.get(each),
                 overrides.get(each),
                 self.telemetry.usage_meters[each].corrections,
+                self._ratings.get(each),
             )
             for each, feed in self.telemetry.feeds.items()
         )
@@ -269,12 +279,22 @@ class SiteLoop:
 
     def _wanted(self, snapshot: Snapshot, setpoints: Setpoints) -> dict[Device, float | None]:
         wanted_kw = self._released(snapshot)
-        for device in snapshot.usable:
+        for device in (each for each in snapshot.usable if each in self.controllable):
             inverter = self.telemetry.inverters.get(device)
             wanted_kw[device] = min(
                 setpoints.told_kw[device], inverter.rated_kw if inverter else inf
             )
         return wanted_kw
+
+    def _grid_targets(
+        self, wanted_kw: Mapping[Device, float | None], setpoints: Setpoints
+    ) -> dict[Device, float]:
+        holding = (device for device, rating in self._ratings.items() if rating.grid_target)
+        return {
+            device: round(setpoints.net_kw[device] - power_kw, 6) + 0.0
+            for device in holding
+            if (power_kw := wanted_kw.get(device)) is not None
+        }
 
     def _alarms(self, snapshot: Snapshot) -> list[Alarm]:
         alarms = list(self._reading_alarms(snapshot))
@@ -290,6 +310,10 @@ class SiteLoop:
             inverter = self.telemetry.inverters.get(device)
             if not (inverter and inverter.may_sleep(snapshot.time)):
                 alarms.append(alarm)
+        faults = (
+            c.fault for d, c in self.telemetry.controls.items() if c.fault and d in snapshot.usable
+        )
+        alarms += [Alarm(AlarmKind.COMMAND, fault) for fault in dict.fromkeys(faults)]
         return [*alarms, *self._supervision.alarms(snapshot.time)]
 
     def _reading_alarms(self, snapshot: Snapshot) -> Iterator[Alarm]:

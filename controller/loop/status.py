@@ -7,6 +7,7 @@ from enum import StrEnum, auto
 from typing import NamedTuple
 
 from controller.devices.device import Device, Usage
+from controller.devices.setpoints import Rating
 from controller.loop.savings import Savings
 
 
@@ -54,6 +55,7 @@ class DeviceStatus:
     override_until: datetime | None = None
     corrections: Mapping[str, float] = field(default_factory=dict)
     """What has been learnt of it, as multiples of the scenario's figures."""
+    rating: Rating | None = None
 
 
 class Wear(NamedTuple):

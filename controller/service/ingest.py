@@ -51,10 +51,10 @@ class IngestService:
         if not 1 <= len(request.meter) + len(request.weather) <= _MOST_READINGS:
             raise InputError(f"meter, weather: need 1 to {_MOST_READINGS:,} readings in all")
         readings = []
-        for device in (METER, WEATHER):
+        if not request.meter and WEATHER not in site.devices:
+            raise InputError(f"weather: site {site.name!r} has no collector")
+        for device in (each for each in (METER, WEATHER) if each in site.devices):
             for index, message in enumerate(getattr(request, device)):
-                if device not in site.devices:
-                    raise InputError(f"{device}: site {site.name!r} has no collector")
                 readings.append(decode_reading(device, message, f"{device}[{index}]."))
                 if fault := site.fault_in(readings[-1], now):
                     raise InputError(f"{device}[{index}].{fault}")

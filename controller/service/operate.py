@@ -148,6 +148,8 @@ def _site_status(status: SiteStatus) -> pb.SiteStatus:
                 level_kwh=device.level_kwh,
                 corrections=device.corrections,
                 override_until=timestamp(device.override_until),
+                read_only=bool(device.rating and device.rating.read_only),
+                keeps_setpoint=bool(device.rating and device.rating.keeps_setpoint),
             )
             for device in status.devices
         ],

@@ -36,8 +36,8 @@ class RealDevice:
         if description is None:
             raise InputError(f"simulator.real: {self._client.address} has no {self._device}")
         self._site = description.site
-        # Its own endpoint ramps it.
-        self.rating = description.rating and replace(description.rating, ramp_kw_per_s=None)
+        if rating := description.rating:  # Its own endpoint ramps it, and works out a grid target.
+            self.rating = replace(rating, ramp_kw_per_s=None, grid_target=False)
 
     async def keep_reading(self) -> None:
         while True:

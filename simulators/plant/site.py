@@ -91,6 +91,9 @@ class SimulatedSite:
     def holds(self, device: Device) -> bool:
         return True
 
+    def fault(self, device: Device) -> str:
+        return ""
+
     async def write(self, device: Device, power_kw: float, lease_s: float | None) -> None:
         if latency := self.faults.on(FaultKind.LATENCY, device):
             delay_s = latency.delay.total_seconds()

@@ -16,6 +16,8 @@ class Allocation:
     meter_kw: float
     export_room_kw: float
     """How much more could be exported."""
+    counted_kw: Mapping[str, float]
+    """What each is expected to deliver."""
 
 
 def allocate(
@@ -45,7 +47,9 @@ def allocate(
             bus.leave_room_for(bus.powers_kw[name] - doubts[name].measured_kw)
     told_kw = {name: round(kw, 9) + 0.0 for name, kw in (bus.powers_kw | told_kw).items()}
     meter_kw = round(bus.meter_kw, 9)
-    return Allocation(told_kw, meter_kw, max(bus.meter.most_export_kw + meter_kw, 0.0))
+    return Allocation(
+        told_kw, meter_kw, max(bus.meter.most_export_kw + meter_kw, 0.0), bus.powers_kw
+    )
 
 
 @dataclass

@@ -77,6 +77,7 @@ class Moment:
     """The setpoints of the buses that are done. Power comes before heat."""
     notes: list[str] = field(default_factory=list)
     """For the reason that operators are given."""
+    net_kw: dict[str, float] = field(default_factory=dict)
 
     @cached_property
     def held(self) -> "Moment":

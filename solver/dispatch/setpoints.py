@@ -1,7 +1,7 @@
 """Turns the offers of a site's units into setpoints that keep the meters' limits."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from solver.dispatch.conditions import Conditions
 from solver.dispatch.limits import NEGLIGIBLE_KW, Allocation, allocate
@@ -24,6 +24,8 @@ class Setpoints:
     told_kw: Mapping[str, float]
     """By unit: power or heat into its bus, so a battery that charges has a negative one."""
     reason: str
+    net_kw: Mapping[str, float] = field(default_factory=dict)
+    """By unit: what its bus's meter is expected to show if that unit gives nothing."""
 
 
 def dispatch_by_value(
@@ -69,7 +71,9 @@ def _dispatch(moment: Moment, guide: Guide | None, grid: Meter, heat: Meter | No
     if heat and (doing := _balance(Commodity.HEAT, heat, moment, guide)):
         reason += f"; {doing}"
     units = moment.site.all(Controlled)
-    return Setpoints({unit.unit: moment.told_kw.get(unit.unit, 0.0) for unit in units}, reason)
+    return Setpoints(
+        {unit.unit: moment.told_kw.get(unit.unit, 0.0) for unit in units}, reason, moment.net_kw
+    )
 
 
 def _balance(bus: Commodity, meter: Meter, moment: Moment, guide: Guide | None) -> str:
@@ -91,6 +95,7 @@ def _balance(bus: Commodity, meter: Meter, moment: Moment, guide: Guide | None) 
     machines = [name for name in reversed(offers) if name in slow]
     chosen = allocate(meter, offers, demand_kw, now.obedience, machines, _teams(units))
     moment.told_kw.update(chosen.told_kw)
+    moment.net_kw.update((name, chosen.meter_kw + kw) for name, kw in chosen.counted_kw.items())
     held_back = _set_limits([unit for unit in units if unit.takes_a_limit], moment, chosen)
     doing = []
     for unit in units:

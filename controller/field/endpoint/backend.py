@@ -19,7 +19,7 @@ class Backend(Protocol):
 
     @property
     def ratings(self) -> Mapping[Device, Rating]:
-        """Of the devices that take setpoints."""
+        """Of the devices of kinds that take setpoints."""
 
     def read(self, device: Device) -> Reading | None:
         """The newest reading, without waiting. None while the device cannot be read."""
@@ -27,9 +27,12 @@ class Backend(Protocol):
     def holds(self, device: Device) -> bool:
         """False once the device has lost what was last written, as in a restart of its PLC."""
 
+    def fault(self, device: Device) -> str:
+        """What keeps the device from obeying although it takes setpoints. Mostly empty."""
+
     async def write(self, device: Device, power_kw: float, lease_s: float | None) -> None:
         """Tell a device its power. Raises `DeviceError`.
 
         `lease_s` is what is left of the lease, after which nothing may be written any more. It is
-        None for the way to the safe state.
+        None for the way to the safe state. A device with a grid target is given that instead.
         """

@@ -17,7 +17,7 @@ from controller.devices.wire import (
     decode_reading,
     encode_setpoint,
 )
-from controller.runtime.rpc.channel import calling, open_channel
+from controller.runtime.rpc.channel import LastingChannel
 from controller.runtime.rpc.fields import duration
 from controller.runtime.security.transport import Transport
 
@@ -36,8 +36,9 @@ class EndpointClient:
     def __init__(self, address: str, timeout_s: float, transport: Transport) -> None:
         self.address = address
         self._timeout_s = timeout_s
-        self._channel = open_channel(address, transport)
+        self._channel = LastingChannel(address, transport)
         self._methods: dict[tuple[str, str], Any] = {}
+        self._methods_of = self._channel.current
 
     async def __aenter__(self) -> Self:
         return self
@@ -47,15 +48,15 @@ class EndpointClient:
 
     @property
     def is_connected(self) -> bool:
-        return self._channel.get_state() == grpc.ChannelConnectivity.READY
+        return self._channel.current.get_state() == grpc.ChannelConnectivity.READY
 
     async def connection_changes(self) -> None:
         """Returns when the connection is next lost, tried or made, which gRPC does by itself."""
-        await self._channel.wait_for_state_change(self._channel.get_state())
+        await self._channel.current.wait_for_state_change(self._channel.current.get_state())
 
     async def describe(self, device: Device) -> Description | None:
         """None if the endpoint has no device of this kind."""
-        with calling(self.address):
+        with self._channel.calling():
             try:
                 response = await self._call(device, "Describe", self._timeout_s)
             except grpc.aio.AioRpcError as error:
@@ -70,16 +71,16 @@ class EndpointClient:
     ) -> AsyncGenerator[tuple[Reading, Control | None]]:
         call = self._call(device, "StreamReadings", None, interval=duration(interval))
         try:
-            with calling(self.address):
+            with self._channel.calling():
                 async for response in call:
-                    controlled = hasattr(response, "control")
+                    controlled = hasattr(response, "control") and response.HasField("control")
                     control = decode_control(response.control) if controlled else None
                     yield decode_reading(device, response.reading, f"{device}."), control
         finally:
             call.cancel()
 
     async def command(self, device: Device, setpoint: Setpoint) -> Outcome:
-        with calling(self.address):
+        with self._channel.calling():
             message = encode_setpoint(setpoint)
             response = await self._call(device, "SetPower", self._timeout_s, setpoint=message)
         return decode_outcome(response.outcome)
@@ -87,9 +88,11 @@ class EndpointClient:
     def _call(self, device: Device, method: str, timeout_s: float | None, **fields: object) -> Any:
         api = api_of(device.kind)
         fields |= {"unit": device.unit} if device.unit else {}
+        if self._methods_of is not (channel := self._channel.current):
+            self._methods, self._methods_of = {}, channel
         if (device.kind, method) not in self._methods:
             streaming = api.service.methods_by_name[method].server_streaming
-            make = self._channel.unary_stream if streaming else self._channel.unary_unary
+            make = channel.unary_stream if streaming else channel.unary_unary
             self._methods[device.kind, method] = make(
                 f"/{api.service.full_name}/{method}",
                 api.request(method).SerializeToString,

@@ -7,6 +7,7 @@ from datetime import timedelta
 from math import inf, isfinite
 
 from controller.devices.device import Device
+from controller.devices.meters import METER
 from controller.devices.setpoints import (
     LONGEST_LEASE,
     Control,
@@ -39,7 +40,9 @@ class _Driven:
     """The last setpoint taken, whose lease may have lapsed."""
     expires_s: float = -inf
     written: tuple[float, bool] | None = None
-    """The power that the device is known to have, and whether under a lease."""
+    """The power or grid target that the device is known to have, and whether under a lease."""
+    net_kw: float = 0.0
+    """For a grid target: what the meter would show without this device, as of the last setpoint."""
     taking: Setpoint | None = None
     """One on its way to the device, which keeps other controllers off as a lease does."""
     busy: asyncio.Lock = field(default_factory=asyncio.Lock)
@@ -65,22 +68,29 @@ class Endpoint:
         self._driven = {
             device: _Driven(rating, rating.safe_kw, now_s, now_s + start_grace.total_seconds())
             for device, rating in backend.ratings.items()
+            if not rating.read_only
         }
 
     def control(self, device: Device) -> Control | None:
         driven = self._driven.get(device)
         if driven is None:
             return None
+        told_kw, fault = driven.commanded_kw, self.backend.fault(device)
+        if driven.rating.grid_target and driven.written:
+            if (net_kw := self._net_kw(device)) is not None:
+                told_kw, _ = clamp(net_kw - driven.written[0], driven.rating, None)
         if lease := self._lease(driven):
-            return Control(True, lease.controller_id, lease.id, driven.commanded_kw)
+            return Control(True, lease.controller_id, lease.id, told_kw, fault)
         if driven.last is None and self.clock.monotonic() < driven.left_until_s:
             # It is left as it was found, so what it does is all that is known of its setpoint.
             found_kw = getattr(self.backend.read(device), "power_kw", None)
             if found_kw is not None and isfinite(found_kw) and not device.takes_a_limit:
-                return Control(False, "", "", found_kw)
-        return Control(False, "", "", driven.commanded_kw)
+                told_kw = found_kw
+        return Control(False, "", "", told_kw, fault)
 
     async def command(self, device: Device, setpoint: Setpoint) -> Outcome:
+        if device not in self._driven:
+            return Outcome.refused(Refusal.DEVICE, f"the {device} is only read")
         async with (driven := self._driven[device]).busy:
             # Shielded from the caller hanging up: a write that was begun must be accounted for.
             taking = asyncio.ensure_future(self._take(device, driven, setpoint))
@@ -132,15 +142,28 @@ class Endpoint:
         if refusal := self._refusal(driven, setpoint, left_s):
             return refusal
         expires_s = self.clock.monotonic() + (0.0 if setpoint.power_kw is None else left_s)
-        driven.taking = setpoint
+        driven.taking, net_kw = setpoint, driven.net_kw
         try:
+            if driven.rating.grid_target and setpoint.power_kw is not None:
+                driven.net_kw = self._expected_net_kw(device, setpoint.power_kw, setpoint.grid_kw)
             outcome = await self._drive(device, driven, setpoint.power_kw, expires_s, renew=True)
         except DeviceError as error:
+            driven.net_kw = net_kw
             return Outcome.refused(Refusal.DEVICE, str(error))
         finally:
             driven.taking = None
         driven.last, driven.expires_s, driven.left_until_s = setpoint, expires_s, -inf
         return outcome
+
+    def _net_kw(self, device: Device) -> float | None:
+        powers_kw = [getattr(self.backend.read(each), "power_kw", None) for each in (METER, device)]
+        return None if None in powers_kw else sum(filter(None, powers_kw))
+
+    def _expected_net_kw(self, device: Device, power_kw: float, grid_kw: float | None) -> float:
+        net_kw = self._net_kw(device) if grid_kw is None else grid_kw + power_kw
+        if net_kw is None:
+            raise DeviceError(f"the meter cannot be read, so the {device} has no grid target")
+        return net_kw
 
     def _refusal(self, driven: _Driven, setpoint: Setpoint, left_s: float) -> Outcome | None:
         if setpoint.site not in ("", self.site):
@@ -187,10 +210,11 @@ class Endpoint:
         moved_kw = ramp(driven.commanded_kw, target_kw, rating, now_s - driven.moved_s)
         power_kw, _ = clamp(moved_kw, rating, reading)  # A live limit does not wait for the ramp.
         driven.moved_s = now_s
-        if renew or driven.written != (power_kw, leased):
+        told_kw = driven.net_kw - power_kw if rating.grid_target and leased else power_kw
+        if renew or driven.written != (told_kw, leased):
             driven.written = None
-            await self.backend.write(device, power_kw, expires_s - now_s if leased else None)
-            driven.commanded_kw, driven.written = power_kw, (power_kw, leased)
+            await self.backend.write(device, told_kw, expires_s - now_s if leased else None)
+            driven.commanded_kw, driven.written = power_kw, (told_kw, leased)
         if power_kw != target_kw:
             reason = reason or f"ramping there at {rating.ramp_kw_per_s:g} kW/s"
         return Outcome(Verdict.CLAMPED if reason else Verdict.ACCEPTED, reason, target_kw)

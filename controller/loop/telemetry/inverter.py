@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.devices.device import PowerReading
 from controller.devices.pv import PvReading
+from controller.devices.setpoints import Rating
 from controller.loop.forecast.clear_sky import ClearSky
 from controller.loop.telemetry.response import Response, noise_kw
 from solver.parameters import LARGEST
@@ -36,6 +37,11 @@ class InverterResponse(Response):
         self.rated_kw = LARGEST
         self.hides_the_sun = self._has_risen = False
         self._try_kw = _FIRST_TRY_KW
+
+    def note_rating(self, rating: Rating) -> None:
+        """Its rating is the limit that leaves it uncurtailed."""
+        super().note_rating(rating)
+        self.rated_kw = LARGEST if rating.read_only else rating.highest_kw
 
     def may_sleep(self, now: datetime) -> bool:
         """In the dark, and under a low sun if the array had faded before it fell silent."""

@@ -6,7 +6,7 @@ from math import inf
 from typing import NamedTuple
 
 from controller.devices.device import PowerReading
-from controller.devices.setpoints import Control, Outcome, Verdict
+from controller.devices.setpoints import Control, Outcome, Rating, Setpoint, Verdict
 from solver.dispatch.conditions import Obedience
 
 _DEAD_TIME_SHARE, _LONGEST_DEAD_TIME_S = 0.4, 6.0
@@ -65,6 +65,14 @@ class Response:
         self._read_s = self._bounded_s = -inf
         self._drift_kw, self._least_kw, self._most_kw = 0.0, -inf, inf
         self._has_arrived = self._is_prompt = self._is_refusing = False
+        self._by_target: Response | None = None
+        """For a battery that holds the meter: told the opposite of its grid target, it has the
+        rest of the site as its offset. What it does about a change of load is then drift.
+        """
+
+    def note_rating(self, rating: Rating) -> None:
+        self._is_refusing = rating.read_only
+        self._by_target = (self._by_target or Response()) if rating.grid_target else None
 
     def note_control(self, control: Control, time_s: float) -> None:
         """This also shows ramps, lapsed leases and other controllers."""
@@ -74,8 +82,9 @@ class Response:
             self._tell(control.commanded_kw, time_s)
         self._commanded_kw = control.commanded_kw
 
-    def note_outcome(self, asked_kw: float | None, outcome: Outcome | None, time_s: float) -> None:
+    def note_outcome(self, setpoint: Setpoint, outcome: Outcome | None) -> None:
         """Without an outcome the command went unanswered, and may have been taken."""
+        asked_kw, time_s = setpoint.power_kw, setpoint.issued_at.timestamp()
         self._is_refusing = outcome is None or outcome.verdict == Verdict.REFUSED
         if outcome and self._is_refusing:
             return
@@ -83,6 +92,9 @@ class Response:
         if target_kw is None:
             return
         self._tell(target_kw, time_s)
+        if self._by_target:
+            held_back_kw = 0.0 if asked_kw is None else asked_kw - target_kw
+            self._by_target._tell(-(setpoint.grid_kw or 0.0) - held_back_kw, time_s)
         if asked_kw is not None and abs(target_kw - asked_kw) > tolerance_kw(asked_kw):
             self._bound(target_kw, time_s, above=target_kw < asked_kw)
 
@@ -103,8 +115,12 @@ class Response:
             self._is_prompt = abs(power_kw - due_kw) <= tolerance_kw(due_kw - measured_before_kw)
         self._read_s = time_s
         self._judge(time_s)
+        if self._by_target:
+            self._by_target.take(reading, now_s, blind_s)
 
     def contribution(self, metered_s: float, blind_s: float) -> Contribution:
+        if self._by_target:
+            return self._by_target.contribution(metered_s, blind_s)
         recent_kw = self._told_since(metered_s - blind_s)
         least_kw, most_kw = self._range_kw(recent_kw)
         return Contribution(
@@ -127,6 +143,8 @@ class Response:
         """The clock has jumped, which is no time in which a setpoint could show."""
         self._told = deque((time_s + jump_s, kw) for time_s, kw in self._told)
         self._read_s, self._bounded_s = self._read_s + jump_s, self._bounded_s + jump_s
+        if self._by_target:
+            self._by_target.skip(jump_s)
 
     def _range_kw(self, told_kw: list[float]) -> tuple[float, float]:
         """The least and the most that these setpoints would make it give."""

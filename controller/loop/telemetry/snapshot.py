@@ -50,11 +50,10 @@ class Snapshot:
         assert self.conditions
         return Moment(self.site, self.conditions, hours, hours)
 
-    def released(self) -> "Snapshot":
-        """Planned as it runs in its safe state: with only what follows the weather."""
-        site = self.planned_site
-        idle = [d for d in devices_of(site) if d.is_controlled and not d.takes_a_limit]
-        return replace(self, planned_site=without(site, idle))
+    def released(self, devices: Collection[Device]) -> "Snapshot":
+        """Planned without commanding these. Of them, only what follows the weather counts."""
+        idle = [device for device in devices if not device.takes_a_limit]
+        return replace(self, planned_site=without(self.planned_site, idle)) if idle else self
 
 
 def without(site: Site, lost: Collection[Device]) -> Site:

@@ -26,23 +26,23 @@ from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14sorc/v1/device.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x83\x01\n\x06Rating\x12\x11\n\tlowest_kw\x18\x01 \x01(\x01\x12\x12\n\nhighest_kw\x18\x02 \x01(\x01\x12\x13\n\x0bmin_load_kw\x18\x03 \x01(\x01\x12\x1a\n\rramp_kw_per_s\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0f\n\x07safe_kw\x18\x05 \x01(\x01\x42\x10\n\x0e_ramp_kw_per_s\"\xd7\x01\n\x08Setpoint\x12\n\n\x02id\x18\x01 \x01(\t\x12\x15\n\rcontroller_id\x18\x02 \x01(\t\x12\x10\n\x08sequence\x18\x03 \x01(\x04\x12-\n\tissued_at\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12(\n\x05lease\x18\x05 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x12\n\x08power_kw\x18\x06 \x01(\x01H\x00\x12\x11\n\x07release\x18\x07 \x01(\x08H\x00\x12\x0c\n\x04site\x18\x08 \x01(\tB\x08\n\x06\x61\x63tion\"\x85\x01\n\x07Outcome\x12!\n\x07verdict\x18\x01 \x01(\x0e\x32\x10.sorc.v1.Verdict\x12!\n\x07refusal\x18\x02 \x01(\x0e\x32\x10.sorc.v1.Refusal\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x16\n\ttarget_kw\x18\x04 \x01(\x01H\x00\x88\x01\x01\x42\x0c\n\n_target_kw\"[\n\x07\x43ontrol\x12\x0e\n\x06leased\x18\x01 \x01(\x08\x12\x15\n\rcontroller_id\x18\x02 \x01(\t\x12\x13\n\x0bsetpoint_id\x18\x03 \x01(\t\x12\x14\n\x0c\x63ommanded_kw\x18\x04 \x01(\x01*b\n\x07Verdict\x12\x17\n\x13VERDICT_UNSPECIFIED\x10\x00\x12\x14\n\x10VERDICT_ACCEPTED\x10\x01\x12\x13\n\x0fVERDICT_CLAMPED\x10\x02\x12\x13\n\x0fVERDICT_REFUSED\x10\x03*\xae\x01\n\x07Refusal\x12\x17\n\x13REFUSAL_UNSPECIFIED\x10\x00\x12\x10\n\x0cREFUSAL_LATE\x10\x01\x12\x14\n\x10REFUSAL_REPEATED\x10\x02\x12\x18\n\x14REFUSAL_OUT_OF_ORDER\x10\x03\x12\x1c\n\x18REFUSAL_OTHER_CONTROLLER\x10\x04\x12\x12\n\x0eREFUSAL_DEVICE\x10\x05\x12\x16\n\x12REFUSAL_OTHER_SITE\x10\x06\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14sorc/v1/device.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xc3\x01\n\x06Rating\x12\x11\n\tlowest_kw\x18\x01 \x01(\x01\x12\x12\n\nhighest_kw\x18\x02 \x01(\x01\x12\x13\n\x0bmin_load_kw\x18\x03 \x01(\x01\x12\x1a\n\rramp_kw_per_s\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0f\n\x07safe_kw\x18\x05 \x01(\x01\x12\x11\n\tread_only\x18\x06 \x01(\x08\x12\x16\n\x0ekeeps_setpoint\x18\x07 \x01(\x08\x12\x13\n\x0bgrid_target\x18\x08 \x01(\x08\x42\x10\n\x0e_ramp_kw_per_s\"\xf9\x01\n\x08Setpoint\x12\n\n\x02id\x18\x01 \x01(\t\x12\x15\n\rcontroller_id\x18\x02 \x01(\t\x12\x10\n\x08sequence\x18\x03 \x01(\x04\x12-\n\tissued_at\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12(\n\x05lease\x18\x05 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x12\n\x08power_kw\x18\x06 \x01(\x01H\x00\x12\x11\n\x07release\x18\x07 \x01(\x08H\x00\x12\x0c\n\x04site\x18\x08 \x01(\t\x12\x14\n\x07grid_kw\x18\t \x01(\x01H\x01\x88\x01\x01\x42\x08\n\x06\x61\x63tionB\n\n\x08_grid_kw\"\x85\x01\n\x07Outcome\x12!\n\x07verdict\x18\x01 \x01(\x0e\x32\x10.sorc.v1.Verdict\x12!\n\x07refusal\x18\x02 \x01(\x0e\x32\x10.sorc.v1.Refusal\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x16\n\ttarget_kw\x18\x04 \x01(\x01H\x00\x88\x01\x01\x42\x0c\n\n_target_kw\"j\n\x07\x43ontrol\x12\x0e\n\x06leased\x18\x01 \x01(\x08\x12\x15\n\rcontroller_id\x18\x02 \x01(\t\x12\x13\n\x0bsetpoint_id\x18\x03 \x01(\t\x12\x14\n\x0c\x63ommanded_kw\x18\x04 \x01(\x01\x12\r\n\x05\x66\x61ult\x18\x05 \x01(\t*b\n\x07Verdict\x12\x17\n\x13VERDICT_UNSPECIFIED\x10\x00\x12\x14\n\x10VERDICT_ACCEPTED\x10\x01\x12\x13\n\x0fVERDICT_CLAMPED\x10\x02\x12\x13\n\x0fVERDICT_REFUSED\x10\x03*\xae\x01\n\x07Refusal\x12\x17\n\x13REFUSAL_UNSPECIFIED\x10\x00\x12\x10\n\x0cREFUSAL_LATE\x10\x01\x12\x14\n\x10REFUSAL_REPEATED\x10\x02\x12\x18\n\x14REFUSAL_OUT_OF_ORDER\x10\x03\x12\x1c\n\x18REFUSAL_OTHER_CONTROLLER\x10\x04\x12\x12\n\x0eREFUSAL_DEVICE\x10\x05\x12\x16\n\x12REFUSAL_OTHER_SITE\x10\x06\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'sorc.v1.device_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_VERDICT']._serialized_start=679
-  _globals['_VERDICT']._serialized_end=777
-  _globals['_REFUSAL']._serialized_start=780
-  _globals['_REFUSAL']._serialized_end=954
+  _globals['_VERDICT']._serialized_start=792
+  _globals['_VERDICT']._serialized_end=890
+  _globals['_REFUSAL']._serialized_start=893
+  _globals['_REFUSAL']._serialized_end=1067
   _globals['_RATING']._serialized_start=99
-  _globals['_RATING']._serialized_end=230
-  _globals['_SETPOINT']._serialized_start=233
-  _globals['_SETPOINT']._serialized_end=448
-  _globals['_OUTCOME']._serialized_start=451
-  _globals['_OUTCOME']._serialized_end=584
-  _globals['_CONTROL']._serialized_start=586
-  _globals['_CONTROL']._serialized_end=677
+  _globals['_RATING']._serialized_end=294
+  _globals['_SETPOINT']._serialized_start=297
+  _globals['_SETPOINT']._serialized_end=546
+  _globals['_OUTCOME']._serialized_start=549
+  _globals['_OUTCOME']._serialized_end=682
+  _globals['_CONTROL']._serialized_start=684
+  _globals['_CONTROL']._serialized_end=790
 # @@protoc_insertion_point(module_scope)

@@ -24,6 +24,29 @@ One service then serves all of a kind, and each request names its device in `uni
   is none such, Describe answers with `site` and `units` alone, and other calls get
   INVALID_ARGUMENT.
 * A name that the endpoint does not have gets NOT_FOUND.
+
+Writing an endpoint. These files are all that is needed, and `sorc conform` checks the result.
+
+* Serve the service of each kind of device that the site has, all on one address. The others
+  answer UNIMPLEMENTED, as gRPC does by itself. One endpoint serves one site.
+* The controller calls Describe after each break, keeps one StreamReadings open for each device,
+  and calls SetPower when a setpoint changes and after each quarter of a lease. It allows a call
+  0.6 of its dispatch interval: 3 s by default.
+* Keep the clock within 5 s of the controller's. A reading's `time` is when it was measured, and
+  never runs backwards. One whose time does not advance counts as no reading.
+* Send `control` with each reading of a device that takes setpoints.
+* The controller pings each 10 s. Allow that: by default a gRPC server hangs up on such a client
+  while its streams are silent (see `grpc.http2.min_ping_interval_without_data_ms`).
+* grpc.health.v1.Health and reflection are optional. If Health is served, it must say SERVING
+  for the empty service name.
+
+Under TLS, both ends show a certificate from the community's authority, and a caller without one
+is refused. A caller's role is a URI among its certificate's subject alternative names:
+"urn:sorc:ROLE", or "urn:sorc:ROLE:SITE" with the site's name percent-encoded.
+
+* "controller" may make any call. "operator", "reader" and "site" may make all but SetPower.
+* A certificate that names a site counts only at that site's endpoint.
+* Anything else gets PERMISSION_DENIED, before the request is looked at.
 """
 
 from google.protobuf import descriptor as _descriptor
@@ -121,6 +144,9 @@ class Rating(_message.Message):
     MIN_LOAD_KW_FIELD_NUMBER: _builtins.int
     RAMP_KW_PER_S_FIELD_NUMBER: _builtins.int
     SAFE_KW_FIELD_NUMBER: _builtins.int
+    READ_ONLY_FIELD_NUMBER: _builtins.int
+    KEEPS_SETPOINT_FIELD_NUMBER: _builtins.int
+    GRID_TARGET_FIELD_NUMBER: _builtins.int
     lowest_kw: _builtins.float
     """The lowest setpoint. Negative for a battery, 0 for a generator."""
     highest_kw: _builtins.float
@@ -131,6 +157,16 @@ class Rating(_message.Message):
     """How fast the endpoint moves the device's power. Absent: at once."""
     safe_kw: _builtins.float
     """The power that the device goes to when no lease holds."""
+    read_only: _builtins.bool
+    """True if the device is only read. The fields above are then 0, its readings have no `control`,
+    and each setpoint gets REFUSAL_DEVICE. The controller works around it.
+    """
+    keeps_setpoint: _builtins.bool
+    """True if nothing would take the device to its safe state, should the endpoint itself die."""
+    grid_target: _builtins.bool
+    """True for a battery that is told what the site's meter is to show, and holds it there by itself.
+    See `Setpoint.grid_kw`. At most one device of a site is.
+    """
     def __init__(
         self,
         *,
@@ -139,10 +175,13 @@ class Rating(_message.Message):
         min_load_kw: _builtins.float = ...,
         ramp_kw_per_s: _builtins.float | None = ...,
         safe_kw: _builtins.float = ...,
+        read_only: _builtins.bool = ...,
+        keeps_setpoint: _builtins.bool = ...,
+        grid_target: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_ramp_kw_per_s", b"_ramp_kw_per_s", "ramp_kw_per_s", b"ramp_kw_per_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_ramp_kw_per_s", b"_ramp_kw_per_s", "highest_kw", b"highest_kw", "lowest_kw", b"lowest_kw", "min_load_kw", b"min_load_kw", "ramp_kw_per_s", b"ramp_kw_per_s", "safe_kw", b"safe_kw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_ramp_kw_per_s", b"_ramp_kw_per_s", "grid_target", b"grid_target", "highest_kw", b"highest_kw", "keeps_setpoint", b"keeps_setpoint", "lowest_kw", b"lowest_kw", "min_load_kw", b"min_load_kw", "ramp_kw_per_s", b"ramp_kw_per_s", "read_only", b"read_only", "safe_kw", b"safe_kw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__ramp_kw_per_s: _TypeAlias = _typing.Literal["ramp_kw_per_s"]  # noqa: Y015
     _WhichOneofArgType__ramp_kw_per_s: _TypeAlias = _typing.Literal["_ramp_kw_per_s", b"_ramp_kw_per_s"]  # noqa: Y015
@@ -168,13 +207,18 @@ class Setpoint(_message.Message):
     POWER_KW_FIELD_NUMBER: _builtins.int
     RELEASE_FIELD_NUMBER: _builtins.int
     SITE_FIELD_NUMBER: _builtins.int
+    GRID_KW_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Names this command in logs and readings. 1 to 128 characters, never used twice."""
     controller_id: _builtins.str
-    """Who commands. 1 to 128 characters. Under TLS the endpoint prefixes the certificate's name."""
+    """Who commands. 1 to 128 characters. Under TLS the endpoint puts the common name of the caller's
+    certificate and a "/" before it.
+    """
     sequence: _builtins.int
     """Above that of the controller's last command to this device. Once the device's lease has
     lapsed any number will do, so a controller that lost its count regains control.
+    All 64 bits count: live numbers are above 2^53, where a double or a JavaScript number cannot
+    tell one from the next.
     """
     power_kw: _builtins.float
     """The power to deliver. For PV, the most to deliver. Must be finite."""
@@ -183,6 +227,11 @@ class Setpoint(_message.Message):
     site: _builtins.str
     """The site that it is meant for, as Describe names it. An endpoint of another site refuses it,
     also if it is a release. Empty, as from an older controller: whichever site it reaches.
+    """
+    grid_kw: _builtins.float
+    """For a device whose rating has `grid_target`: what the meter will show with it at `power_kw`,
+    positive for import. Must be finite. The endpoint tells the device this, plus what its limits
+    take off `power_kw`. Absent: the endpoint works it out from the present readings.
     """
     @_builtins.property
     def issued_at(self) -> _timestamp_pb2.Timestamp:
@@ -203,13 +252,19 @@ class Setpoint(_message.Message):
         power_kw: _builtins.float = ...,
         release: _builtins.bool = ...,
         site: _builtins.str = ...,
+        grid_kw: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "issued_at", b"issued_at", "lease", b"lease", "power_kw", b"power_kw", "release", b"release"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_grid_kw", b"_grid_kw", "action", b"action", "grid_kw", b"grid_kw", "issued_at", b"issued_at", "lease", b"lease", "power_kw", b"power_kw", "release", b"release"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "controller_id", b"controller_id", "id", b"id", "issued_at", b"issued_at", "lease", b"lease", "power_kw", b"power_kw", "release", b"release", "sequence", b"sequence", "site", b"site"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_grid_kw", b"_grid_kw", "action", b"action", "controller_id", b"controller_id", "grid_kw", b"grid_kw", "id", b"id", "issued_at", b"issued_at", "lease", b"lease", "power_kw", b"power_kw", "release", b"release", "sequence", b"sequence", "site", b"site"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__grid_kw: _TypeAlias = _typing.Literal["grid_kw"]  # noqa: Y015
+    _WhichOneofArgType__grid_kw: _TypeAlias = _typing.Literal["_grid_kw", b"_grid_kw"]  # noqa: Y015
     _WhichOneofReturnType_action: _TypeAlias = _typing.Literal["power_kw", "release"]  # noqa: Y015
     _WhichOneofArgType_action: _TypeAlias = _typing.Literal["action", b"action"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__grid_kw) -> _WhichOneofReturnType__grid_kw | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType_action) -> _WhichOneofReturnType_action | None: ...
 
 Global___Setpoint: _TypeAlias = Setpoint  # noqa: Y015
@@ -260,14 +315,21 @@ class Control(_message.Message):
     CONTROLLER_ID_FIELD_NUMBER: _builtins.int
     SETPOINT_ID_FIELD_NUMBER: _builtins.int
     COMMANDED_KW_FIELD_NUMBER: _builtins.int
+    FAULT_FIELD_NUMBER: _builtins.int
     leased: _builtins.bool
     """True while a lease holds. False: the device is in its safe state, or on the way there."""
     controller_id: _builtins.str
-    """The lease's controller. Empty when none holds."""
+    """The lease's `controller_id`, with any prefix. Empty when none holds."""
     setpoint_id: _builtins.str
     """The id of the lease's setpoint. Empty when none holds."""
     commanded_kw: _builtins.float
-    """The power that the device is being told now, after limits and ramps."""
+    """The power that the device is being told now, after limits and ramps. With a grid target: the
+    power that would bring the meter to it.
+    """
+    fault: _builtins.str
+    """What keeps the device from obeying although setpoints are taken, for people. The controller
+    raises it as an alarm. Empty: nothing.
+    """
     def __init__(
         self,
         *,
@@ -275,10 +337,11 @@ class Control(_message.Message):
         controller_id: _builtins.str = ...,
         setpoint_id: _builtins.str = ...,
         commanded_kw: _builtins.float = ...,
+        fault: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["commanded_kw", b"commanded_kw", "controller_id", b"controller_id", "leased", b"leased", "setpoint_id", b"setpoint_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["commanded_kw", b"commanded_kw", "controller_id", b"controller_id", "fault", b"fault", "leased", b"leased", "setpoint_id", b"setpoint_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

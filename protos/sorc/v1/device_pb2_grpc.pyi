@@ -24,6 +24,29 @@ One service then serves all of a kind, and each request names its device in `uni
   is none such, Describe answers with `site` and `units` alone, and other calls get
   INVALID_ARGUMENT.
 * A name that the endpoint does not have gets NOT_FOUND.
+
+Writing an endpoint. These files are all that is needed, and `sorc conform` checks the result.
+
+* Serve the service of each kind of device that the site has, all on one address. The others
+  answer UNIMPLEMENTED, as gRPC does by itself. One endpoint serves one site.
+* The controller calls Describe after each break, keeps one StreamReadings open for each device,
+  and calls SetPower when a setpoint changes and after each quarter of a lease. It allows a call
+  0.6 of its dispatch interval: 3 s by default.
+* Keep the clock within 5 s of the controller's. A reading's `time` is when it was measured, and
+  never runs backwards. One whose time does not advance counts as no reading.
+* Send `control` with each reading of a device that takes setpoints.
+* The controller pings each 10 s. Allow that: by default a gRPC server hangs up on such a client
+  while its streams are silent (see `grpc.http2.min_ping_interval_without_data_ms`).
+* grpc.health.v1.Health and reflection are optional. If Health is served, it must say SERVING
+  for the empty service name.
+
+Under TLS, both ends show a certificate from the community's authority, and a caller without one
+is refused. A caller's role is a URI among its certificate's subject alternative names:
+"urn:sorc:ROLE", or "urn:sorc:ROLE:SITE" with the site's name percent-encoded.
+
+* "controller" may make any call. "operator", "reader" and "site" may make all but SetPower.
+* A certificate that names a site counts only at that site's endpoint.
+* Anything else gets PERMISSION_DENIED, before the request is looked at.
 """
 
 from collections import abc as _abc

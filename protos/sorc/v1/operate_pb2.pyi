@@ -90,6 +90,8 @@ class DeviceStatus(_message.Message):
     OVERRIDE_UNTIL_FIELD_NUMBER: _builtins.int
     KIND_FIELD_NUMBER: _builtins.int
     CORRECTIONS_FIELD_NUMBER: _builtins.int
+    READ_ONLY_FIELD_NUMBER: _builtins.int
+    KEEPS_SETPOINT_FIELD_NUMBER: _builtins.int
     device: _builtins.str
     """Its name in the scenario or, if it has none, its kind."""
     power_kw: _builtins.float
@@ -100,6 +102,10 @@ class DeviceStatus(_message.Message):
     """What its store holds: the battery's level, or the heat in the ORC's tank."""
     kind: _builtins.str
     """The name of its proto file, such as "orc", "battery" or "heat_meter"."""
+    read_only: _builtins.bool
+    """True if its endpoint only reads it."""
+    keeps_setpoint: _builtins.bool
+    """True if it would keep its last setpoint, should its endpoint die."""
     @_builtins.property
     def override_until(self) -> _timestamp_pb2.Timestamp:
         """When an operator's override ends. Absent: there is none."""
@@ -118,10 +124,12 @@ class DeviceStatus(_message.Message):
         override_until: _timestamp_pb2.Timestamp | None = ...,
         kind: _builtins.str = ...,
         corrections: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        read_only: _builtins.bool = ...,
+        keeps_setpoint: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_level_kwh", b"_level_kwh", "_power_kw", b"_power_kw", "_setpoint_kw", b"_setpoint_kw", "level_kwh", b"level_kwh", "override_until", b"override_until", "power_kw", b"power_kw", "setpoint_kw", b"setpoint_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_level_kwh", b"_level_kwh", "_power_kw", b"_power_kw", "_setpoint_kw", b"_setpoint_kw", "corrections", b"corrections", "device", b"device", "kind", b"kind", "level_kwh", b"level_kwh", "override_until", b"override_until", "power_kw", b"power_kw", "setpoint_kw", b"setpoint_kw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_level_kwh", b"_level_kwh", "_power_kw", b"_power_kw", "_setpoint_kw", b"_setpoint_kw", "corrections", b"corrections", "device", b"device", "keeps_setpoint", b"keeps_setpoint", "kind", b"kind", "level_kwh", b"level_kwh", "override_until", b"override_until", "power_kw", b"power_kw", "read_only", b"read_only", "setpoint_kw", b"setpoint_kw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__level_kwh: _TypeAlias = _typing.Literal["level_kwh"]  # noqa: Y015
     _WhichOneofArgType__level_kwh: _TypeAlias = _typing.Literal["_level_kwh", b"_level_kwh"]  # noqa: Y015

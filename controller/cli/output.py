@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 from rich import box
 from rich.console import Console
@@ -11,6 +12,7 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
+from controller.runtime.errors import InputError
 from controller.runtime.logs import printable
 
 
@@ -20,6 +22,17 @@ def print_json(document: object) -> None:
 
 def print_result(document: object, text: str, *, as_json: bool) -> None:
     print(json.dumps(document) if as_json else text)
+
+
+def write_new(path: Path, text: str) -> None:
+    """Never over a file."""
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise InputError(f"{path}: is there already; name a new file") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}); check the path") from None
 
 
 def print_table(

@@ -18,7 +18,7 @@ _MOST_BYTES = 32 << 20
 _MOST_ERRORS = 10
 _MOST_OF_A_KIND = 16
 _KINDS = dict.fromkeys(("sites", "horizon"), "a scenario") | {
-    **dict.fromkeys(("modbus", "opcua", "meter"), "a gateway's map"),
+    **dict.fromkeys(("modbus", "opcua", "mqtt", "meter"), "a gateway's map"),
     "faults": "a timeline of faults",
 }
 """Keys by which one kind of file is told from another."""
@@ -56,13 +56,15 @@ def read_tables(path: Path, shape: type[Table]) -> Table:
         raise InputError("\n".join(lines)) from None
 
 
+def listed(given: object) -> object:
+    """For a key that holds a list of tables, in place of which a lone one may be written."""
+    if not isinstance(given, dict | list):
+        raise ValueError(f"must be a table, under a [heading] or in braces, not {given!r:.60}")
+    return [given] if isinstance(given, dict) else given
+
+
 def with_tables(shapes: Mapping[str, Any]) -> Callable[[type[Table]], type[Table]]:
     """Gives a class a key for each shape. It holds a list, in which a lone table may be written."""
-
-    def listed(given: object) -> object:
-        if not isinstance(given, dict | list):
-            raise ValueError(f"must be a table, under a [heading], not {given!r:.60}")
-        return [given] if isinstance(given, dict) else given
 
     def extended(base: type[Table]) -> type[Table]:
         rules = Field(max_length=_MOST_OF_A_KIND), BeforeValidator(listed)

@@ -1,14 +1,16 @@
-"""A program's memory as a Modbus TCP server, through pymodbus."""
+"""A program's memory as a Modbus server, through pymodbus."""
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
 
+from pymodbus import FramerType
 from pymodbus.constants import ExcCodes
-from pymodbus.server import ModbusTcpServer
+from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from controller.field.gateway.links.modbus_wire import line_settings
 from controller.field.gateway.map.points import Register
 from controller.field.gateway.map.tables import ModbusTable, Table
 from controller.runtime.addresses import split_address
@@ -22,10 +24,15 @@ _TABLES: dict[int, Table] = {1: "coil", 5: "coil", 15: "coil", 2: "discrete", 4:
 @asynccontextmanager
 async def serve_modbus(program: Program, link: ModbusTable) -> AsyncIterator[None]:
     unused = SimDevice(0, SimData(0, datatype=DataType.REGISTERS))
-    server: Any = ModbusTcpServer(unused, address=split_address(link.address))
+    framer = FramerType.RTU if link.is_rtu else FramerType.SOCKET
+    server: Any
+    if link.serial:
+        server = ModbusSerialServer(unused, port=link.serial, framer=framer, **line_settings(link))
+    else:
+        server = ModbusTcpServer(unused, address=split_address(link.where), framer=framer)
     server.context = _Registers(program, link.read_gap)
     if not await server.listen():
-        raise cannot_listen(link.address)
+        raise cannot_listen(link.where)
     try:
         yield
     finally:
@@ -54,7 +61,7 @@ class _Registers:
                 return ExcCodes.ILLEGAL_ADDRESS
             raw = self._program.shown(register) if register else 0
             if raw is None:
-                return ExcCodes.GATEWAY_NO_RESPONSE
+                return ExcCodes.DEVICE_FAILURE
             words.append(register.pack(raw)[each - register.address] if register else 0)
         return words
 

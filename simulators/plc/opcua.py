@@ -15,7 +15,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from controller.field.gateway.links.application import Application, read_certificate
 from controller.field.gateway.links.opcua import VARIANT_TYPES, variant
-from controller.field.gateway.map.points import Place
+from controller.field.gateway.map.points import Node, Place
 from controller.field.gateway.map.tables import OpcUaTable
 from controller.runtime.errors import InputError
 from controller.runtime.rpc.server import cannot_listen
@@ -29,10 +29,8 @@ async def serve_opcua(program: Program, link: OpcUaTable, folder: Path) -> Async
     await server.init()
     server.set_endpoint(link.url)
     await _secure(server, link, folder)
-    places = {ua.NodeId.from_string(str(place)): place for place in program.memory}
+    places = await _node_ids(server, [place for place in program.memory if isinstance(place, Node)])
     for node_id, place in places.items():
-        while len(await server.get_namespace_array()) <= min(node_id.NamespaceIndex, 99):
-            await server.register_namespace(f"urn:sorc:{len(await server.get_namespace_array())}")
         name = ua.QualifiedName(str(node_id.Identifier), node_id.NamespaceIndex)
         zero = variant(0, place.type)
         node = await server.nodes.objects.add_variable(node_id, name, zero)
@@ -45,11 +43,24 @@ async def serve_opcua(program: Program, link: OpcUaTable, folder: Path) -> Async
     try:
         await server.start()
     except OSError:
-        raise cannot_listen(link.address) from None
+        raise cannot_listen(link.where) from None
     try:
         yield
     finally:
         await server.stop()
+
+
+async def _node_ids(server: Any, nodes: list[Node]) -> dict[Any, Place]:
+    """Namespaces that the map gives by index come first."""
+    highest = max((node.namespace for node in nodes if isinstance(node.namespace, int)), default=0)
+    while (count := len(await server.get_namespace_array())) <= min(highest, 99):
+        await server.register_namespace(f"urn:sorc:{count}")
+    places: dict[Any, Place] = {}
+    for node in nodes:
+        given = node.namespace
+        index = given if isinstance(given, int) else await server.register_namespace(given)
+        places[ua.NodeId.from_string(node.at(index))] = node
+    return places
 
 
 async def _secure(server: Any, link: OpcUaTable, folder: Path) -> None:

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from controller.field.gateway.map.plant_map import PlantMap
-from controller.field.gateway.map.tables import ModbusTable
+from controller.field.gateway.map.tables import ModbusTable, MqttTable
 from controller.runtime.clock import Clock
+from controller.runtime.errors import InputError
 from controller.runtime.rpc.server import serve
 from controller.runtime.security.transport import LOOPBACK_ONLY, Transport
 from controller.runtime.tasks import in_background
@@ -40,17 +41,23 @@ async def run_plc(
     """`listen` is where faults are taken."""
     clock, name = Clock(), plant_map.tables.site
     site = SimulatedSite(surroundings.member, surroundings, clock)
-    programs = [Program(plc, site, clock) for plc in plant_map.plcs]
+    programs = [Program(plcs, site, clock) for plcs in plant_map.connections]
     faults = FaultTimeline(timeline, {name: site.faults})
     async with AsyncExitStack() as stack:
         for program in programs:
             link = program.plc.link
-            transport.check_exposure(link.address)
+            if isinstance(link, MqttTable):
+                raise InputError(
+                    f"{plant_map.path}: a simulated PLC speaks no MQTT; publish test values to "
+                    "your broker, as with mosquitto_pub"
+                )
+            if not getattr(link, "serial", None):
+                transport.check_exposure(link.where)
             if isinstance(link, ModbusTable):
                 await stack.enter_async_context(serve_modbus(program, link))
             else:
                 await stack.enter_async_context(serve_opcua(program, link, plant_map.path.parent))
-            _log.info("%s: a simulated PLC is on %s", name, link.address)
+            _log.info("%s: a simulated PLC is on %s", name, link.where)
         if listen:
             await stack.enter_async_context(
                 serve(listen, [fault_service(name, site.faults)], transport)

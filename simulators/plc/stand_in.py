@@ -3,6 +3,7 @@
 from typing import Any
 
 from controller.devices.collector import WEATHER
+from controller.devices.device import Device
 from controller.devices.kinds import devices_of
 from controller.devices.meters import HEAT_METER
 from controller.field.gateway.map.plant_map import PlantMap
@@ -15,6 +16,9 @@ from simulators.plant.assembly import PARTS
 from simulators.plant.part import stand_in_field
 from solver.inputs import Commodity
 
+STAND_IN_KW = 5.0
+"""The rating of a device that is only read, if the map gives none."""
+
 
 def member_behind(plant_map: PlantMap, scenario: Scenario | None) -> Member:
     scenario = scenario or _made_up(plant_map)
@@ -25,6 +29,13 @@ def member_behind(plant_map: PlantMap, scenario: Scenario | None) -> Member:
     return member
 
 
+def _rated(device: Device, table: DrivenTable) -> DrivenTable:
+    keys = {"gives": ["max_kw"], "takes": ["charge_kw"]}.get(
+        device.directions, ["max_kw", "charge_kw"]
+    )
+    return table.model_copy(update={key: getattr(table, key) or STAND_IN_KW for key in keys})
+
+
 def _made_up(plant_map: PlantMap) -> Scenario:
     """Steady sun, stores half full, and a demand of half what the devices can deliver."""
     devices = plant_map.tables.devices
@@ -33,6 +44,7 @@ def _made_up(plant_map: PlantMap) -> Scenario:
     site |= {"collector": stand_in_field(0)} if WEATHER in kinds else {}
     for device, table in devices:
         if isinstance(table, DrivenTable):
+            table = table if table.write else _rated(device, table)
             PARTS[device.kind].stand_in(table, site)
             most_kw[device.buses[0]] += table.max_kw
         elif device.kind in PARTS:

@@ -22,6 +22,9 @@ class Bench:
     def holds(self, device):
         return device in self.told_kw
 
+    def fault(self, device):
+        return ""
+
     async def write(self, device, power_kw, lease_s):
         self.told_kw[device] = power_kw
         self.writing.set()

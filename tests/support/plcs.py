@@ -62,6 +62,14 @@ class Bench:
 
 
 @asynccontextmanager
+async def gateway(folder, document):
+    """In front of servers that the test runs itself."""
+    usual = {"site": "home", "listen": free_address(), "poll_every": "0.05s", "start_grace": "0s"}
+    async with run_gateway(loaded_map(folder, usual | document), LOOPBACK_ONLY) as endpoint:
+        yield Bench(None, None, endpoint)
+
+
+@asynccontextmanager
 async def bench(folder, document):
     plant_map = loaded_map(folder, document)
     async with simulated_plc(plant_map) as plc, run_gateway(plant_map, LOOPBACK_ONLY) as endpoint:

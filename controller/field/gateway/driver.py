@@ -4,16 +4,14 @@ import asyncio
 from math import inf, isclose
 
 from controller.field.endpoint.backend import DeviceError
-from controller.field.gateway.links.link import Link
+from controller.field.gateway.links.link import Link, LinkError
 from controller.field.gateway.map.plant_map import Drive
-from controller.field.gateway.map.points import Point, Samples
+from controller.field.gateway.map.points import Place, Point, Samples
 from controller.field.gateway.session import Session
 from controller.runtime.clock import Clock
 
 _ATTEMPTS = 3
 _SETTLING_S = 0.05
-
-
 _RESERVE = 6
 """Writes beyond the budget that are kept for going safe."""
 
@@ -83,17 +81,18 @@ class Driver:
     async def _write(self, link: Link, power_kw: float, expires_s: float) -> None:
         held, self.held, going_safe = self.held or {}, None, expires_s == inf
         points = self.drive.points
-        exponents = {point.exponent_at for point in points if point.exponent_at}
+        scales = {place for point in points for place in point.scaled_by}
         spared = {point.place for point in points if point.writes_per_day and point.read_back}
-        samples = await link.read(exponents | spared)
-        raws = await self._encode(link, power_kw, samples, going_safe)
+        samples = await link.read(scales | spared)
+        released = going_safe and power_kw == self.drive.rating.safe_kw
+        raws = await self._encode(link, power_kw, samples, released)
         for attempt in range(_ATTEMPTS):
             due = [point for point in raws if _is_due(point, raws[point], held, samples)]
             if self._clock.monotonic() >= expires_s:
                 raise DeviceError("the lease ended before the PLC took it")
             self._budget.spend(due, self._clock.monotonic(), going_safe=going_safe)
             if due:
-                await link.write({point.place: raws[point] for point in due})
+                await _send(link, {point.place: raws[point] for point in due}, released)
             await asyncio.sleep(_SETTLING_S * attempt)
             samples = await link.read([point.place for point in raws if point.read_back])
             if not (wrong := _differing(raws, samples)):
@@ -107,22 +106,41 @@ class Driver:
         )
 
     async def _encode(
-        self, link: Link, power_kw: float, samples: Samples, going_safe: bool
+        self, link: Link, power_kw: float, samples: Samples, released: bool
     ) -> dict[Point, float]:
         """All points first, so that a number that does not fit leaves none half written."""
-        released, raws = going_safe and power_kw == self.drive.rating.safe_kw, {}
+        raws = {}
         for point, value in self.drive.values(power_kw, released=released).items():
             try:
-                raws[point] = point.encode(value, await link.writable_type(point.place), samples)
+                kind = await link.writable_type(point.place)
+                raws[point] = point.encode(value, kind, samples, released=released)
             except ValueError as error:
                 raise DeviceError(f"{point.key}: {error}") from None
         return raws
 
 
+async def _send(link: Link, raws: dict[Place, float], released: bool) -> None:
+    """A refusal ends a command, so that no mode goes on over an old power. A release goes on."""
+    try:
+        await link.write(raws)
+    except DeviceError as error:
+        for place, raw in raws.items() if released and not isinstance(error, LinkError) else ():
+            try:
+                await link.write({place: raw})
+            except LinkError:
+                raise
+            except DeviceError:
+                continue
+        raise
+
+
 def _is_due(point: Point, raw: float, held: dict[Point, float], samples: Samples) -> bool:
     if not point.writes_per_day:
         return True
-    return bool(_differing({point: raw}, samples)) if point.read_back else held.get(point) != raw
+    if not point.read_back:
+        return held.get(point) != raw
+    # One that cannot be read, as on an inverter that sleeps, would only use up its budget.
+    return samples[point.place].raw is not None and bool(_differing({point: raw}, samples))
 
 
 def _differing(raws: dict[Point, float], samples: Samples) -> list[Point]:

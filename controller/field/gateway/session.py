@@ -1,43 +1,49 @@
-"""A connection to one PLC: opened when needed, checked against the map, closed on any failure."""
+"""A connection to one server: opened when needed, closed on any failure, retried with patience."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
-from pathlib import Path
+from time import monotonic
 
 from controller.field.gateway.links.link import Link, LinkError
-from controller.field.gateway.map.plant_map import Plc
-from controller.field.gateway.map.points import Place, Samples
-from controller.field.gateway.map.tables import ModbusTable
-from controller.runtime.errors import InputError
+from controller.field.gateway.map.plant_map import PlantMap, Plc
+from controller.field.gateway.map.tables import ModbusTable, MqttTable
+
+_PROVEN_AFTER_S = 10.0
 
 
 class Session:
     """Polls and writes take turns on it, so that no reply is taken for another's."""
 
-    def __init__(self, plc: Plc, path: Path) -> None:
-        self.plc = plc
-        self._path, self._link = path, _link(plc, path.parent)
+    def __init__(self, link: Link) -> None:
+        self.failure: str | None = None
+        """Why it is closed."""
+        self._link = link
         self._open = False
         self._turn = asyncio.Lock()
-        read_back = (point for point in plc.written_points if point.read_back)
-        self.places: set[Place] = {
-            *(place for point in (*plc.read_points, *read_back) for place in point.places),
-            *(point.exponent_at for point in plc.written_points if point.exponent_at),
-        }
+        self._opened_s = self._retry_s = self._wait_s = 0.0
+
+    @property
+    def is_waiting(self) -> bool:
+        """After a failure, until it is time to connect again."""
+        return monotonic() < self._retry_s
 
     @asynccontextmanager
     async def turn(self, *, connecting: bool = False) -> AsyncIterator[Link]:
         """The link, for one caller at a time. Raises `LinkError`."""
         async with self._turn:
-            if not (self._open or connecting):
-                raise LinkError("it is not connected")
+            if not self._open and (self.is_waiting or not connecting):
+                raise LinkError(self.failure or "it is not connected")
             try:
                 if not self._open:
                     await self._link.connect()
-                    self._open = True
+                    self._open, self._opened_s, self.failure = True, monotonic(), None
                 yield self._link
-            except (LinkError, asyncio.CancelledError):
+            except LinkError as error:
+                self._back_off(error)
+                await self.close()
+                raise
+            except asyncio.CancelledError:
                 await self.close()
                 raise
 
@@ -45,33 +51,33 @@ class Session:
         self._open = False
         await self._link.close()
 
-    async def check_map(self, link: Link, samples: Samples) -> None:
-        """Raises `InputError`, naming each point that this PLC does not have as it is mapped."""
-        wrong = [
-            f"{point.key}: {place} cannot be read ({samples[place].problem})"
-            for point in (*self.plc.read_points, *self.plc.written_points)
-            for place in point.places
-            if place in samples and samples[place].misplaced
-        ]
-        for drive in () if wrong else self.plc.drives.values():
-            for power_kw in (drive.rating.lowest_kw, drive.rating.highest_kw):
-                for point, value in drive.values(power_kw, released=False).items():
-                    try:
-                        kind = await link.writable_type(point.place)
-                        if not point.exponent_at:
-                            point.encode(value, kind, samples)
-                    except ValueError as error:
-                        wrong.append(f"{point.key}: {error}")
-        if wrong:
-            lines = (f"{self._path}: {line}" for line in dict.fromkeys(wrong))
-            raise InputError("\n".join([*lines, "correct the map; addresses count from 0"]))
+    def _back_off(self, error: LinkError) -> None:
+        first_s, longest_s = error.retry_s
+        had_held = self._open and monotonic() - self._opened_s > _PROVEN_AFTER_S
+        self._wait_s = first_s if had_held else min(max(2 * self._wait_s, first_s), longest_s)
+        self._retry_s, self.failure = monotonic() + self._wait_s, str(error)
 
 
-def _link(plc: Plc, folder: Path) -> Link:
-    if isinstance(plc.link, ModbusTable):
+def sessions(plant_map: PlantMap) -> dict[Plc, Session]:
+    """None is connected yet. Raises `InputError` if a password or a certificate is missing."""
+    shared: dict[Plc, Session] = {}
+    for plcs in plant_map.connections:
+        shared |= dict.fromkeys(plcs, Session(_link(plcs, plant_map)))
+    return shared
+
+
+def _link(plcs: Sequence[Plc], plant_map: PlantMap) -> Link:
+    """Each protocol's library is loaded only if the map uses it."""
+    table, folder = plcs[0].link, plant_map.path.parent
+    places = {place: plc.link for plc in plcs for point in plc.points for place in point.places}
+    if isinstance(table, ModbusTable):
         from controller.field.gateway.links.modbus import ModbusLink
 
-        return ModbusLink(plc.link)
+        return ModbusLink(table, {p: t for p, t in places.items() if isinstance(t, ModbusTable)})
+    if isinstance(table, MqttTable):
+        from controller.field.gateway.links.mqtt import MqttLink
+
+        return MqttLink(table, folder, places)
     from controller.field.gateway.links.opcua import OpcUaLink
 
-    return OpcUaLink(plc.link, folder)
+    return OpcUaLink(table, folder, plant_map.tables.poll_every)

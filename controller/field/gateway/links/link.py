@@ -13,6 +13,21 @@ from controller.field.gateway.map.points import Place, Samples
 class LinkError(DeviceError):
     """The connection failed, and must be closed: an answer that comes late must never be used."""
 
+    retry_s = 0.5, 2.0
+    """The first wait before connecting again, and the longest that it doubles to."""
+
+
+class SessionError(LinkError):
+    """The server may keep the lost session for a while, and allows only a few."""
+
+    retry_s = 0.5, 10.0
+
+
+class TurnedAwayError(LinkError):
+    """The server will not have this client. Trying often could get its account locked."""
+
+    retry_s = 4.0, 60.0
+
 
 @contextmanager
 def cancellable() -> Iterator[None]:
@@ -42,7 +57,7 @@ class Link(Protocol):
         """A sample for each place, with a problem if the PLC would not give it."""
 
     async def write(self, raws: Mapping[Place, float]) -> None:
-        """In order. Raises `DeviceError` if the PLC refuses."""
+        """In order, up to the first that the PLC refuses, which raises `DeviceError`."""
 
     async def writable_type(self, place: Place) -> NumberType:
         """Raises `ValueError` if the place cannot be written."""

@@ -1,14 +1,26 @@
 """Reads a map file, and refuses one that cannot be right."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from controller.devices.device import Device
 from controller.devices.kinds import DEVICES
+from controller.devices.meters import METER
 from controller.devices.setpoints import Rating
 from controller.field.gateway.map.plant_map import Drive, MappedDevice, PlantMap, Plc
 from controller.field.gateway.map.point_reader import PointReader
 from controller.field.gateway.map.points import Place, Point, Register
-from controller.field.gateway.map.tables import Codes, DrivenTable, Linked, MapTables, SensorTable
+from controller.field.gateway.map.tables import (
+    Codes,
+    DrivenTable,
+    Linked,
+    MapTables,
+    ModbusTable,
+    MqttTable,
+    SensorTable,
+    WriteTable,
+)
 from controller.inputs.config import read_tables
 from controller.runtime.errors import InputError, suggestion
 
@@ -17,18 +29,20 @@ def load_map(path: Path) -> PlantMap:
     """Raises `InputError`, naming the file, the point and the cure."""
     tables = read_tables(path, MapTables)
     try:
-        plcs = _plcs(tables)
-        for plc in plcs:
-            _check_overlaps(plc)
+        plant_map = PlantMap(path, tables, _plcs(tables))
+        _check_grid_targets(plant_map)
+        for plcs in plant_map.connections:
+            _check_overlaps(plcs)
+            _check_modbus(plcs)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
-    return PlantMap(path, tables, plcs)
+    return plant_map
 
 
 def _plcs(tables: MapTables) -> list[Plc]:
     plcs: dict[str, Plc] = {}
     for device, table in tables.devices:
-        owner, prefix = (table, f"{device.place}.") if table.modbus or table.opcua else (tables, "")
+        owner, prefix = (table, f"{device.place}.") if table.links else (tables, "")
         if prefix not in plcs:
             plcs[prefix] = _plc(owner, prefix, device, tables)
         plcs[prefix].devices.append(_device(device, table, plcs[prefix]))
@@ -40,11 +54,12 @@ def _plcs(tables: MapTables) -> list[Plc]:
 
 
 def _plc(owner: Linked, prefix: str, device: Device, tables: MapTables) -> Plc:
-    link = owner.modbus or owner.opcua
-    if link is None:
-        raise ValueError(f"{device.place}: has no PLC; add a [modbus] or an [opcua] table")
-    key = prefix + ("modbus" if owner.modbus else "opcua")
-    reader = PointReader(link)
+    if not owner.links:
+        raise ValueError(f"{device.place}: has no PLC; add a [modbus], [opcua] or [mqtt] table")
+    ((protocol, link),) = owner.links.items()
+    if isinstance(link, MqttTable):
+        return Plc(link)
+    key, reader = prefix + protocol, PointReader(link)
     if link.watchdog < 4 * tables.poll_every:
         raise ValueError(f"{key}.watchdog: must be at least four times poll_every")
     return Plc(
@@ -63,11 +78,19 @@ def _device(device: Device, table: SensorTable, plc: Plc) -> MappedDevice:
     for name in device.needed - table.read.keys():
         raise ValueError(f"{device.place}.read.{name}: is missing; control needs it")
     read = {
-        name: reader.point(f"{device.place}.read.{name}", each) for name, each in table.read.items()
+        name: reader.points(f"{device.place}.read.{name}", each)
+        for name, each in table.read.items()
     }
-    if driven is None:
+    if driven is None or driven.write is None:
         return MappedDevice(device, read)
-    return MappedDevice(device, read, _drive(device, driven, reader), driven.capacity_kwh)
+    if isinstance(plc.link, MqttTable):
+        raise ValueError(f"{device.place}.write: MQTT is for readings only; leave this table out")
+    drive = _drive(device, driven, driven.write, reader)
+    is_guarded = drive.reverts_after or plc.hears_heartbeat(drive)
+    rating = replace(
+        drive.rating, keeps_setpoint=not is_guarded, grid_target="grid_kw" in drive.powers
+    )
+    return MappedDevice(device, read, replace(drive, rating=rating))
 
 
 def _rating(device: Device, table: DrivenTable) -> Rating:
@@ -89,14 +112,16 @@ def _rating(device: Device, table: DrivenTable) -> Rating:
     return Rating(0.0 - table.charge_kw, table.max_kw, table.min_kw, table.ramp_kw_per_s, safe_kw)
 
 
-def _drive(device: Device, table: DrivenTable, reader: PointReader) -> Drive:
-    write, key = table.write, f"{device.place}.write"
+def _drive(device: Device, table: DrivenTable, write: WriteTable, reader: PointReader) -> Drive:
+    key = f"{device.place}.write"
+    if write.mode and write.mode.release is not None:
+        raise ValueError(f"{key}.mode.release: belongs in its codes, as codes.release")
     drive = Drive(
         _rating(device, table),
         powers={
-            name: reader.point(f"{key}.{name}", point, written=True)
-            for name, point in write
-            if point and name.endswith("_kw")
+            name: reader.points(f"{key}.{name}", points, written=True)
+            for name, points in write
+            if points and name.endswith("_kw")
         },
         constants={
             reader.point(f"{key}.constants[{index}]", each, written=True): each.value
@@ -120,18 +145,53 @@ def _check_writable(key: str, drive: Drive, power_kw: float) -> None:
             f"{key}: cannot express {power_kw:g} kW; map power_kw, or positive_kw and "
             "negative_kw, or magnitude_kw with a mode that has a code for each sign"
         )
-    for point, value in [*values.items(), *drive.values(power_kw, released=True).items()]:
-        if isinstance(point.place, Register) and not point.exponent_at:
+    for released in (False, True):
+        for point, value in drive.values(power_kw, released=released).items():
             try:
-                point.encode(value, point.place.type, {})
+                if isinstance(point.place, Register) and not point.scaled_by:
+                    point.encode(value, point.place.type, {}, released=released)
             except ValueError as error:
                 raise ValueError(f"{point.key}: {error}; check its type and scale") from None
 
 
-def _check_overlaps(plc: Plc) -> None:
+def _check_grid_targets(plant_map: PlantMap) -> None:
+    drives = ((device, drive) for plc in plant_map.plcs for device, drive in plc.drives.items())
+    for count, (device, drive) in enumerate(each for each in drives if each[1].rating.grid_target):
+        key, rating = f"{device.place}.write.grid_kw", drive.rating
+        if count or device.directions != "both" or device.buses != METER.buses:
+            raise ValueError(f"{key}: only a battery can hold the meter, and only one")
+        if len(drive.powers) > 1 or rating.safe_kw or rating.ramp_kw_per_s:
+            raise ValueError(f"{key}: goes with no other power, no safe_kw and no ramp_kw_per_s")
+        if not any(each == METER for each, _ in plant_map.tables.devices):
+            raise ValueError(f"{key}: needs [meter.read], for the meter that the battery holds")
+
+
+def _check_modbus(plcs: Sequence[Plc]) -> None:
+    lines = set()
+    for plc in plcs:
+        if not isinstance(link := plc.link, ModbusTable):
+            return
+        lines.add((link.is_rtu, link.baud, link.parity, link.stop_bits))
+        if len(lines) > 1:
+            raise ValueError(
+                f"the tables for {link.where} differ in framing, baud, parity or stop_bits"
+            )
+        for point in plc.written_points:
+            if link.write_function == 6 and point.place.type.words > 1:
+                raise ValueError(
+                    f"{point.key}: write_function 6 writes one register, so half of this "
+                    "number would be old for a moment"
+                )
+        for point in plc.points:
+            if link.serial and not 1 <= getattr(point.place, "unit_id", 1) <= 247:
+                raise ValueError(f"{point.key}: on a serial line, unit_id is from 1 to 247")
+
+
+def _check_overlaps(plcs: Sequence[Plc]) -> None:
     """Points that are only read may share a place, as the bits of a status word do."""
-    written, owners = plc.written_points, dict[object, tuple[Point, Place]]()
-    for point in (*written, *plc.read_points):
+    written = [point for plc in plcs for point in plc.written_points]
+    owners = dict[object, tuple[Point, Place]]()
+    for point in (*written, *(point for plc in plcs for point in plc.read_points)):
         for place in point.places:
             for cell in _cells(place):
                 other, its_place = owners.setdefault(cell, (point, place))
@@ -146,4 +206,4 @@ def _check_overlaps(plc: Plc) -> None:
 def _cells(place: Place) -> list[object]:
     if isinstance(place, Register):
         return [(place.unit_id, place.table, each) for each in range(place.address, place.end)]
-    return [place.id]
+    return [str(place)]

@@ -1,9 +1,11 @@
 """A point: one number in a PLC, and how it relates to a value in the API's units."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
 from math import isfinite
 from typing import TypeAlias
+from urllib.parse import unquote
 
 from controller.field.gateway.map.numbers import NumberType, Order
 from controller.field.gateway.map.tables import Table
@@ -19,6 +21,8 @@ class Register:
     type: NumberType
     word_order: Order = "high_first"
     byte_order: Order = "high_first"
+    scale_address: int | None = field(default=None, compare=False)
+    """Where its power of ten is. That may change, so both are best read in one request."""
 
     @property
     def end(self) -> int:
@@ -40,11 +44,33 @@ class Node:
     type: NumberType
     """What a simulated PLC makes it. A gateway goes by the node's own type."""
 
+    @property
+    def namespace(self) -> int | str:
+        """Its index, or its URI."""
+        kind, _, name = self.id.partition(";")[0].partition("=")
+        return unquote(name) if kind == "nsu" else int(name) if kind == "ns" else 0
+
+    def at(self, index: int) -> str:
+        """Its id in a server that has its namespace at this index."""
+        return f"ns={index};{self.id.partition(';')[2] if self.id.startswith('ns') else self.id}"
+
     def __str__(self) -> str:
         return self.id
 
 
-Place: TypeAlias = Register | Node
+@dataclass(frozen=True)
+class Topic:
+    name: str
+    path: str = ""
+    """Into a JSON payload, with dots between the keys. Empty: the payload is a bare number."""
+    time_path: str = ""
+    type: NumberType = NumberType("float64")  # noqa: RUF009
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.path}".strip()
+
+
+Place: TypeAlias = Register | Node | Topic
 
 
 @dataclass(frozen=True)
@@ -55,7 +81,9 @@ class Sample:
     type: NumberType
     problem: str = ""
     misplaced: bool = False
-    """The problem is the map's, and will not pass."""
+    """The PLC says that it has no such place: it is starting, or the map is wrong."""
+    time: datetime | None = None
+    """When it was measured, if that is known to be before the read."""
 
 
 Samples: TypeAlias = Mapping[Place, Sample]
@@ -63,7 +91,7 @@ Samples: TypeAlias = Mapping[Place, Sample]
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """value = raw * 10^exponent * factor + offset"""
+    """value = (raw * 10^exponent * factor + offset) * times"""
 
     key: str
     """Where it stands in the map."""
@@ -76,10 +104,22 @@ class Point:
     read_back: bool = True
     writes_per_day: int | None = None
     """Set if each write wears the PLC's memory."""
+    times: "Point | None" = None
+    """The volts of a point in amperes, or the kW of which it is a percentage."""
+    negative_if: "Point | None" = None
+    release: float | None = None
+    """`raw * 10^exponent` while the device is left to its own control."""
+
+    @property
+    def scaled_by(self) -> list[Place]:
+        """The other places that its value depends on."""
+        others = (point for point in (self.times, self.negative_if) if point)
+        own: list[Place] = [self.exponent_at] if self.exponent_at else []
+        return [*own, *(place for point in others for place in point.places)]
 
     @property
     def places(self) -> list[Place]:
-        return [self.place, self.exponent_at] if self.exponent_at else [self.place]
+        return [self.place, *self.scaled_by]
 
     def decode(self, samples: Samples) -> float | None:
         """None if the PLC has no value."""
@@ -88,21 +128,40 @@ class Point:
             return None
         if self.bit is not None:
             raw = int(raw) >> self.bit & 1
-        factor = self._factor(samples)
-        return None if factor is None else round(raw * factor + self.offset, 9) + 0.0
+        power_of_ten, times = self._power_of_ten(samples), self._times(samples)
+        is_negative = self.negative_if.decode(samples) if self.negative_if else False
+        if power_of_ten is None or times is None or is_negative is None:
+            return None
+        value = (raw * power_of_ten * self.factor + self.offset) * times
+        return round(-abs(value) if is_negative else value, 9) + 0.0
 
-    def encode(self, value: float, kind: NumberType, samples: Samples) -> float:
+    def encode(
+        self, value: float, kind: NumberType, samples: Samples, *, released: bool = False
+    ) -> float:
         """The raw number for a value. Raises `ValueError` if there is none."""
-        factor = self._factor(samples)
-        if factor is None:
+        times = self._times(samples) if value else 1.0
+        if released and self.release is not None:
+            number = self.release
+        elif times and times > 0:
+            number = (value / times - self.offset) / self.factor
+        else:
+            raise ValueError(f"{self.times and self.times.key} cannot be read, or is not above 0")
+        if (power_of_ten := self._power_of_ten(samples) if number else 1.0) is None:
             raise ValueError("its scale factor cannot be read")
-        raw = kind.nearest((value - self.offset) / factor)
+        raw = kind.nearest(number / power_of_ten)
         if raw in map(kind.spelled, self.no_data):
             raise ValueError(f'{raw:g} would mean "no data"')
         return raw
 
-    def _factor(self, samples: Samples) -> float | None:
+    def _power_of_ten(self, samples: Samples) -> float | None:
         exponent = samples[self.exponent_at].raw if self.exponent_at else 0
-        if exponent is None or abs(exponent) > _LARGEST_EXPONENT:
-            return None
-        return float(self.factor * 10.0**exponent)
+        return None if exponent is None or abs(exponent) > _LARGEST_EXPONENT else 10.0**exponent
+
+    def _times(self, samples: Samples) -> float | None:
+        return self.times.decode(samples) if self.times else 1.0
+
+
+def total(points: Iterable[Point], samples: Samples) -> float | None:
+    """None if any of them has no value."""
+    values = [point.decode(samples) for point in points]
+    return None if None in values else round(sum(filter(None, values)), 9) + 0.0

@@ -1,23 +1,28 @@
 """The tables and keys of the map file."""
 
+from collections.abc import Hashable
 from datetime import timedelta
-from typing import Annotated, Literal, Self
+from os.path import realpath
+from typing import Annotated, Literal, Self, TypeAlias
 from urllib.parse import urlsplit
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from controller.devices.device import Device
 from controller.devices.kinds import DEVICES, check_names
 from controller.devices.table import UnitName
 from controller.field.gateway.map.numbers import Order, TypeName
-from controller.inputs.config import with_tables
+from controller.inputs.config import listed, with_tables
 from controller.runtime.addresses import check_address
-from controller.runtime.values import Address, Name
+from controller.runtime.mqtt import BrokerTable
+from controller.runtime.values import Address, Name, lasting
 from solver.parameters import Duration, NonNegative, Parameters, Positive, Signed
 
 RegisterAddress = Annotated[int, Field(ge=0, le=65535)]
 UnitId = Annotated[int, Field(ge=0, le=255)]
 Table = Literal["holding", "input", "coil", "discrete"]
+_SEVERAL = Field(min_length=1, max_length=16), BeforeValidator(listed)
+_Timeout = Annotated[Duration, lasting("50ms", "10s")]
 
 
 class PointTable(Parameters):
@@ -35,12 +40,21 @@ class PointTable(Parameters):
     offset: Signed = 0.0
     negate: bool = False
     no_data: list[int | float] = Field(default_factory=list)
+    topic: str | None = None
+    path: str | None = None
+    time_path: str | None = None
+    volts: Positive | None = None
+    phases: int = Field(default=1, ge=1, le=3)
+    volts_at: "PointTable | None" = None
+    percent_of: "PointTable | None" = None
+    negative_if: "PointTable | None" = None
 
 
 class WrittenPointTable(PointTable):
     read_back: bool = True
     persistent: bool = False
     writes_per_day: int = Field(default=24, ge=1, le=86_400)
+    release: Signed | None = None
 
 
 class Codes(Parameters):
@@ -60,35 +74,66 @@ class ConstantTable(WrittenPointTable):
     value: Signed
 
 
+_Targets = Annotated[list[WrittenPointTable], *_SEVERAL]
+
+
 class WriteTable(Parameters):
-    power_kw: WrittenPointTable | None = None
-    positive_kw: WrittenPointTable | None = None
-    negative_kw: WrittenPointTable | None = None
-    magnitude_kw: WrittenPointTable | None = None
+    power_kw: _Targets = Field(default_factory=list)
+    positive_kw: _Targets = Field(default_factory=list)
+    negative_kw: _Targets = Field(default_factory=list)
+    magnitude_kw: _Targets = Field(default_factory=list)
+    grid_kw: _Targets = Field(default_factory=list)
     constants: list[ConstantTable] = Field(default_factory=list, max_length=16)
     mode: ModeTable | None = None
 
 
 class LinkTable(Parameters):
-    timeout: Duration = timedelta(seconds=1)
+    timeout: _Timeout = timedelta(seconds=1)
     heartbeat: PointTable | None = None
     watchdog: Duration = timedelta(seconds=30)
     pulse: PointTable | None = None
 
-    @model_validator(mode="after")
-    def _timely(self) -> Self:
-        if not timedelta(milliseconds=50) <= self.timeout <= timedelta(seconds=10):
-            raise ValueError('timeout must be from "50ms" to "10s"')
-        return self
-
 
 class ModbusTable(LinkTable):
-    address: Address
+    address: Address | None = None
     unit_id: UnitId = 1
     word_order: Order = "high_first"
     byte_order: Order = "high_first"
-    read_gap: int = Field(default=0, ge=0, le=100)
+    read_gap: int = Field(default=0, ge=0, le=123)
     read_at_most: int = Field(default=120, ge=4, le=125)
+    write_function: Literal[6, 16] | None = None
+    connect_pause: Annotated[Duration, lasting("0", "10s")] = timedelta()
+    framing: Literal["tcp", "rtu"] | None = None
+    serial: str | None = None
+    baud: int = Field(default=9600, ge=300, le=4_000_000)
+    parity: Literal["none", "even", "odd"] = "none"
+    stop_bits: Literal[1, 2] = 1
+
+    @model_validator(mode="after")
+    def _reachable(self) -> Self:
+        if (self.address is None) == (self.serial is None):
+            raise ValueError("needs either address or serial")
+        if self.serial is None:
+            for key in self.model_fields_set & {"baud", "parity", "stop_bits"}:
+                raise ValueError(f"{key} is for a serial port; set it in the bridge instead")
+        elif not self.serial.startswith("/") or not self.serial.isprintable():
+            raise ValueError('serial must be the path of a port, such as "/dev/ttyUSB0"')
+        elif self.framing == "tcp":
+            raise ValueError('on a serial port, framing is always "rtu"')
+        return self
+
+    @property
+    def where(self) -> str:
+        return self.address or self.serial or ""
+
+    @property
+    def connection(self) -> Hashable:
+        """Tables that agree in this share one."""
+        return realpath(self.serial) if self.serial else self.address
+
+    @property
+    def is_rtu(self) -> bool:
+        return self.framing == "rtu" or self.serial is not None
 
 
 class OpcUaTable(LinkTable):
@@ -120,8 +165,28 @@ class OpcUaTable(LinkTable):
         return self
 
     @property
-    def address(self) -> str:
+    def where(self) -> str:
         return urlsplit(self.url).netloc
+
+    @property
+    def connection(self) -> Hashable:
+        return self.url, self.security, self.policy, self.certificate, self.username
+
+
+class MqttTable(BrokerTable):
+    timeout: _Timeout = timedelta(seconds=5)
+    max_age: Annotated[Duration, lasting("100ms", "1h")] = timedelta(seconds=60)
+
+    @property
+    def where(self) -> str:
+        return self.address
+
+    @property
+    def connection(self) -> Hashable:
+        return self
+
+
+AnyLink: TypeAlias = ModbusTable | OpcUaTable | MqttTable
 
 
 class Linked(Parameters):
@@ -129,21 +194,27 @@ class Linked(Parameters):
 
     modbus: ModbusTable | None = None
     opcua: OpcUaTable | None = None
+    mqtt: MqttTable | None = None
+
+    @property
+    def links(self) -> dict[str, AnyLink]:
+        """By its key. There is at most one."""
+        return {key: link for key in Linked.model_fields if (link := getattr(self, key))}
 
     @model_validator(mode="after")
     def _one_protocol(self) -> Self:
-        if self.modbus and self.opcua:
-            raise ValueError("has both modbus and opcua; keep one")
+        if len(self.links) > 1:
+            raise ValueError(f"has both {' and '.join(list(self.links)[:2])}; keep one")
         return self
 
 
 class SensorTable(Linked):
-    read: dict[str, PointTable]
+    read: dict[str, Annotated[list[PointTable], *_SEVERAL]]
 
 
 class DrivenTable(SensorTable):
     name: UnitName = ""
-    write: WriteTable
+    write: WriteTable | None = None
     max_kw: NonNegative = 0.0
     min_kw: NonNegative = 0.0
     charge_kw: NonNegative = 0.0

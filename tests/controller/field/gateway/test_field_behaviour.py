@@ -10,7 +10,6 @@ from controller.devices.battery import BatteryDevice
 from controller.devices.meters import METER
 from controller.devices.pv import PvDevice
 from controller.devices.setpoints import Refusal, Verdict
-from controller.field.gateway import poller
 from controller.field.gateway.serving import run_gateway
 from controller.runtime.clock import Clock
 from controller.runtime.security.transport import LOOPBACK_ONLY
@@ -101,10 +100,7 @@ async def test_an_inverter_that_delivers_and_cannot_be_made_safe_stops_the_heart
         await eventually(lambda: running.plant.battery.setpoint_kw == 0)
 
 
-async def test_an_inverter_that_is_silent_behind_a_bridge_costs_only_its_own_reading(
-    tmp_path, monkeypatch
-):
-    monkeypatch.setattr(poller, "_ASK_AGAIN_S", 1.5, raising=False)
+async def test_an_inverter_that_is_silent_behind_a_bridge_costs_only_its_own_reading(tmp_path):
     document = home_map("modbus", unit_id=2)
     document["modbus"] |= {"timeout": "0.5s", "watchdog": "5s"}
     async with home(tmp_path, document) as running:

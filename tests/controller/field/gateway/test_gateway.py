@@ -11,10 +11,11 @@ from controller.devices.battery import BATTERY
 from controller.devices.meters import METER
 from controller.devices.orc import ORC
 from controller.devices.setpoints import Refusal, Verdict
+from controller.field.gateway import serving
 from controller.field.gateway.links.link import LinkError
 from controller.field.gateway.map.points import Sample
 from controller.field.gateway.serving import run_gateway
-from controller.field.gateway.session import Session
+from controller.field.gateway.session import sessions
 from controller.runtime.errors import InputError
 from controller.runtime.security.transport import LOOPBACK_ONLY
 from simulators.faults.faults import Fault
@@ -88,7 +89,7 @@ async def test_a_persistent_register_is_written_once_and_within_its_budget(tmp_p
     document = example_map("modbus")
     document["battery"]["write"]["power_kw"] |= {"persistent": True, "writes_per_day": 2}
     async with bench(tmp_path, document) as running:
-        point = running.program.plc.drives["battery"].powers["power_kw"]
+        point = running.program.plc.drives["battery"].powers["power_kw"][0]
         written = spy_on_writes(running.program, point.place)
         for _ in range(100):
             await running.tell(2)
@@ -102,7 +103,7 @@ async def test_a_persistent_register_is_written_once_and_within_its_budget(tmp_p
 async def test_a_device_that_acknowledges_but_holds_another_value_is_reported(tmp_path):
     async with bench(tmp_path, example_map("modbus")) as running:
         await running.tell(0.05)
-        place, tries = running.program.plc.drives["battery"].powers["power_kw"].place, []
+        place, tries = running.program.plc.drives["battery"].powers["power_kw"][0].place, []
         running.program.write = lambda at, raw: tries.extend([raw] if at == place else [])
         outcome = await running.tell(0.015)
         assert outcome.refusal == Refusal.DEVICE
@@ -113,14 +114,15 @@ async def test_a_device_that_acknowledges_but_holds_another_value_is_reported(tm
 async def test_a_late_reply_is_never_taken_for_the_next_read(tmp_path):
     plant_map = loaded_map(tmp_path, example_map("modbus", timeout="0.3s"))
     async with simulated_plc(plant_map) as plc:
-        session = Session(plant_map.plcs[0], tmp_path)
+        (session,) = sessions(plant_map).values()
         (orc, battery, *_) = plant_map.plcs[0].devices
-        first, second = orc.read["tank_kwh"].place, battery.read["level_kwh"].place
+        first, second = orc.read["tank_kwh"][0].place, battery.read["level_kwh"][0].place
         plc.site.faults.inject(Fault(kind="latency", device="orc", lasts="1h", delay="0.4s"))
         plc.site.faults.inject(Fault(kind="latency", device="battery", lasts="1h", delay="0.15s"))
         with pytest.raises(LinkError):
             async with session.turn(connecting=True) as link:
                 await link.read([first])
+        session._retry_s = 0  # While the late reply is still on its way.
         try:
             async with session.turn(connecting=True) as link:
                 assert (await link.read([second]))[second].raw == 5000
@@ -156,7 +158,7 @@ async def test_opc_ua_needs_the_trusted_certificates_and_the_password(tmp_path, 
 
     async def connect(**keys):
         changed = loaded_map(tmp_path, document | {"opcua": document["opcua"] | keys}, "other.toml")
-        session = Session(changed.plcs[0], changed.path)
+        (session,) = sessions(changed).values()
         async with session.turn(connecting=True):
             await session.close()
 
@@ -175,7 +177,7 @@ async def test_opc_ua_needs_the_trusted_certificates_and_the_password(tmp_path, 
 async def test_a_setpoint_that_the_plc_lost_is_written_again(tmp_path):
     async with bench(tmp_path, example_map("modbus")) as running:
         await running.tell(2)
-        place = running.program.plc.drives["battery"].powers["power_kw"].place
+        place = running.program.plc.drives["battery"].powers["power_kw"][0].place
         running.program.memory[place] = Sample(0, place.type)
         await eventually(lambda: running.raws() == [2000, 1])
 
@@ -223,8 +225,9 @@ async def test_one_site_may_have_several_plcs(tmp_path):
     ],
 )
 async def test_a_point_that_the_plc_lacks_is_refused_at_start(
-    tmp_path, protocol, key, change, message
+    tmp_path, monkeypatch, protocol, key, change, message
 ):
+    monkeypatch.setattr(serving, "_BOOTS_WITHIN_S", 0.2)
     document = example_map(protocol)
     async with simulated_plc(loaded_map(tmp_path, document)):
         document["battery"][key]["power_kw"] |= change
@@ -258,10 +261,10 @@ async def test_a_cancelled_call_ends_whenever_the_answer_arrives(tmp_path, proto
 
     async def read():
         async with session.turn(connecting=True) as link:
-            await link.read(session.places)
+            await link.read(plant_map.plcs[0].polled)
 
     async with simulated_plc(plant_map):
-        session = Session(plant_map.plcs[0], plant_map.path)
+        (session,) = sessions(plant_map).values()
         for turns, connected in product(range(1, 15), (True, False)):
             await (read() if connected else session.close())
             task = asyncio.create_task(read())

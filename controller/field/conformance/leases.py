@@ -14,18 +14,29 @@ from controller.devices.setpoints import Control, Outcome, Rating, Refusal, Setp
 from controller.field.checks import Check, CheckFailedError, require
 from controller.field.endpoint.client import EndpointClient
 from controller.runtime.errors import InputError, ServiceError
+from controller.runtime.security.callers import read_certificate
+from controller.runtime.security.transport import Transport
 
 _LEASE = timedelta(seconds=20)
 _SHORT_LEASE = timedelta(seconds=1)
 _SLACK_S = 3.0
+_LIVE_SEQUENCE = 2**60 + 1
 
 
 class LeaseTrials:
     """The device is started once, held at a low power, and left in its safe state."""
 
-    def __init__(self, client: EndpointClient, site: str, device: Device, rating: Rating) -> None:
+    def __init__(
+        self,
+        client: EndpointClient,
+        site: str,
+        device: Device,
+        rating: Rating,
+        transport: Transport,
+    ) -> None:
         self._client, self._site, self._device, self._rating = client, site, device, rating
         self._id = f"conformance-{uuid4().hex[:8]}"
+        self._caller = transport.tls and read_certificate(transport.tls.certificate).holder.name
         self._sequences = count(10)
         self._low_kw = max(rating.min_load_kw, rating.highest_kw / 10) or rating.lowest_kw / 10
 
@@ -38,10 +49,15 @@ class LeaseTrials:
             "refuses another controller": self._refuses_another_controller,
             "another site's setpoint": self._tries_another_site,
             "refuses NaN": self._refuses_nan,
+            "takes power both ways": self._takes_both_ways,
             "clamps to its rating": self._clamps,
             "goes safe when the lease lapses": self._lapses,
             "takes a release": self._releases,
+            "counts in 64 bits": self._counts_in_64_bits,
+            "takes any number after a lapse": self._starts_counting_anew,
         }
+        if not self._rating.lowest_kw < 0 < self._rating.highest_kw:
+            del trials["takes power both ways"]
         try:
             return [
                 await Check.of(f"{self._device}: {name}", run()) for name, run in trials.items()
@@ -53,6 +69,8 @@ class LeaseTrials:
     async def _takes_a_lease(self) -> str:
         setpoint = await self._taken(self._setpoint(self._low_kw))
         await self._until(lambda c: c.leased and c.setpoint_id == setpoint.id, "show the lease")
+        name = f"{self._caller}/{self._id}" if self._caller else self._id
+        await self._until(lambda control: control.controller_id == name, f"name {name!r}")
         return f"{self._low_kw:g} kW"
 
     async def _refuses_a_repeat(self) -> str:
@@ -82,6 +100,31 @@ class LeaseTrials:
         refusal = Refusal.OTHER_SITE
         require(outcome.refusal == refusal, f"it must be refused as {refusal}: {outcome.reason}")
         return outcome.reason
+
+    async def _takes_both_ways(self) -> str:
+        outcome = await self._send(self._setpoint(power_kw := self._rating.lowest_kw / 10))
+        is_taken = outcome.target_kw is not None and power_kw <= outcome.target_kw <= 0
+        require(is_taken, f"told {power_kw:g} kW, its target_kw is {outcome.target_kw}")
+        return f"{power_kw:g} kW"
+
+    async def _counts_in_64_bits(self) -> str:
+        """At the safe power, as are those that follow, so that no machine starts again."""
+        self._sequences = count(_LIVE_SEQUENCE)
+        for _ in range(3):
+            outcome = await self._send(
+                setpoint := self._setpoint(self._rating.safe_kw, 2 * _SHORT_LEASE)
+            )
+            require(
+                outcome.verdict != Verdict.REFUSED,
+                f"sequence {setpoint.sequence} was refused; is it in a double? {outcome.reason}",
+            )
+        return "above 2^53"
+
+    async def _starts_counting_anew(self) -> str:
+        await self._until(lambda control: not control.leased, "end the lease")
+        self._sequences = count(1)
+        await self._taken(self._setpoint(self._rating.safe_kw))
+        return "sequence 1"
 
     async def _refuses_nan(self) -> str:
         try:
@@ -117,9 +160,9 @@ class LeaseTrials:
         return self._rating.highest_kw / rate if rate else 0.0
 
     def _is_safe(self, control: Control) -> bool:
-        return not control.leased and isclose(
-            control.commanded_kw, self._rating.safe_kw, abs_tol=1e-3
-        )
+        """One that holds the meter goes on doing so, with whatever power that takes."""
+        is_there = isclose(control.commanded_kw, self._rating.safe_kw, abs_tol=1e-3)
+        return not control.leased and (is_there or self._rating.grid_target)
 
     def _setpoint(self, power_kw: float | None, lease: timedelta = _LEASE) -> Setpoint:
         now = datetime.now(UTC)

@@ -111,6 +111,11 @@ async def run_controller(
         controller = running.controller
         dispatching = Pulse(scenario.controller.lease)
         controller.after_dispatch.append(dispatching.beat)
+        if (table := scenario.controller.mqtt) and not shadow:
+            from controller.service.monitoring.home_assistant import Publisher
+
+            publisher = Publisher(table, scenario.path.parent, controller.status)
+            await stack.enter_async_context(in_background(publisher.keep_publishing()))
         await stack.enter_async_context(scheduled(controller))
         await stack.enter_async_context(
             in_background(follow_price_files(controller, clock), feed_watchdog(dispatching))

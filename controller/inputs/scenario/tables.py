@@ -4,16 +4,17 @@ from datetime import timedelta
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, create_model, field_validator, model_validator
+from pydantic import Field, create_model, field_validator, model_validator
 
 from controller.devices.kinds import TABLES, check_names
 from controller.devices.meters import GridTable
 from controller.devices.setpoints import LONGEST_LEASE
 from controller.devices.table import UnitTable
 from controller.inputs.config import with_tables
+from controller.runtime.mqtt import BrokerTable
 from controller.runtime.quantities import MOST_STEPS
 from controller.runtime.series_keys import SeriesKey
-from controller.runtime.values import Address, Name, Zone
+from controller.runtime.values import Address, Name, Zone, lasting
 from solver.market import Pair
 from solver.parameters import Duration, NonNegative, Parameters, Positive, Signed
 from solver.site.asset import KINDS
@@ -25,13 +26,7 @@ MOST_SITES_WITH_PAIRS = 200
 MarketMode = Literal["off", "residual", "coordinated"]
 
 
-def _at_most_ten_minutes(lateness: timedelta) -> timedelta:
-    if lateness > timedelta(minutes=10):
-        raise ValueError('must be at most "10min"')
-    return lateness
-
-
-_Lateness = Annotated[Duration, AfterValidator(_at_most_ten_minutes)]
+_Lateness = Annotated[Duration, lasting("0", "10min")]
 
 
 class HorizonTable(Parameters):
@@ -58,6 +53,15 @@ class MarketTable(Parameters):
     rounds: int = Field(default=60, ge=1, le=500)
 
 
+_TopicLevel = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
+
+
+class PublishingTable(BrokerTable):
+    prefix: _TopicLevel = "sorc"
+    discovery_prefix: _TopicLevel = "homeassistant"
+    every: Annotated[Duration, lasting("100ms", "1h")] = timedelta(seconds=10)
+
+
 class ControllerTable(Parameters):
     listen: Address = "127.0.0.1:50051"
     metrics: Address = "127.0.0.1:9464"
@@ -72,6 +76,7 @@ class ControllerTable(Parameters):
     learn: bool = True
     workers: int | None = Field(default=None, ge=1, le=256)
     ray_address: Address | None = None
+    mqtt: PublishingTable | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

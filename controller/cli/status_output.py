@@ -43,7 +43,7 @@ def print_status(response: GetStatusResponse) -> None:
         for device, shown in site["devices"].items():
             for key, note in _NOTES.items():
                 if shown[key]:
-                    print(printable(f"Note, {name}: the {device} {note}"))
+                    print(printable(f"Note, {name}: {device} {note}"))
             figures = sorted(shown["corrections"].items())
             if learnt := ", ".join(
                 f"{what.replace('_', ' ')} {each - 1:+.0%}" for what, each in figures

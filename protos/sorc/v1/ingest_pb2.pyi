@@ -75,7 +75,9 @@ class PushReadingsRequest(_message.Message):
 
     @_builtins.property
     def weather(self) -> _containers.RepeatedCompositeFieldContainer[_weather_pb2.WeatherReading]:
-        """Readings of its weather sensors."""
+        """Readings of its weather sensors. A site without a collector passes over those that come with
+        a meter reading, and refuses those that come alone.
+        """
 
     def __init__(
         self,

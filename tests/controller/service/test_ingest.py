@@ -86,6 +86,16 @@ async def test_a_bad_request_names_its_field_and_changes_nothing(served, method,
     assert not any(feed.newest or feed.fault for feed in served.feeds.values())
 
 
+async def test_weather_for_a_site_without_a_collector_does_not_cost_its_meter_reading(tmp_path):
+    async with (
+        serve_controller(scenario(tmp_path), SimulatedClock(NOON)) as running,
+        open_channel(running.address) as channel,
+    ):
+        weather = [WeatherReading(time=NOW, irradiance_w_m2=600)]
+        await IngestServiceStub(channel).PushReadings(readings(weather=weather))
+        assert running.controller.sites["home"].telemetry.feeds["meter"].newest.power_kw == 2
+
+
 async def test_health_and_reflection_are_on(served):
     health = await health_pb2_grpc.HealthStub(served.channel).Check(health_pb2.HealthCheckRequest())
     assert health.status == health.SERVING

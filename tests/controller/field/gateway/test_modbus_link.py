@@ -104,6 +104,7 @@ async def test_nothing_is_written_by_a_map_that_the_plc_has_never_fitted(tmp_pat
     assert unit.writes == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("own_table", [False, True])
 @pytest.mark.parametrize("fault", [{"is_silent": True}, {"exception": NO_RESPONSE, "delay_s": 0.2}])
 async def test_a_unit_that_is_lost_behind_a_bridge_costs_only_itself(tmp_path, fault, own_table):

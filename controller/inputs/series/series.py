@@ -80,6 +80,20 @@ class Timeline(Series):
 
 
 @dataclass(frozen=True, eq=False)
+class EnsembleSeries(Series):
+    """A forecast with several members. Where one series is wanted, it is their mean."""
+
+    members: tuple[Timeline, ...]
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        return self.members[0].span_s
+
+    def means(self, edges_s: Floats) -> Floats:
+        return np.asarray(np.mean([member.means(edges_s) for member in self.members], axis=0))
+
+
+@dataclass(frozen=True, eq=False)
 class Repeating(Series):
     """One value a step, over and over.
 

@@ -14,6 +14,7 @@ from solver.parameters import Duration, Parameters, Signed
 class FileSeries(Parameters):
     file: str
     column: str | None = None
+    where: str | None = None
     scale: Signed = 1.0
     offset: Signed = 0.0
 

@@ -161,4 +161,4 @@ def _values(table: Table, field: str, column: int) -> Floats:
         raise InputError(
             f"{header!r} is in {unit.name}, which does not fit {field}; name another column"
         )
-    return values * (unit.factor if unit else 1.0)
+    return unit.converted(values) if unit else values

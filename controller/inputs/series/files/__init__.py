@@ -4,7 +4,7 @@ An export passes through `text` or `workbook` (cells), `table` (header and rows)
 `instants` and `spans` (when each value holds), and `export` (which column, in which unit).
 """
 
-from controller.inputs.series.files.data_file import DataFile
+from controller.inputs.series.files.data_file import DataFile, read_content
 from controller.inputs.series.files.reading import Reading
 
-__all__ = ["DataFile", "Reading"]
+__all__ = ["DataFile", "Reading", "read_content"]

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from controller.inputs.series.files.export import Export
@@ -19,10 +20,29 @@ _CONVERTING_SCALE = 0.02
 """A scale this small turns prices per MWh or in cents into prices per kWh by itself."""
 
 
+class _Content(NamedTuple):
+    name: str
+    content: bytes
+
+
+def read_content(
+    content: bytes,
+    name: str,
+    keys: FileSeries,
+    zone: ZoneInfo,
+    wanted: Quantity | None = None,
+    *,
+    beam_only: bool = False,
+) -> Reading:
+    """As `DataFile.read`, for bytes at hand. Messages show `name`; `keys.file` is not used."""
+    return DataFile(_Content(name, content), zone).read(keys, wanted, beam_only=beam_only)
+
+
 class DataFile:
-    def __init__(self, path: Path, zone: ZoneInfo) -> None:
+    def __init__(self, source: Path | _Content, zone: ZoneInfo) -> None:
         """`zone` is for times that neither the file nor the keys place."""
-        self._path = path
+        self._source = source
+        self._name = str(source) if isinstance(source, Path) else source.name
         self._zone = zone
         self._contents: dict[tuple[str | None, str | None], Export | Weather] = {}
         self._readings: dict[tuple[FileSeries, Quantity | None, bool, bool], Reading] = {}
@@ -42,7 +62,7 @@ class DataFile:
         self, keys: FileSeries, wanted: Quantity | None, beam_only: bool, converted: bool
     ) -> Reading:
         part = keys.encoding, keys.sheet
-        content = b"" if part in self._contents else read_bytes(self._path, MOST_BYTES)
+        content = b"" if part in self._contents else self._bytes()
         try:
             if part not in self._contents:
                 self._contents[part] = self._open(content, keys)
@@ -51,7 +71,14 @@ class DataFile:
                 return opened.read(keys, wanted, beam_only=beam_only)
             return opened.read(keys, wanted, converted=converted)
         except InputError as error:
-            raise InputError(f"{self._path}: {error}") from None
+            raise InputError(f"{self._name}: {error}") from None
+
+    def _bytes(self) -> bytes:
+        if isinstance(self._source, Path):
+            return read_bytes(self._source, MOST_BYTES)
+        if len(self._source.content) > MOST_BYTES:
+            raise InputError(f"{self._name}: is over the limit of {MOST_BYTES >> 20} MiB; trim it")
+        return self._source.content
 
     def _open(self, content: bytes, keys: FileSeries) -> Export | Weather:
         if is_workbook(content):

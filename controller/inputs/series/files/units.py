@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from controller.inputs.series.files import words
 from controller.runtime.quantities import IRRADIANCE, POWER, PRICE, TEMPERATURE, WATER, Quantity
+from solver.inputs import Floats
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,10 @@ class Unit:
     factor: float = 1.0
     amount: bool = False
     """Whether a value adds up over its interval, as kWh do, so that it is divided by the hours."""
+    offset: float = 0.0
+
+    def converted(self, values: Floats) -> Floats:
+        return values * self.factor + self.offset
 
 
 KWH = Unit("kWh", POWER, amount=True)

@@ -10,7 +10,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from controller.runtime.errors import InputError, ServiceError
-from controller.runtime.logs import printable
+from controller.runtime.logs import printable, showing_warnings
 
 Value = TypeVar("Value")
 
@@ -70,7 +70,8 @@ def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**options: object) -> None:
         try:
-            command(**options)
+            with showing_warnings():
+                command(**options)
         except (InputError, ServiceError) as error:
             typer.echo("error: " + "\n".join(map(printable, str(error).split("\n"))), err=True)
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None

@@ -17,7 +17,8 @@ def _option(metavar: str, text: str) -> Any:
 
 def series(
     file: Annotated[str, typer.Argument(help="A weather file, or a price or meter export.")],
-    column: Annotated[str | None, _option("TEXT", "Any unambiguous part of its header.")] = None,
+    column: Annotated[str | None, _option("TEXT", "Part of its header; A + B adds two.")] = None,
+    where: Annotated[str | None, _option("[COLUMN=]TEXT", "Only the rows so labelled.")] = None,
     timezone: Annotated[str | None, _option("ZONE", "Of times without an offset; UTC.")] = None,
     unit: Annotated[str | None, _option("TEXT", "Such as W, kW, kWh, EUR/MWh or ct/kWh.")] = None,
     counter: Annotated[bool | None, typer.Option(help="Whether the values count up.")] = None,
@@ -25,7 +26,7 @@ def series(
     dates: Annotated[str | None, _option("day-first|month-first", "For 01/02/2024.")] = None,
     decimal: Annotated[str | None, _option("point|comma", "The decimal mark.")] = None,
     encoding: Annotated[str | None, _option("NAME", "A code page, such as cp1250.")] = None,
-    sheet: Annotated[str | None, _option("NAME", "The worksheet of an xlsx file.")] = None,
+    sheet: Annotated[str | None, _option("NAME", "The worksheet of a workbook.")] = None,
     start: Annotated[str | None, _option("ISO", "When a list without times begins.")] = None,
     step: Annotated[str | None, _option("DURATION", "How long each value holds.")] = None,
     tilt: Annotated[float | None, _option("DEGREES", "Of the collector; 0 is flat.")] = None,

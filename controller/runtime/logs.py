@@ -3,6 +3,8 @@
 import json
 import logging
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 JOINERS = "\u200c\u200d"
 """Invisible, but part of Persian words and of emoji."""
@@ -34,13 +36,51 @@ class _Json(logging.Formatter):
         return json.dumps(entry)
 
 
+class _Warning(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return f"{record.levelname.lower()}: {printable(record.getMessage())}"
+
+
+class _Once(logging.Filter):
+    """Lets a message that is logged with `extra={"once": True}` through the first time only."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if not hasattr(record, "once"):
+            return True
+        new = record.getMessage() not in self._seen
+        self._seen.add(record.getMessage())
+        return new
+
+
+def _handler(formatter: logging.Formatter) -> logging.Handler:
+    handler = logging.StreamHandler()
+    handler.setFormatter(formatter)
+    handler.addFilter(_Once())
+    return handler
+
+
+@contextmanager
+def showing_warnings() -> Iterator[None]:
+    """For a command that keeps no log. `start_logging` takes over from it."""
+    handler = _handler(_Warning())
+    handler.setLevel(logging.WARNING)
+    logging.root.addHandler(handler)
+    try:
+        yield
+    finally:
+        logging.root.removeHandler(handler)
+
+
 def _time(record: logging.LogRecord) -> str:
     return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(record.created))
 
 
 def start_logging(*, as_json: bool = False, level: int = logging.INFO) -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(_Json() if as_json else _Plain())
+    handler = _handler(_Json() if as_json else _Plain())
     logging.basicConfig(level=logging.ERROR, handlers=[handler], force=True)
     for package in ("controller", "simulators"):
         logging.getLogger(package).setLevel(level)

@@ -8,6 +8,7 @@ from typing import Any
 from sunspec2.device import get_model_def
 
 from controller.field.gateway.links.link import Link
+from controller.field.gateway.links.modbus_wire import NoAnswerError
 from controller.field.gateway.map.numbers import NumberType, TypeName
 from controller.field.gateway.map.points import Register
 
@@ -15,7 +16,7 @@ METERS = (201, 202, 203, 204, 211, 212, 213, 214)
 INVERTERS = (101, 102, 103, 111, 112, 113, 701)
 _USED = {1, *METERS, *INVERTERS, 120, 121, 123, 124, 160, 702, 704, 713, 714, 802}
 _BASES, _MARKER, _END = (40000, 0, 50000), [0x5375, 0x6E53], 0xFFFF
-_MOST_MODELS, _LONGEST_MODEL = 200, 2000
+_MOST_MODELS, _LONGEST_MODEL, _LAST_HEADER = 200, 2000, 0xFFFE
 _NUMBERS: Mapping[str, tuple[TypeName, int | None]] = {
     "int16": ("int16", 0x8000),
     "sunssf": ("int16", 0x8000),
@@ -124,23 +125,41 @@ class Model:
         return get_model_def(self.id)["group"]
 
 
+class BrokenChainError(Exception):
+    """A map of only a part could take a hybrid for plain PV, so none is drafted."""
+
+
 async def walk(link: Link, unit_id: int) -> list[Model]:
-    """Empty if the unit is not SunSpec's. Raises `LinkError` if it does not answer."""
+    """Empty if the unit is not SunSpec's. Raises `NoAnswerError` if it never answers."""
     for base in _BASES:
         if await _read(link, unit_id, base, 2) == _MARKER:
-            break
-    else:
-        return []
-    models, address = list[Model](), base + 2
-    while len(models) < _MOST_MODELS and address < 0xFFFE:
+            try:
+                return await _models(link, unit_id, base + 2)
+            except NoAnswerError:
+                raise BrokenChainError("stops answering part of the way; try again") from None
+    return []
+
+
+async def _models(link: Link, unit_id: int, address: int) -> list[Model]:
+    models = list[Model]()
+    while len(models) <= _MOST_MODELS:
         number, length = await _read(link, unit_id, address, 2)
-        if not number or number == _END or length is None or address + length > 0xFFFE:
-            break
+        if number == _END:
+            return models
+        if not number or length is None or address + length + 2 > _LAST_HEADER:
+            raise _broken(address, models)
         is_used = number in _USED and length <= _LONGEST_MODEL
         words = await _read(link, unit_id, address, length + 2) if is_used else []
         models.append(Model(number, unit_id, address, words))
         address += length + 2
-    return models
+    raise BrokenChainError(f"does not end within {_MOST_MODELS} models; write its map by hand")
+
+
+def _broken(address: int, before: Sequence[Model]) -> BrokenChainError:
+    numbers = ", ".join(str(model.id) for model in before) or "none"
+    return BrokenChainError(
+        f"breaks off at register {address} (models before it: {numbers}); write its map by hand"
+    )
 
 
 async def _read(link: Link, unit_id: int, address: int, count: int) -> list[int | None]:

@@ -8,7 +8,7 @@ from controller.field.gateway.links.link import LinkError
 from controller.field.gateway.links.modbus import ModbusLink
 from controller.field.gateway.links.modbus_wire import NoAnswerError
 from controller.field.gateway.map.tables import ModbusTable
-from controller.field.gateway.sunspec.chain import Model, walk
+from controller.field.gateway.sunspec.chain import BrokenChainError, Model, walk
 from controller.field.gateway.sunspec.devices import Unit
 from controller.field.gateway.sunspec.drafts import Draft, comment, toml
 from controller.runtime.errors import ServiceError
@@ -64,6 +64,10 @@ async def _chains(table: ModbusTable, unit_ids: Sequence[int]) -> list[list[Mode
                 await link.close()
                 await link.connect()
                 continue
+            except BrokenChainError as error:
+                raise ServiceError(
+                    f"the SunSpec chain of unit {unit_id} at {table.where} {error}"
+                ) from None
             # Many a device answers to any unit id.
             if models and not any(_is_same(models, chain) for chain in chains):
                 chains.append(models)

@@ -37,13 +37,15 @@ def stop_signal() -> asyncio.Event:
 
 
 def run_to_end(work: Coroutine[None, None, Result]) -> Result:
-    """SIGTERM cancels it as Ctrl-C does, so that it can leave a plant safe."""
+    """Ctrl-C, SIGTERM or a lost terminal cancels it, once, so that it can leave a plant safe."""
 
     async def main() -> Result:
         task = asyncio.current_task()
         assert task
-        if current_thread() is main_thread():
-            asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
+        loop = asyncio.get_running_loop()
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if current_thread() is main_thread() and signal.getsignal(number) != signal.SIG_IGN:
+                loop.add_signal_handler(number, lambda: task.cancelling() or task.cancel())
         return await work
 
     try:

@@ -13,9 +13,9 @@ from typing import Literal, NamedTuple, TypeAlias
 from controller.devices.battery import BatteryDevice
 from controller.devices.device import Device
 from controller.devices.meters import METER, METER_OF
-from controller.devices.setpoints import Setpoint, Verdict
+from controller.devices.setpoints import Outcome, Setpoint, Verdict
 from controller.field.endpoint.endpoint import Endpoint
-from controller.field.gateway.map.plant_map import PlantMap
+from controller.field.gateway.map.plant_map import PlantMap, Plc
 from controller.field.gateway.serving import Gateway
 from controller.runtime.clock import Clock
 from controller.runtime.errors import InputError, ServiceError
@@ -30,7 +30,7 @@ _LARGEST_STEP_KW, _STEP = 3.0, 0.5
 """The second is a share of the battery's rating."""
 _SHOWN = 0.5, 1.5
 """A change between these shares of a move is taken to be that move."""
-_SHORTEST_DWELL_S = 0.5
+_SHORTEST_DWELL_S = _RELEASE_EVERY_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,13 @@ class _Shown(NamedTuple):
 async def measure_meters(
     plant_map: PlantMap, patience: timedelta, *, may_move: bool
 ) -> dict[Device, MeterFindings]:
-    """`patience` is for a meter's changes, and for each move. Only a battery is written to."""
+    """`patience` is for a meter's changes, and for each move. Writes only if it may move."""
     devices = [device for device, _ in plant_map.tables.devices]
     if not (meters := [meter for meter in METER_OF.values() if meter in devices]):
         raise InputError(f"{plant_map.path}: has no meter to measure")
     battery = _battery_to_move(plant_map) if may_move else None
     async with _polling(plant_map, meters, battery) as gateway:
-        watches = {device: _Watch(gateway, device) for device in gateway.devices}
+        watches = {device: _Watch(gateway, device) for device in (*meters, battery) if device}
         async with in_background(*(watch.keep_watching() for watch in watches.values())):
             await _until(
                 lambda: all(len(watches[m].changes) > _ENOUGH_CHANGES for m in meters), patience
@@ -92,10 +92,12 @@ def _battery_to_move(plant_map: PlantMap) -> Device:
 async def _polling(
     plant_map: PlantMap, meters: Sequence[Device], battery: Device | None
 ) -> AsyncIterator[Gateway]:
-    plcs = (
-        replace(plc, devices=[each for each in plc.devices if each.device in (*meters, battery)])
-        for plc in plant_map.plcs
-    )
+    def narrowed(plc: Plc) -> Plc:
+        """A heartbeat vouches for all of its PLC's setpoints, so those devices come along."""
+        kept = [*meters, *(plc.drives if plc.heartbeat and battery in plc.drives else [battery])]
+        return replace(plc, devices=[each for each in plc.devices if each.device in kept])
+
+    plcs = map(narrowed, plant_map.plcs)
     tables = plant_map.tables.model_copy(update={"poll_every": _POLL_EVERY})
     gateway = Gateway(PlantMap(plant_map.path, tables, [p for p in plcs if p.devices]), Clock())
     try:
@@ -145,6 +147,7 @@ class _Trial:
     ) -> None:
         self._endpoint = Endpoint(plant_map.tables.site, gateway, Clock(), start_grace=patience)
         self._battery, self._patience, self._numbers = battery, patience, count(1)
+        self._others = [device for device in gateway.ratings if device != battery]
         self._meter, self._own = watches[METER], watches[battery]
         rating, table = gateway.ratings[battery], dict(plant_map.tables.devices)[battery]
         level_kwh = getattr(gateway.read(battery), "level_kwh", None) or 0.0
@@ -155,12 +158,13 @@ class _Trial:
     async def run(self, findings: MeterFindings) -> MeterFindings:
         refresh_s = findings.refresh_s or 0.0
         async with in_background(self._endpoint.keep_supervising()):
+            await asyncio.gather(*map(self._release, self._others))
             try:
                 await self._tell(0.0)
                 await self._dwell(refresh_s, settling=True)
                 moves = [await self._move(number, refresh_s) for number in range(_MOVES)]
             finally:
-                await self._tell(None)
+                await self._release(self._battery)
         metered, own = ([each for each in seen if each] for seen in zip(*moves, strict=True))
         late_s = max((round(each.after_s, 1) for each in metered), default=None)
         return replace(findings, late_s=late_s, sign=_sign(metered), battery_sign=_sign(own))
@@ -182,14 +186,41 @@ class _Trial:
         least_s = self._patience.total_seconds() / 2 if settling else _SHORTEST_DWELL_S
         await asyncio.sleep(max(seconds, least_s))
 
-    async def _tell(self, power_kw: float | None) -> None:
+    async def _tell(self, power_kw: float) -> None:
+        outcome = await self._command(self._battery, power_kw)
+        if outcome.verdict == Verdict.REFUSED:
+            raise ServiceError(f"the {self._battery} refuses a setpoint: {outcome.reason}")
+
+    async def _release(self, device: Device) -> None:
+        """To the end of its ramp. PV that sleeps is let be, since an old limit does no harm."""
+        taken_s = monotonic()
+        while True:
+            outcome = await self._command(device, None)
+            if outcome.verdict != Verdict.REFUSED:
+                if self._is_there(device, outcome):
+                    return
+                taken_s = monotonic()
+            elif device.takes_a_limit:
+                return
+            elif monotonic() - taken_s > self._patience.total_seconds():
+                raise ServiceError(
+                    f"the {device} could not be released, and may keep its last setpoint; "
+                    f"check it now: {outcome.reason}"
+                )
+            await asyncio.sleep(_RELEASE_EVERY_S)
+
+    def _is_there(self, device: Device, outcome: Outcome) -> bool:
+        control, rating = self._endpoint.control(device), self._endpoint.backend.ratings[device]
+        return rating.grid_target or (
+            control is not None and control.commanded_kw == outcome.target_kw
+        )
+
+    async def _command(self, device: Device, power_kw: float | None) -> Outcome:
         """One that holds the meter by itself is given the opposite, which moves both alike."""
         number, now, lease = next(self._numbers), Clock().now(), 3 * self._patience
         grid_kw = None if power_kw is None else -power_kw
         setpoint = Setpoint(str(number), "commissioning", number, now, lease, power_kw, "", grid_kw)
-        outcome = await self._endpoint.command(self._battery, setpoint)
-        if outcome.verdict == Verdict.REFUSED:
-            raise ServiceError(f"the {self._battery} refuses a setpoint: {outcome.reason}")
+        return await self._endpoint.command(device, setpoint)
 
 
 def _sign(seen: Sequence[_Shown]) -> Sign:

@@ -74,3 +74,13 @@ def broker(folder, *, login=None, tls=None):
         yield running
     finally:
         running.stop()
+
+
+def certificates(folder):
+    """For `tls`: `broker.pem`, which is for 127.0.0.1 and is its own authority, and its key."""
+    certificate, key = folder / "broker.pem", folder / "broker.key"
+    command = [system_tool("openssl"), "req", "-x509", "-nodes", "-subj", "/CN=broker"]
+    command += ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:prime256v1"]
+    command += ["-addext", "subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", key]
+    subprocess.run(command, check=True, capture_output=True)
+    return certificate, certificate, key

@@ -105,12 +105,14 @@ class MqttLink:
             except ValueError as error:
                 self._why_none[place] = str(error)
                 continue
+            newest = self._newest[place][0].time if place in self._newest else None
+            if newest and time < newest <= now:
+                continue
+            raw = _flag(value) if place.type.name == "bool" else _number(value)
+            problem = "" if raw is not None else f"{value!r:.40} is not a number"
             measured_s = now_s - (now - time).total_seconds()
-            if place not in self._newest or measured_s >= self._newest[place][1]:
-                raw = _number(value)
-                problem = "" if raw is not None else f"{value!r:.40} is not a number"
-                self._newest[place] = Sample(raw, place.type, problem, time=time), measured_s
-                self._why_none.pop(place, None)
+            self._newest[place] = Sample(raw, place.type, problem, time=time), measured_s
+            self._why_none.pop(place, None)
 
     def _sample(self, place: Place) -> Sample:
         problem = "no message has come yet"
@@ -144,9 +146,13 @@ def _at(document: object, path: str) -> object:
     return _ABSENT
 
 
+def _flag(value: object) -> float | None:
+    return _WORDS.get(str(value).lower(), _number(value))
+
+
 def _number(value: object) -> float | None:
-    if isinstance(value, str) and value.lower() in _WORDS:
-        return _WORDS[value.lower()]
+    if isinstance(value, bool) or (isinstance(value, str) and "_" in value):
+        return None  # Python would take both.
     with suppress(ValueError, OverflowError):
         if isinstance(value, int | float | str) and isfinite(number := float(value)):
             return number

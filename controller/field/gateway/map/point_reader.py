@@ -97,7 +97,8 @@ class PointReader:
         if isinstance(link, MqttTable):
             if not _TOPIC.fullmatch(table.topic or ""):
                 raise ValueError(f"{key}.topic: needs the name of one topic, without + or #")
-            return Topic(table.topic or "", table.path or "", table.time_path or "")
+            kind = NumberType("bool" if _name(key).endswith(_FLAGS) else "float64")
+            return Topic(table.topic or "", kind, table.path or "", table.time_path or "")
         if isinstance(link, OpcUaTable):
             if not _NODE_ID.fullmatch(table.node or ""):
                 raise ValueError(

@@ -61,10 +61,11 @@ class Node:
 @dataclass(frozen=True)
 class Topic:
     name: str
+    type: NumberType
+    """A bool may also come as a word."""
     path: str = ""
     """Into a JSON payload, with dots between the keys. Empty: the payload is a bare number."""
     time_path: str = ""
-    type: NumberType = NumberType("float64")  # noqa: RUF009
 
     def __str__(self) -> str:
         return f"{self.name} {self.path}".strip()

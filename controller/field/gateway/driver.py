@@ -83,9 +83,11 @@ class Driver:
         points = self.drive.points
         scales = {place for point in points for place in point.scaled_by}
         spared = {point.place for point in points if point.writes_per_day and point.read_back}
-        samples = await link.read(scales | spared)
+        unsure = {p.place for p in self.drive.magnitudes if p.read_back and p not in held}
+        samples = await link.read(scales | spared | unsure)
         released = going_safe and power_kw == self.drive.rating.safe_kw
         raws = await self._encode(link, power_kw, samples, released)
+        raws = raws if released else _in_safe_order(self.drive, raws, held, samples)
         for attempt in range(_ATTEMPTS):
             due = [point for point in raws if _is_due(point, raws[point], held, samples)]
             if self._clock.monotonic() >= expires_s:
@@ -132,6 +134,20 @@ async def _send(link: Link, raws: dict[Place, float], released: bool) -> None:
             except DeviceError:
                 continue
         raise
+
+
+def _in_safe_order(
+    drive: Drive, raws: dict[Point, float], held: dict[Point, float], samples: Samples
+) -> dict[Point, float]:
+    """A magnitude that grows waits for its direction, or a battery could surge the wrong way."""
+    for point in drive.magnitudes:
+        was = samples[point.place].raw if point.place in samples else held.get(point)
+        if was and abs(was) < abs(raws[point]):
+            order = [each for each in raws if each not in drive.magnitudes]
+            after = next(index for index, each in enumerate(order, 1) if each is drive.mode)
+            order[after:after] = drive.magnitudes
+            return {each: raws[each] for each in order}
+    return raws
 
 
 def _is_due(point: Point, raw: float, held: dict[Point, float], samples: Samples) -> bool:

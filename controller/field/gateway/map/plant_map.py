@@ -28,6 +28,12 @@ class Drive:
     def points(self) -> list[Point]:
         return list(self.values(0.0, released=False))
 
+    @property
+    def magnitudes(self) -> Sequence[Point]:
+        """The powers that take their sign from the mode."""
+        has_sign = self.mode and self.codes.positive != self.codes.negative
+        return self.powers.get("magnitude_kw", ()) if has_sign else ()
+
     def values(self, power_kw: float, *, released: bool) -> dict[Point, float]:
         """In the order of writing.
 

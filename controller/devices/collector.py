@@ -21,6 +21,7 @@ CONCENTRATING = ("PTC", "LFR")
 
 class CollectorTable(Collector, UnitTable):
     irradiance_w_m2: SeriesKey | None = None
+    forecast_w_m2: SeriesKey | None = None
     air_c: SeriesKey = 20.0
     type: Literal["FPC", "ETC", "CPC", "PTC", "LFR"] | None = None
     eta0: Efficiency | None = None
@@ -56,6 +57,10 @@ class CollectorTable(Collector, UnitTable):
         if "air_c" in self.model_fields_set or air_matters(beside):
             return [sun, Wanted("air_c", "air_c", self.air_c, TEMPERATURE)]
         return [sun]
+
+    def forecasts(self) -> list[Wanted]:
+        beam = self.type in CONCENTRATING
+        return [Wanted("irradiance_w_m2", "forecast_w_m2", self.forecast_w_m2, IRRADIANCE, beam)]
 
 
 class TankTable(Tank, StoreTable):

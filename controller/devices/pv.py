@@ -16,9 +16,13 @@ from solver.site.asset import Range
 class PvTable(Pv, UnitTable):
     name: UnitName = ""
     available_kw: SeriesKey | None = None
+    forecast_kw: SeriesKey | None = None
 
     def series(self, beside: Sequence[UnitTable]) -> list[Wanted]:
         return [Wanted("pv_available_kw", "available_kw", self.available_kw, POWER)]
+
+    def forecasts(self) -> list[Wanted]:
+        return [Wanted("pv_available_kw", "forecast_kw", self.forecast_kw, POWER)]
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,10 @@ class UnitTable(Named):
     def series(self, beside: Sequence["UnitTable"]) -> list[Wanted]:
         return []
 
+    def forecasts(self) -> list[Wanted]:
+        """Someone else's forecasts of its series, under the names of those series."""
+        return []
+
     def derived(self, columns: Mapping[str, Floats]) -> dict[str, Floats]:
         """Further columns for reports, which follow from those of the schedule."""
         return {}

@@ -32,6 +32,14 @@ def member_of(
             given = dearest_heat if given is None and name == "heat_buy_per_kwh" else given
             place = f"{key}.{unit.place}.{its_key}"
             sources[unit.key(name)] = reader.source(place, given, quantity, beam_only=beam_only)
+    forecasts = {
+        unit.key(name): reader.source(
+            f"{key}.{unit.place}.{its_key}", given, quantity, beam_only=beam_only
+        )
+        for unit in units
+        for name, its_key, given, quantity, beam_only in unit.forecasts()
+        if given is not None
+    }
     for name in table.simulator.real:
         if name not in (devices := devices_of(site)):
             cure = f"has no such device; {suggestion(name, devices)}"
@@ -44,6 +52,7 @@ def member_of(
         own_prices=frozenset(own & {"buy_per_kwh", "sell_per_kwh"}),
         sources=sources,
         table=table,
+        forecasts=forecasts,
     )
 
 

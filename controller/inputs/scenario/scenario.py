@@ -1,7 +1,7 @@
 """A scenario as the rest of the program sees it, with its files read."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Self
@@ -95,6 +95,8 @@ class Member:
     """By the keys that they have in a plan's inputs."""
     table: SiteTable
     """As it was written, for what a plan does not need, such as fluids and temperatures."""
+    forecasts: Mapping[str, Source] = field(default_factory=dict)
+    """What the loop may see ahead, by the keys of the sources that they foretell."""
 
     @property
     def name(self) -> str:

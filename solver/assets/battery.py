@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from solver.dispatch.curves import Conversion, ValueCurves
 from solver.dispatch.merit_order import NOTHING, Block, Offer
-from solver.dispatch.moment import TIE_BREAK, Controlled, Guide, Moment, Rank
+from solver.dispatch.moment import TIE_BREAK, WORTH_A_MOVE, Controlled, Guide, Moment, Rank
 from solver.dispatch.valuation import Source, Valuation, Valued
 from solver.inputs import Floats
 from solver.milp.expression import Factor
@@ -19,6 +19,8 @@ from solver.state import SiteState, UnitState
 
 _TOP_UP_BELOW, _TOP_UP_AT = 0.005, 0.2
 """Shares of its capacity below its band, and of its charging power."""
+_AS_GOOD = 1.25 * WORTH_A_MOVE
+"""A share of the price. It is more than holds a setpoint, so that a tie never keeps an old one."""
 
 
 @dataclass(frozen=True)
@@ -189,7 +191,8 @@ class Battery(Store, Controlled, Valued):
             offer = moment.store_offer(
                 guide, self, self._conversion, level_kwh, self.range_kw(moment)
             )
-            offer = offer.leaning_to(guide.planned_kw(self), TIE_BREAK)
+            margin = max(_AS_GOOD * abs(guide.buy_per_kwh), TIE_BREAK)
+            offer = offer.leaning_to(self._soonest_kw(moment, guide, margin), margin)
             where = f" in {self.name}" if self.name else ""
             moment.notes.append(
                 f"a stored kWh{where} is worth {curves.at(guide.step, level_kwh):.3f}"
@@ -206,6 +209,21 @@ class Battery(Store, Controlled, Valued):
 
     def cost_per_hour(self, power_kw: float) -> float:
         return self.wear_per_kwh * abs(power_kw)
+
+    def _soonest_kw(self, moment: Moment, guide: Guide, margin: float) -> float:
+        """Between equals, it does now what it could do later, because later may not go as foreseen.
+
+        It takes a surplus, covers a deficit, and buys what it is to hold when this price ends.
+        """
+        if guide.peers_kw:
+            return guide.planned_kw(self)
+        curves, (inward, outward, wear_per_kwh) = guide.curves[self.unit], self._conversion
+        worth = curves.per_kwh[guide.last_step_at_this_price(margin)] * inward - wear_per_kwh
+        if not (cells := int((worth > guide.buy_per_kwh + margin).sum())):
+            return moment.deficit_kw
+        spare_kwh = self._state(moment.now.state).battery_kwh - float(curves.levels_kwh[cells])
+        spare_kw = spare_kwh / moment.hours * (outward if spare_kwh > 0 else 1 / inward)
+        return min(moment.deficit_kw, spare_kw)
 
     def _guarded(self, offer: Offer, moment: Moment) -> Offer:
         """Only a limit or an override comes before topping up a battery that is below its band."""

@@ -61,6 +61,16 @@ class Guide(NamedTuple):
     def buy_per_kwh(self) -> float:
         return self.inputs.buy_per_kwh.item(self.step)
 
+    def last_step_at_this_price(self, margin: float) -> int:
+        changed = abs(self.inputs.buy_per_kwh[self.step :] - self.buy_per_kwh) > margin
+        return self.step + (int(changed.argmax()) or len(changed)) - 1
+
+    @property
+    def peers_kw(self) -> float:
+        """What peers have agreed to supply or, below zero, to take."""
+        peers = self.inputs.peers.get(Commodity.POWER)
+        return 0.0 if self.step or peers is None or peers.net_kw is None else peers.net_kw.item(0)
+
 
 @dataclass(frozen=True, eq=False)
 class Moment:
@@ -88,6 +98,19 @@ class Moment:
     def short_kw(self) -> float:
         """The electric demand that the offers so far cannot meet."""
         return self.now.demand_kw - sum(offer.usual_kw for offer in self.offers.values())
+
+    @property
+    def deficit_kw(self) -> float:
+        """The electric demand beyond the sun's power and the machines' last setpoints."""
+        deficit_kw, previous_kw = self.now.demand_kw, self.now.previous_kw or {}
+        for unit in self.site.all(Controlled):
+            if unit.takes_a_limit:
+                deficit_kw -= unit.from_the_sun_kw(self)
+            elif unit.is_machine and unit.makes_power:
+                deficit_kw -= previous_kw.get(unit.unit, 0.0)
+        return deficit_kw - sum(
+            unit.unasked_kw(self, Commodity.POWER) for unit in self.site.all(Dispatched)
+        )
 
     def solar_kw(self) -> float:
         """The heat that the solar loop has to spare."""

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from controller.runtime.workers import Workers
+from tests.support.loopback import Guard
 from tests.support.processes import Processes
 
 settings.register_profile(
@@ -22,6 +23,20 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("SORC_NO_SKIPS"):
         report.outcome, report.longrepr = "failed", f"skips are not allowed: {report.longrepr}"
     return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def guard():
+    installed = Guard()
+    installed.install()
+    return installed
+
+
+@pytest.fixture(autouse=True)
+def stays_on_loopback(guard):
+    yield
+    refused, guard.refused = guard.refused, []
+    assert not refused, f"a request tried to leave loopback, for {refused}; give the feed a url"
 
 
 @pytest.fixture

@@ -13,15 +13,20 @@ def check(
     Example: sorc check examples/village.toml
     """
     from controller.cli.output import print_json, print_table
+    from controller.inputs.feeds.following import prepare
     from controller.inputs.scenario import load_scenario
     from controller.runtime.clock import iso
+    from controller.runtime.logs import printable
 
     community = load_scenario(scenario)
+    feeds = community.feeds
+    span = [iso(end_s) for end_s in community.span_s if isfinite(end_s)] or None
+    prepare(feeds)
     if start:
         community, horizon = community.foreseen(start, None)
+        community.fetched(horizon, forecasts=True)
         for member in community.members:
             member.inputs(horizon)
-    span = [iso(end_s) for end_s in community.span_s if isfinite(end_s)] or None
     assets = {m.name: [unit.kind for unit in m.site.units] for m in community.members}
     units = {
         m.name: [f"{u.kind} {u.name}".strip() for u in m.site.units] for m in community.members
@@ -30,7 +35,8 @@ def check(
         sites = {
             m.name: {"assets": assets[m.name], "endpoint": m.endpoint} for m in community.members
         }
-        print_json({"valid": True, "data_span": span, "sites": sites})
+        fed = [{"name": feed.name, "licence": feed.licence} for feed in feeds]
+        print_json({"valid": True, "data_span": span, "sites": sites, "feeds": fed})
         return
     print(f"{scenario} is valid." + (f" Its files cover {' to '.join(span)}." if span else ""))
     print_table(
@@ -38,3 +44,5 @@ def check(
         [[m.name, ", ".join(units[m.name]), m.endpoint or "-"] for m in community.members],
         text_columns=range(3),
     )
+    for feed in feeds:
+        print(printable(f"Feed, {feed.name}. Licence: {feed.licence}"))

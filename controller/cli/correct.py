@@ -92,6 +92,8 @@ async def _into_the_store(community: "Scenario", total: "MeterTotal") -> bool | 
     path = community.state_dir / (MARKET_STORE if community.market.address else CONTROLLER_STORE)
     if not path.exists():
         return None
+    for feed in community.price_feeds:
+        feed.recall()
     with ExitStack() as stack:
         try:
             database = stack.enter_context(open_database(path))

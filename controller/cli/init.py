@@ -18,21 +18,38 @@ def init(
         str | None,
         typer.Option("--map", metavar="NAME", help=f"Write a gateway's map instead: {_MAPS}."),
     ] = None,
+    latitude: Annotated[
+        float | None, typer.Option(min=-90, max=90, help="With --longitude: fetch its weather.")
+    ] = None,
+    longitude: Annotated[float | None, typer.Option(min=-180, max=180, help="East is +.")] = None,
+    zone: Annotated[
+        str | None,
+        typer.Option(
+            "--zone", metavar="NAME", help="Fetch its prices: DE-LU, IT-North, ..., or GB-C."
+        ),
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="Default: the price zone's.")
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Write a commented scenario that runs as it is, or the map for a device.
 
-    Example: sorc init community.toml
+    Example: sorc init community.toml --latitude 48.1 --longitude 11.6 --zone DE-LU
     """
-    from importlib.resources import files
     from shlex import quote
 
     from controller.cli.output import print_result, write_new
     from controller.field.gateway.map.shipped import shipped_map
+    from controller.runtime.errors import InputError
 
+    if map_name and (latitude, longitude, zone, timezone) != (None,) * 4:
+        raise InputError("--map: a place and a zone belong to a scenario; write that apart")
     if map_name is None:
+        from controller.inputs.scenario.starter import starter
+
         kind, path = "scenario", scenario or Path("community.toml")
-        text = files("controller.inputs.scenario").joinpath("starter.toml").read_text()
+        text = starter(latitude, longitude, zone, timezone)
         advice, steps = "Try:", ["sorc plan {}", "sorc-sim plant {} &", "sorc run {}"]
     else:
         kind, text, path = "map", shipped_map(map_name), scenario or Path(f"{map_name}.toml")

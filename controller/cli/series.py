@@ -8,6 +8,7 @@ from controller.cli.app import JsonOption
 from controller.runtime.errors import InputError
 
 if TYPE_CHECKING:
+    from controller.inputs.series.files import Reading
     from controller.runtime.series_keys import FileSeries
 
 
@@ -16,7 +17,7 @@ def _option(metavar: str, text: str) -> Any:
 
 
 def series(
-    file: Annotated[str, typer.Argument(help="A weather file, or a price or meter export.")],
+    file: Annotated[str, typer.Argument(help="A weather file, an export, or a feed in braces.")],
     column: Annotated[str | None, _option("TEXT", "Part of its header; A + B adds two.")] = None,
     where: Annotated[str | None, _option("[COLUMN=]TEXT", "Only the rows so labelled.")] = None,
     timezone: Annotated[str | None, _option("ZONE", "Of times without an offset; UTC.")] = None,
@@ -27,7 +28,7 @@ def series(
     decimal: Annotated[str | None, _option("point|comma", "The decimal mark.")] = None,
     encoding: Annotated[str | None, _option("NAME", "A code page, such as cp1250.")] = None,
     sheet: Annotated[str | None, _option("NAME", "The worksheet of a workbook.")] = None,
-    start: Annotated[str | None, _option("ISO", "When a list without times begins.")] = None,
+    start: Annotated[str | None, _option("ISO", "When a list, or a feed, begins.")] = None,
     step: Annotated[str | None, _option("DURATION", "How long each value holds.")] = None,
     tilt: Annotated[float | None, _option("DEGREES", "Of the collector; 0 is flat.")] = None,
     azimuth: Annotated[float | None, _option("DEGREES", "Where it faces; 180 is south.")] = None,
@@ -44,7 +45,7 @@ def series(
 
     Example: sorc series meter.csv --column import --timezone Europe/Rome
     """
-    keys = _keys(dict(locals()))
+    options = dict(locals())
 
     from pathlib import Path
     from zoneinfo import ZoneInfo
@@ -52,7 +53,35 @@ def series(
     from controller.cli.series_output import print_reading
     from controller.inputs.series.files import DataFile
 
-    print_reading(DataFile(Path(file), ZoneInfo("UTC")).read(keys), year, as_json=as_json)
+    if file.lstrip().startswith("{") and "=" in file:
+        reading = _in_braces(options, file, start)
+    else:
+        reading = DataFile(Path(file), ZoneInfo("UTC")).read(_keys(options))
+    print_reading(reading, year, as_json=as_json)
+
+
+def _in_braces(options: dict[str, object], text: str, start: str | None) -> "Reading":
+    """A series as a scenario has it. Of a feed, two days from `start` or from today."""
+    from datetime import UTC, datetime
+    from pathlib import Path
+    from zoneinfo import ZoneInfo
+
+    from controller.inputs.feeds.named import read_feed
+    from controller.inputs.horizon import local_midnight, parse_time
+    from controller.inputs.series.files import DataFile
+    from controller.inputs.series.named import named_keys
+    from controller.inputs.series.series import DAY_S
+    from controller.runtime.series_keys import FileSeries, UrlSeries
+
+    keys, zone = named_keys(text), ZoneInfo("UTC")
+    is_file = isinstance(keys, FileSeries) and not isinstance(keys, UrlSeries)
+    for key in FileSeries.model_fields.keys() - {"file", "file" if is_file else "start"}:
+        if options[key] is not None:
+            raise InputError(f"--{key.replace('_', '-')}: write it inside the braces, as {key}")
+    if isinstance(keys, FileSeries) and not isinstance(keys, UrlSeries):
+        return DataFile(Path(keys.file), zone).read(keys)
+    begin = parse_time(start, zone, "--start") if start else local_midnight(datetime.now(UTC), zone)
+    return read_feed(keys, zone, (begin.timestamp(), begin.timestamp() + 2 * DAY_S))
 
 
 def _keys(options: dict[str, object]) -> "FileSeries":

@@ -40,7 +40,8 @@ def size(
     from solver.parameters import parse_duration
 
     effort = Effort(option_value("--time-limit", parse_duration, time_limit))
-    community, period = period_of(load_scenario(scenario).with_mode(market), start, days)
+    given = load_scenario(scenario).with_mode(market)
+    community, period = period_of(given, start, days, forecasts=False)
 
     async def choose() -> "Sizing":
         with progress("Sizing", 2) as advance:

@@ -49,6 +49,9 @@ def print_status(response: GetStatusResponse) -> None:
                 f"{what.replace('_', ' ')} {each - 1:+.0%}" for what, each in figures
             ):
                 print(printable(f"Learnt, {name}, {device}: {learnt}, against the scenario"))
+    for feed in status["feeds"]:
+        reach = f"values until {feed['until']}" if "until" in feed else "no values yet"
+        print(printable(f"Feed, {feed['name']}: {reach}. Licence: {feed['licence']}"))
     for name, owner in [("controller", status), *status["sites"].items()]:
         for alarm in owner["alarms"]:
             print(f"Alarm, {name}: {printable(alarm['detail'])} ({alarm['kind']})")

@@ -36,6 +36,7 @@ class AlarmKind(StrEnum):
     UNBILLED = auto()
     STORE = auto()
     PRICES = auto()
+    FEED = auto()
     RAY = auto()
 
 

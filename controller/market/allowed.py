@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from functools import lru_cache
-from math import inf
+from math import inf, isnan
 
 import numpy as np
 
 from controller.devices.meters import METER
+from controller.inputs.feeds.feed import as_it_stands
 from controller.inputs.scenario import Member, Scenario
 from controller.inputs.series.series import Constant, Repeating, Series, Timeline
 from controller.market.ledger.intake import check_energy
@@ -67,7 +68,7 @@ class Allowed:
 
     def _prices(self, member: Member, commodity: Commodity) -> tuple[float, float]:
         """A tariff that is 0 throughout only stands in for pushed prices, and says nothing."""
-        ranges = [_range_of(source.required) for source in member.tariff_sources(commodity)]
+        ranges = [_range_of(as_it_stands(s.required)) for s in member.tariff_sources(commodity)]
         lowest, highest = min(low for low, _ in ranges), max(high for _, high in ranges)
         largest = max(abs(lowest), abs(highest))
         margin = (self._margin + _ROUNDING - 1) * largest if 0 < largest < inf else inf
@@ -80,7 +81,7 @@ def _or_usual(limit_kw: float) -> float:
 
 @lru_cache(maxsize=256)
 def _range_of(series: Series) -> tuple[float, float]:
-    if isinstance(series, Constant):
+    if isinstance(series, Constant) and not isnan(series.value):
         return series.value, series.value
     if isinstance(series, Timeline | Repeating):
         return float(np.nanmin(series.values)), float(np.nanmax(series.values))

@@ -19,7 +19,10 @@ def check_address(address: str) -> str:
 
 
 def is_loopback(address: str) -> bool:
-    host, _ = split_address(address)
+    return on_this_machine(split_address(address)[0])
+
+
+def on_this_machine(host: str) -> bool:
     try:
         return ip_address(host).is_loopback
     except ValueError:

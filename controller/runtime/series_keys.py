@@ -7,7 +7,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from controller.runtime.values import Zone
+from controller.runtime.errors import suggestion
+from controller.runtime.feed_keys import FEEDS, FeedKeys, Url, Variable, check_token_travels_safely
+from controller.runtime.values import Zone, lasting
 from solver.parameters import Duration, Parameters, Signed
 
 
@@ -51,15 +53,44 @@ class FileSeries(Parameters):
         return (self.tilt, self.azimuth, self.tracking) != (None, None, "fixed")
 
 
+class UrlSeries(FileSeries):
+    """A file that is fetched."""
+
+    file: str = ""
+    url: Url
+    every: Annotated[Duration, lasting("1s", "31d")] = timedelta(minutes=15)
+    token_env: Variable | None = None
+    licence: Annotated[str, Field(max_length=500)] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.file:
+            raise ValueError("file and url are two sources; give one")
+        check_token_travels_safely(self.url, self.token_env)
+        return self
+
+
+def parse_keys(given: dict[str, Any]) -> FileSeries | FeedKeys:
+    """A series in braces. Raises `ValueError`."""
+    if "feed" not in given and "url" not in given:
+        return FileSeries.model_validate(given)
+    shape = FEEDS.get(str(given["feed"])) if "feed" in given else UrlSeries
+    if shape is None:
+        raise ValueError(f"there is no such feed; {suggestion(str(given['feed']), FEEDS)}")
+    for key in (key for key in given if key not in shape.model_fields):
+        raise ValueError(f"{key}: unknown key; {suggestion(key, shape.model_fields)}")
+    return shape.model_validate(given)
+
+
 def option(key: str, value: str | float | bool) -> str:
     """A setting in both of its spellings, for the cure in a message."""
     flag = ("--no-" if value is False else "--") + key.replace("_", "-")
     return f"{key} = {json.dumps(value, ensure_ascii=False)} ({flag})"
 
 
-def _parse_series(given: object) -> float | tuple[float, ...] | FileSeries:
+def _parse_series(given: object) -> float | tuple[float, ...] | FileSeries | FeedKeys:
     if isinstance(given, dict):
-        return FileSeries.model_validate(given)
+        return parse_keys(given)
     numbers: list[Any] = given if isinstance(given, list) else [given]
     for index, number in enumerate(numbers):
         place = f"value {index + 1} " if numbers is given else ""
@@ -71,4 +102,6 @@ def _parse_series(given: object) -> float | tuple[float, ...] | FileSeries:
     return tuple(map(float, numbers)) if numbers is given else float(numbers[0])
 
 
-SeriesKey = Annotated[float | tuple[float, ...] | FileSeries, PlainValidator(_parse_series)]
+SeriesKey = Annotated[
+    float | tuple[float, ...] | FileSeries | FeedKeys, PlainValidator(_parse_series)
+]

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from datetime import timedelta
 
 from controller.devices.kinds import device_called
+from controller.inputs.feeds.feed import Feed
+from controller.inputs.feeds.service import utc
 from controller.loop.controller import Controller
 from controller.loop.journal.orphans import OrphanedPauses
 from controller.loop.orders import Action, Order
@@ -57,6 +59,7 @@ class OperateService:
             ],
             alarms=_alarms(status.alarms),
             timezone=self._controller.scenario.zone.key,
+            feeds=map(_feed_status, self._controller.scenario.live_feeds),
         )
 
     async def get_plan(self, request: pb.GetPlanRequest, caller: Caller) -> pb.GetPlanResponse:
@@ -155,6 +158,17 @@ def _site_status(status: SiteStatus) -> pb.SiteStatus:
         ],
         alarms=_alarms(status.alarms),
         plan_id=status.plan_id,
+    )
+
+
+def _feed_status(feed: Feed) -> pb.FeedStatus:
+    fetched_at, until = (timestamp(utc(s) if s else None) for s in (feed.fetched_s, feed.until_s))
+    return pb.FeedStatus(
+        name=feed.name,
+        licence=feed.licence,
+        fetched_at=fetched_at,
+        until=until,
+        problem=feed.problem or "",
     )
 
 

@@ -7,6 +7,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 
+from controller.inputs.feeds.following import following, prepare
 from controller.inputs.scenario import Scenario
 from controller.loop.controller import Controller
 from controller.loop.journal.resuming import begin_run, resume
@@ -29,6 +30,7 @@ from controller.runtime.store.database import (
 from controller.runtime.tasks import in_background
 from controller.runtime.watchdog import Pulse, feed_watchdog
 from controller.runtime.workers import Workers
+from controller.service.feeds import following_feeds
 from controller.service.ingest import IngestService
 from controller.service.links import linked
 from controller.service.monitoring.expiry import Expiry
@@ -105,6 +107,7 @@ async def run_controller(
 ) -> AsyncIterator[Running]:
     """The live controller."""
     clock = Clock()
+    prepare(scenario.live_feeds)
     async with AsyncExitStack() as stack:
         serving = serve_controller(scenario, clock, transport, shadow=shadow)
         running = await stack.enter_async_context(serving)
@@ -116,6 +119,7 @@ async def run_controller(
 
             publisher = Publisher(table, scenario.path.parent, controller.status)
             await stack.enter_async_context(in_background(publisher.keep_publishing()))
+        await stack.enter_async_context(following_feeds(controller, clock))
         await stack.enter_async_context(scheduled(controller))
         await stack.enter_async_context(
             in_background(follow_price_files(controller, clock), feed_watchdog(dispatching))
@@ -139,11 +143,13 @@ async def run_market(
     transport: Transport = LOOPBACK_ONLY,
     clock: Clock | None = None,
 ) -> AsyncIterator[Listener]:
-    settling = Pulse(_SETTLING_STUCK_AFTER)
+    settling, clock = Pulse(_SETTLING_STUCK_AFTER), clock or Clock()
+    prepare(feeds := scenario.price_feeds)
     with open_database(scenario.state_dir / MARKET_STORE) as database:
         async with (
             Workers(1) as workers,
-            _exchange(scenario, workers, clock or Clock(), database, settling.beat) as exchange,
+            following(feeds, clock),
+            _exchange(scenario, workers, clock, database, settling.beat) as exchange,
             serve(address, [MarketService(exchange).service], transport) as listener,
             in_background(feed_watchdog(settling)),
         ):

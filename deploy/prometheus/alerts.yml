@@ -137,6 +137,14 @@ groups:
           summary: "Controller {{ $labels.instance }} lacks prices, or cannot read their file."
           runbook_url: docs/runbook.md#sorcpricesmissing
 
+      - alert: SorcFeedFailing
+        expr: sorc_alarms{kind="feed"} > 0
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "Controller {{ $labels.instance }} cannot renew its prices or forecasts."
+          runbook_url: docs/runbook.md#sorcfeedfailing
+
       - alert: SorcRayUnreachable
         expr: sorc_alarms{kind="ray"} > 0
         for: 10m

@@ -47,7 +47,7 @@ def backtest(
     from controller.analysis.report.writing import check_writable, write_report
     from controller.cli.output import print_json, progress
     from controller.inputs.scenario import load_scenario
-    from controller.inputs.scenario.period import period_of
+    from controller.inputs.scenario.period import during, period_of
     from controller.runtime.logs import start_logging
     from controller.runtime.workers import Workers
     from simulators.backtest.comparison import closed_loops, compare
@@ -62,7 +62,7 @@ def backtest(
     else:
         community = with_plant(given, plant or PlantChoice.IDEAL)
     community, period = period_of(community, start, days)
-    believed = given.with_lists_from(period.start) if truth else None
+    believed = during(given, period) if truth else None
 
     async def run() -> "Comparison":
         with progress("Backtesting", len(closed_loops(community)) * period.steps) as advance:

@@ -37,12 +37,13 @@ def plant(
     from controller.runtime.logs import start_logging
     from controller.runtime.security.transport import Transport
     from controller.runtime.tasks import run_until_stopped
-    from simulators.plant.serving import run_plant
+    from simulators.plant.serving import fetch_for_plant, run_plant
 
     start_logging(as_json=log_json)
     transport = Transport.of(tls, allow_plaintext)
     community = load_scenario(scenario)
     replay_from = community.start(start) if start else None
+    fetch_for_plant(community, replay_from)
     run_until_stopped(run_plant(community, replay_from, transport, faults))
 
 
@@ -71,6 +72,7 @@ def plc(
     from controller.runtime.logs import start_logging
     from controller.runtime.security.transport import Transport
     from controller.runtime.tasks import run_until_stopped
+    from simulators.plant.serving import fetch_for_plant
     from simulators.plant.surroundings import Surroundings
     from simulators.plc.serving import run_plc
     from simulators.plc.stand_in import member_behind
@@ -79,6 +81,8 @@ def plc(
     plant_map = load_map(map_file)
     community = load_scenario(scenario) if scenario else None
     replay_from = community.start(start) if community and start else None
+    if community:
+        fetch_for_plant(community, replay_from)
     surroundings = Surroundings.live(member_behind(plant_map, community), Clock(), replay_from)
     listen = listen and option_value("--listen", check_address, listen)
     transport = Transport(None, allow_plaintext)

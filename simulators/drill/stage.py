@@ -90,9 +90,8 @@ def staged(scenario: Scenario, name: str | None, lease: timedelta) -> Member:
     sources = {key: Source(key, Constant(value)) for key, value in series.items()}
     initial = SiteState(battery_kwh=level_kwh)
     table = member.table.model_copy(update={"reading_lag": None})
-    return replace(
-        member, site=site, simulator=traits, initial=initial, sources=sources, table=table
-    )
+    member = replace(member, site=site, simulator=traits, initial=initial, table=table)
+    return replace(member, sources=sources, forecasts={})
 
 
 def behind_a_late_meter(member: Member, lease: timedelta) -> Member:

@@ -9,6 +9,7 @@ from controller.devices.device import Device
 from controller.devices.pv import PvReading
 from controller.devices.setpoints import Rating
 from controller.field.gateway.map.tables import DrivenTable
+from controller.inputs.feeds.feed import as_it_stands
 from controller.inputs.series.series import Constant, Series
 from simulators.plant.part import STAND_IN_SUN_W_M2, Flow, Part, Setting, add_unit
 from simulators.plant.surroundings import Ambient
@@ -20,7 +21,7 @@ class SimulatedPv(Part):
         super().__init__(device, setting)
         self._pv, traits = device.unit_in(setting.member.site, Pv), self._traits
         self._key = self._pv.available
-        peak_kw = _peak_kw(setting.member.sources[self._key].required)
+        peak_kw = _peak_kw(as_it_stands(setting.member.sources[self._key].required))
         self.setpoint_kw = peak_kw if traits.pv_safe_kw is None else traits.pv_safe_kw
         self.rating = Rating(0.0, peak_kw, safe_kw=self.setpoint_kw)
 

@@ -8,7 +8,9 @@ from pathlib import Path
 
 from controller.field.endpoint.endpoint import Endpoint
 from controller.field.endpoint.service import endpoint_services
+from controller.inputs.feeds.following import following
 from controller.inputs.scenario import Scenario
+from controller.inputs.series.series import DAY_S
 from controller.runtime.clock import Clock
 from controller.runtime.errors import InputError
 from controller.runtime.rpc.server import serve
@@ -20,6 +22,14 @@ from simulators.plant.mixed import mixed_site
 from simulators.plant.surroundings import Surroundings
 
 _log = logging.getLogger(__name__)
+
+
+def fetch_for_plant(scenario: Scenario, replay_from: datetime | None) -> None:
+    """Demand and weather that come from feeds: a day of them, and a week either side."""
+    now_s = Clock().now().timestamp()
+    start_s = replay_from.timestamp() if replay_from else now_s
+    for feed in scenario.plant_feeds:
+        feed.cover(start_s, start_s + DAY_S, now_s, 7 * DAY_S)
 
 
 @asynccontextmanager
@@ -49,6 +59,8 @@ async def run_plant(
             services = [*endpoint_services(endpoints[-1]), fault_service(member.name, site.faults)]
             listener = await stack.enter_async_context(serve(member.endpoint, services, transport))
             _log.info("%s: simulated on %s", member.name, listener.address)
+        if replay_from is None:
+            await stack.enter_async_context(following(scenario.plant_feeds, clock))
         supervising = (endpoint.keep_supervising() for endpoint in endpoints)
         async with in_background(FaultTimeline(timeline, faults).play(clock), *supervising):
             yield endpoints

@@ -210,6 +210,20 @@ tests:
 
   - interval: 1m
     input_series:
+      - series: 'sorc_alarms{job="sorc", instance="a", kind="feed"}'
+        values: _x10 1x70
+    alert_rule_test:
+      - { alertname: SorcFeedFailing, eval_time: 69m }
+      - alertname: SorcFeedFailing
+        eval_time: 71m
+        exp_alerts:
+          - exp_labels: { job: sorc, instance: a, kind: feed, severity: warning }
+            exp_annotations:
+              summary: Controller a cannot renew its prices or forecasts.
+              runbook_url: docs/runbook.md#sorcfeedfailing
+
+  - interval: 1m
+    input_series:
       - series: 'sorc_alarms{job="sorc", instance="a", kind="ray"}'
         values: _x10 1x30
       - series: 'sorc_alarms{job="sorc", instance="a", site="farm", kind="reading"}'

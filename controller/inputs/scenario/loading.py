@@ -30,7 +30,7 @@ def scenario_of(path: Path, tables: ScenarioTables) -> Scenario:
     return Scenario(
         path=path,
         zone=tables.timezone,
-        place=None if tables.latitude is None else (tables.latitude, tables.longitude or 0.0),
+        place=tables.place,
         currency=tables.currency,
         steps=tables.horizon.steps,
         step=tables.horizon.step,

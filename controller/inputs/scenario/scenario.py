@@ -1,14 +1,19 @@
 """A scenario as the rest of the program sees it, with its files read."""
 
+import logging
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from math import inf
 from pathlib import Path
 from typing import Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from controller.inputs.feeds.feed import Feed, as_it_stands, feeds_in
 from controller.inputs.horizon import Horizon, local_midnight, parse_time, step_start
 from controller.inputs.scenario.tables import (
     ControllerTable,
@@ -26,11 +31,17 @@ from solver.inputs import Commodity, Floats, Inputs
 from solver.market import Terms
 from solver.state import SiteState
 
+_log = logging.getLogger(__name__)
+
 MOST_SITE_STEPS = 5_000_000
 TARIFF_NAMES = {
     Commodity.POWER: ("buy_per_kwh", "sell_per_kwh"),
     Commodity.HEAT: ("heat_buy_per_kwh", "heat_sell_per_kwh"),
 }
+
+
+def is_price(name: str) -> bool:
+    return name.endswith("_per_kwh")
 
 
 @dataclass(frozen=True)
@@ -145,6 +156,8 @@ class Scenario:
     market: MarketTable
     controller: ControllerTable
     members: tuple[Member, ...]
+    ends_at: datetime | None = None
+    """Of a backtest: no plan looks past it."""
 
     @property
     def state_dir(self) -> Path:
@@ -164,6 +177,39 @@ class Scenario:
         spans = [series.span_s for series in self.all_series()]
         return max(first for first, _ in spans), min(last for _, last in spans)
 
+    @cached_property
+    def feeds(self) -> list[Feed]:
+        return self.feeds_of(lambda _: True, forecasts=True)
+
+    @cached_property
+    def live_feeds(self) -> list[Feed]:
+        """Those that a running controller follows."""
+        return self.feeds_of(is_price, forecasts=True)
+
+    @property
+    def price_feeds(self) -> list[Feed]:
+        return self.feeds_of(is_price)
+
+    @property
+    def plant_feeds(self) -> list[Feed]:
+        """Of demand and weather, which the live loop measures."""
+        return self.feeds_of(lambda name: not is_price(name))
+
+    def feeds_of(self, wanted: Callable[[str], bool], *, forecasts: bool = False) -> list[Feed]:
+        """Those of the sources whose names are wanted, and perhaps those of all forecasts."""
+        series = [s.series for m in self.members for n, s in m.sources.items() if wanted(n)]
+        if forecasts:
+            series += [s.series for m in self.members for s in m.forecasts.values()]
+        return feeds_in(series)
+
+    def fetched(self, horizon: Horizon, margin_s: float = 0.0, *, forecasts: bool = False) -> Self:
+        """The scenario with what its feeds have for that time. Call it outside an event loop."""
+        if not (feeds := self.feeds_of(lambda _: True, forecasts=forecasts)):
+            return self
+        for feed in feeds:
+            feed.cover(horizon.start.timestamp(), horizon.end.timestamp(), time.time(), margin_s)
+        return self.with_series(lambda _, series: as_it_stands(series))
+
     def member(self, name: str, option: str) -> Member:
         members = {member.name: member for member in self.members}
         if name not in members:
@@ -177,7 +223,10 @@ class Scenario:
         return [source.series for source in sources if source.series]
 
     def horizon(self, now: datetime, steps: int | None = None) -> Horizon:
-        return Horizon.at(now, self.step, steps or self.steps, self.zone)
+        horizon = Horizon.at(now, self.step, steps or self.steps, self.zone)
+        if self.ends_at and horizon.end > self.ends_at:
+            return replace(horizon, steps=max((self.ends_at - horizon.start) // self.step, 1))
+        return horizon
 
     def start(self, text: str | None) -> datetime:
         """The time that `--start` names. Without one: today at midnight."""
@@ -197,16 +246,31 @@ class Scenario:
             raise InputError(
                 f"--steps: the lists in {self.path} have only {self.steps} values; lower --steps"
             )
-        return self.with_lists_from(horizon.now), horizon
+        scenario = self.fetched(horizon).with_lists_from(horizon.now)
+        return scenario, horizon if steps else self._as_far_as_published(horizon)
+
+    def _as_far_as_published(self, horizon: Horizon) -> Horizon:
+        """Tomorrow's prices come out in the afternoon, and a plan is wanted in the morning too."""
+        until_s = min((feed.until_s or inf for feed in self.price_feeds), default=inf)
+        steps = int(horizon.edges_s.searchsorted(until_s, side="right")) - 1
+        if until_s < time.time() or not 0 < steps < horizon.steps:
+            return horizon
+        _log.warning("prices are published until %s, so the plan ends there", iso(until_s))
+        return replace(horizon, steps=steps)
 
     def with_lists_from(self, start: datetime) -> Self:
         """The scenario with each list's first value in the step that holds `start`."""
         first_s = step_start(start, self.step, self.zone).timestamp()
-        return self.with_series(
-            lambda _, series: (
-                replace(series, first_s=first_s) if isinstance(series, Repeating) else series
-            )
-        )
+
+        def anchored(series: Series | None) -> Series | None:
+            return replace(series, first_s=first_s) if isinstance(series, Repeating) else series
+
+        def with_forecasts(member: Member) -> Member:
+            given = {n: replace(s, series=anchored(s.series)) for n, s in member.forecasts.items()}
+            return replace(member, forecasts=given)
+
+        scenario = self.with_series(lambda _, series: anchored(series))
+        return replace(scenario, members=tuple(map(with_forecasts, scenario.members)))
 
     def with_series(self, change: Callable[[str, Series], Series | None]) -> Self:
         return replace(self, members=tuple(member.with_series(change) for member in self.members))

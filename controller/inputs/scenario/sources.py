@@ -1,9 +1,9 @@
 """Turns the series keys of a scenario into series, reading each file once."""
 
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,10 +11,15 @@ import numpy as np
 from controller.inputs.scenario.scenario import Origin, Source
 from controller.inputs.scenario.tables import ScenarioTables
 from controller.inputs.series.files import DataFile
+from controller.inputs.series.named import checked_series
 from controller.inputs.series.series import Constant, Repeating, Series
 from controller.runtime.errors import InputError
-from controller.runtime.quantities import IRRADIANCE, POWER, Quantity
-from controller.runtime.series_keys import FileSeries, SeriesKey
+from controller.runtime.feed_keys import FeedKeys
+from controller.runtime.quantities import Quantity
+from controller.runtime.series_keys import FileSeries, SeriesKey, UrlSeries
+
+if TYPE_CHECKING:
+    from controller.inputs.feeds.subscriptions import Subscriptions
 
 
 class SourceReader:
@@ -38,12 +43,23 @@ class SourceReader:
                 self._series[request] = self._read(*request)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
-        if not isinstance(given, FileSeries):
+        if not isinstance(given, FileSeries) or isinstance(given, UrlSeries):
             return Source(key, self._series[request])
         origin = Origin(self.path.parent / given.file, self._versions[given.file], given, quantity)
         return Source(f"{key} ({given.file})", self._series[request], origin)
 
+    @cached_property
+    def _subscriptions(self) -> "Subscriptions":
+        from controller.inputs.feeds.subscriptions import Subscriptions
+
+        tables = self._tables
+        folder = self.path.parent / tables.controller.state_dir / "feeds"
+        horizon_s = tables.horizon.steps * tables.horizon.step.total_seconds()
+        return Subscriptions(tables.timezone, tables.place, tables.currency, folder, horizon_s)
+
     def _read(self, given: SeriesKey, quantity: Quantity, beam_only: bool) -> Series:
+        if isinstance(given, FeedKeys | UrlSeries):
+            return self._subscriptions.series(given, quantity, beam_only=beam_only)
         if isinstance(given, FileSeries):
             if given.file not in self._files:
                 path = self.path.parent / given.file
@@ -79,13 +95,4 @@ def read_again(sources: Sequence[Source], zone: ZoneInfo) -> list[Series]:
 
 
 def _from_file(file: DataFile, given: FileSeries, quantity: Quantity, beam_only: bool) -> Series:
-    """A power may be given as an irradiance times a scale, as a PV array's often is."""
-    try:
-        return file.read(given, quantity, beam_only=beam_only).checked()
-    except InputError as error:
-        if quantity is not POWER or "scale" not in given.model_fields_set:
-            raise
-        with suppress(InputError):
-            sun = file.read(given, IRRADIANCE, beam_only=False)
-            return replace(sun, quantity=POWER).checked()
-        raise error from None
+    return checked_series(partial(file.read, given), given, quantity, beam_only=beam_only)

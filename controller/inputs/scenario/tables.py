@@ -178,6 +178,10 @@ class ScenarioTables(Parameters):
     grid: GridTable = GridTable()
     sites: list[SiteTable] = Field(min_length=1, max_length=MOST_SITES)
 
+    @property
+    def place(self) -> tuple[float, float] | None:
+        return None if self.latitude is None else (self.latitude, self.longitude or 0.0)
+
     @model_validator(mode="after")
     def _placed(self) -> Self:
         if (self.latitude is None) != (self.longitude is None):

@@ -25,6 +25,11 @@ class Series(ABC):
         """From the first known instant to the last."""
         return -inf, inf
 
+    @property
+    def parts(self) -> tuple["Series", ...]:
+        """The series that it is worked out from each time. Feeds among them are kept fresh."""
+        return ()
+
 
 @dataclass(frozen=True)
 class Constant(Series):
@@ -88,6 +93,10 @@ class EnsembleSeries(Series):
     @property
     def span_s(self) -> tuple[float, float]:
         return self.members[0].span_s
+
+    @property
+    def values(self) -> Floats:
+        return self.means(self.members[0].edges_s)
 
     def means(self, edges_s: Floats) -> Floats:
         return np.asarray(np.mean([member.means(edges_s) for member in self.members], axis=0))

@@ -51,6 +51,10 @@ class Prices:
         self._earlier = Timeline(edges_s, _first_known(edges_s, self.published, self._earlier))
         self.published, self.version = published, self.version + 1
 
+    def note_renewal(self) -> None:
+        """A feed has changed the published series in place."""
+        self.version += 1
+
     def known(self, edges_s: Floats) -> Floats:
         """NaN where nothing was published."""
         return _first_known(edges_s, self.pushed, self.published, self._earlier)

@@ -64,6 +64,8 @@ class LivePage:
                 if name
                 else self._of_all(search, status, horizon)
             )
+        feeds = self._scenario.live_feeds
+        content += [blocks.text(f"Data from {f.name}. Licence: {f.licence}") for f in feeds]
         past = next(iter(self._tracks.values())).past_steps
         edges_s = horizon.start.timestamp() + horizon.step.total_seconds() * np.arange(
             -past, self._steps + 1

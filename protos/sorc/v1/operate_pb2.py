@@ -26,7 +26,7 @@ from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15sorc/v1/operate.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xf0\x02\n\x0c\x44\x65viceStatus\x12\x0e\n\x06\x64\x65vice\x18\x01 \x01(\t\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bsetpoint_kw\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x16\n\tlevel_kwh\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x32\n\x0eoverride_until\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04kind\x18\x06 \x01(\t\x12;\n\x0b\x63orrections\x18\x07 \x03(\x0b\x32&.sorc.v1.DeviceStatus.CorrectionsEntry\x12\x11\n\tread_only\x18\x08 \x01(\x08\x12\x16\n\x0ekeeps_setpoint\x18\t \x01(\x08\x1a\x32\n\x10\x43orrectionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x0b\n\t_power_kwB\x0e\n\x0c_setpoint_kwB\x0c\n\n_level_kwh\"%\n\x05\x41larm\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0e\n\x06\x64\x65tail\x18\x02 \x01(\t\"\xd8\x01\n\nSiteStatus\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1b\n\x04mode\x18\x02 \x01(\x0e\x32\r.sorc.v1.Mode\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x16\n\tdemand_kw\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12&\n\x07\x64\x65vices\x18\x05 \x03(\x0b\x32\x15.sorc.v1.DeviceStatus\x12\x1e\n\x06\x61larms\x18\x06 \x03(\x0b\x32\x0e.sorc.v1.Alarm\x12\x0f\n\x07plan_id\x18\x07 \x01(\t\x12\x10\n\x08\x64\x65graded\x18\x08 \x01(\x08\x42\x0c\n\n_demand_kw\" \n\x10GetStatusRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\"\xf3\x01\n\x11GetStatusResponse\x12\x15\n\rcontroller_id\x18\x01 \x01(\t\x12\x0e\n\x06shadow\x18\x02 \x01(\x08\x12.\n\nplanned_at\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x31\n\rdispatched_at\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\"\n\x05sites\x18\x05 \x03(\x0b\x32\x13.sorc.v1.SiteStatus\x12\x1e\n\x06\x61larms\x18\x06 \x03(\x0b\x32\x0e.sorc.v1.Alarm\x12\x10\n\x08timezone\x18\x07 \x01(\t\"\x1e\n\x0eGetPlanRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\"*\n\nPlanColumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\x01\"\xfb\x01\n\x0fGetPlanResponse\x12\x0f\n\x07plan_id\x18\x01 \x01(\t\x12.\n\nplanned_at\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x04step\x18\x04 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x11\n\tobjective\x18\x05 \x01(\x01\x12\x0b\n\x03gap\x18\x06 \x01(\x01\x12\r\n\x05\x66lags\x18\x07 \x03(\t\x12$\n\x07\x63olumns\x18\x08 \x03(\x0b\x32\x13.sorc.v1.PlanColumn\"\x0f\n\rReplanRequest\"\x10\n\x0eReplanResponse\"\x1c\n\x0cPauseRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\"\x0f\n\rPauseResponse\"\x1d\n\rResumeRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\"\x10\n\x0eResumeResponse\"\x80\x01\n\x0fOverrideRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x0e\n\x06\x64\x65vice\x18\x02 \x01(\t\x12\x15\n\x08power_kw\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12+\n\x08\x64uration\x18\x04 \x01(\x0b\x32\x19.google.protobuf.DurationB\x0b\n\t_power_kw\"M\n\x10OverrideResponse\x12)\n\x05until\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06shadow\x18\x02 \x01(\x08*n\n\x04Mode\x12\x14\n\x10MODE_UNSPECIFIED\x10\x00\x12\r\n\tMODE_PLAN\x10\x01\x12\x12\n\x0eMODE_LAST_PLAN\x10\x02\x12\r\n\tMODE_RULE\x10\x03\x12\r\n\tMODE_SAFE\x10\x04\x12\x0f\n\x0bMODE_PAUSED\x10\x05\x32\x81\x03\n\x0eOperateService\x12\x42\n\tGetStatus\x12\x19.sorc.v1.GetStatusRequest\x1a\x1a.sorc.v1.GetStatusResponse\x12<\n\x07GetPlan\x12\x17.sorc.v1.GetPlanRequest\x1a\x18.sorc.v1.GetPlanResponse\x12\x39\n\x06Replan\x12\x16.sorc.v1.ReplanRequest\x1a\x17.sorc.v1.ReplanResponse\x12\x36\n\x05Pause\x12\x15.sorc.v1.PauseRequest\x1a\x16.sorc.v1.PauseResponse\x12\x39\n\x06Resume\x12\x16.sorc.v1.ResumeRequest\x1a\x17.sorc.v1.ResumeResponse\x12?\n\x08Override\x12\x18.sorc.v1.OverrideRequest\x1a\x19.sorc.v1.OverrideResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15sorc/v1/operate.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xf0\x02\n\x0c\x44\x65viceStatus\x12\x0e\n\x06\x64\x65vice\x18\x01 \x01(\t\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bsetpoint_kw\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x16\n\tlevel_kwh\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x32\n\x0eoverride_until\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04kind\x18\x06 \x01(\t\x12;\n\x0b\x63orrections\x18\x07 \x03(\x0b\x32&.sorc.v1.DeviceStatus.CorrectionsEntry\x12\x11\n\tread_only\x18\x08 \x01(\x08\x12\x16\n\x0ekeeps_setpoint\x18\t \x01(\x08\x1a\x32\n\x10\x43orrectionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x0b\n\t_power_kwB\x0e\n\x0c_setpoint_kwB\x0c\n\n_level_kwh\"%\n\x05\x41larm\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0e\n\x06\x64\x65tail\x18\x02 \x01(\t\"\xd8\x01\n\nSiteStatus\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1b\n\x04mode\x18\x02 \x01(\x0e\x32\r.sorc.v1.Mode\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x16\n\tdemand_kw\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12&\n\x07\x64\x65vices\x18\x05 \x03(\x0b\x32\x15.sorc.v1.DeviceStatus\x12\x1e\n\x06\x61larms\x18\x06 \x03(\x0b\x32\x0e.sorc.v1.Alarm\x12\x0f\n\x07plan_id\x18\x07 \x01(\t\x12\x10\n\x08\x64\x65graded\x18\x08 \x01(\x08\x42\x0c\n\n_demand_kw\" \n\x10GetStatusRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\"\x97\x02\n\x11GetStatusResponse\x12\x15\n\rcontroller_id\x18\x01 \x01(\t\x12\x0e\n\x06shadow\x18\x02 \x01(\x08\x12.\n\nplanned_at\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x31\n\rdispatched_at\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\"\n\x05sites\x18\x05 \x03(\x0b\x32\x13.sorc.v1.SiteStatus\x12\x1e\n\x06\x61larms\x18\x06 \x03(\x0b\x32\x0e.sorc.v1.Alarm\x12\x10\n\x08timezone\x18\x07 \x01(\t\x12\"\n\x05\x66\x65\x65\x64s\x18\x08 \x03(\x0b\x32\x13.sorc.v1.FeedStatus\"\x97\x01\n\nFeedStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07licence\x18\x02 \x01(\t\x12.\n\nfetched_at\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\x05until\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07problem\x18\x05 \x01(\t\"\x1e\n\x0eGetPlanRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\"*\n\nPlanColumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\x01\"\xfb\x01\n\x0fGetPlanResponse\x12\x0f\n\x07plan_id\x18\x01 \x01(\t\x12.\n\nplanned_at\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x04step\x18\x04 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x11\n\tobjective\x18\x05 \x01(\x01\x12\x0b\n\x03gap\x18\x06 \x01(\x01\x12\r\n\x05\x66lags\x18\x07 \x03(\t\x12$\n\x07\x63olumns\x18\x08 \x03(\x0b\x32\x13.sorc.v1.PlanColumn\"\x0f\n\rReplanRequest\"\x10\n\x0eReplanResponse\"\x1c\n\x0cPauseRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\"\x0f\n\rPauseResponse\"\x1d\n\rResumeRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\"\x10\n\x0eResumeResponse\"\x80\x01\n\x0fOverrideRequest\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x0e\n\x06\x64\x65vice\x18\x02 \x01(\t\x12\x15\n\x08power_kw\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12+\n\x08\x64uration\x18\x04 \x01(\x0b\x32\x19.google.protobuf.DurationB\x0b\n\t_power_kw\"M\n\x10OverrideResponse\x12)\n\x05until\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06shadow\x18\x02 \x01(\x08*n\n\x04Mode\x12\x14\n\x10MODE_UNSPECIFIED\x10\x00\x12\r\n\tMODE_PLAN\x10\x01\x12\x12\n\x0eMODE_LAST_PLAN\x10\x02\x12\r\n\tMODE_RULE\x10\x03\x12\r\n\tMODE_SAFE\x10\x04\x12\x0f\n\x0bMODE_PAUSED\x10\x05\x32\x81\x03\n\x0eOperateService\x12\x42\n\tGetStatus\x12\x19.sorc.v1.GetStatusRequest\x1a\x1a.sorc.v1.GetStatusResponse\x12<\n\x07GetPlan\x12\x17.sorc.v1.GetPlanRequest\x1a\x18.sorc.v1.GetPlanResponse\x12\x39\n\x06Replan\x12\x16.sorc.v1.ReplanRequest\x1a\x17.sorc.v1.ReplanResponse\x12\x36\n\x05Pause\x12\x15.sorc.v1.PauseRequest\x1a\x16.sorc.v1.PauseResponse\x12\x39\n\x06Resume\x12\x16.sorc.v1.ResumeRequest\x1a\x17.sorc.v1.ResumeResponse\x12?\n\x08Override\x12\x18.sorc.v1.OverrideRequest\x1a\x19.sorc.v1.OverrideResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,8 +35,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_DEVICESTATUS_CORRECTIONSENTRY']._loaded_options = None
   _globals['_DEVICESTATUS_CORRECTIONSENTRY']._serialized_options = b'8\001'
-  _globals['_MODE']._serialized_start=1679
-  _globals['_MODE']._serialized_end=1789
+  _globals['_MODE']._serialized_start=1869
+  _globals['_MODE']._serialized_end=1979
   _globals['_DEVICESTATUS']._serialized_start=100
   _globals['_DEVICESTATUS']._serialized_end=468
   _globals['_DEVICESTATUS_CORRECTIONSENTRY']._serialized_start=375
@@ -48,29 +48,31 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GETSTATUSREQUEST']._serialized_start=728
   _globals['_GETSTATUSREQUEST']._serialized_end=760
   _globals['_GETSTATUSRESPONSE']._serialized_start=763
-  _globals['_GETSTATUSRESPONSE']._serialized_end=1006
-  _globals['_GETPLANREQUEST']._serialized_start=1008
-  _globals['_GETPLANREQUEST']._serialized_end=1038
-  _globals['_PLANCOLUMN']._serialized_start=1040
-  _globals['_PLANCOLUMN']._serialized_end=1082
-  _globals['_GETPLANRESPONSE']._serialized_start=1085
-  _globals['_GETPLANRESPONSE']._serialized_end=1336
-  _globals['_REPLANREQUEST']._serialized_start=1338
-  _globals['_REPLANREQUEST']._serialized_end=1353
-  _globals['_REPLANRESPONSE']._serialized_start=1355
-  _globals['_REPLANRESPONSE']._serialized_end=1371
-  _globals['_PAUSEREQUEST']._serialized_start=1373
-  _globals['_PAUSEREQUEST']._serialized_end=1401
-  _globals['_PAUSERESPONSE']._serialized_start=1403
-  _globals['_PAUSERESPONSE']._serialized_end=1418
-  _globals['_RESUMEREQUEST']._serialized_start=1420
-  _globals['_RESUMEREQUEST']._serialized_end=1449
-  _globals['_RESUMERESPONSE']._serialized_start=1451
-  _globals['_RESUMERESPONSE']._serialized_end=1467
-  _globals['_OVERRIDEREQUEST']._serialized_start=1470
-  _globals['_OVERRIDEREQUEST']._serialized_end=1598
-  _globals['_OVERRIDERESPONSE']._serialized_start=1600
-  _globals['_OVERRIDERESPONSE']._serialized_end=1677
-  _globals['_OPERATESERVICE']._serialized_start=1792
-  _globals['_OPERATESERVICE']._serialized_end=2177
+  _globals['_GETSTATUSRESPONSE']._serialized_end=1042
+  _globals['_FEEDSTATUS']._serialized_start=1045
+  _globals['_FEEDSTATUS']._serialized_end=1196
+  _globals['_GETPLANREQUEST']._serialized_start=1198
+  _globals['_GETPLANREQUEST']._serialized_end=1228
+  _globals['_PLANCOLUMN']._serialized_start=1230
+  _globals['_PLANCOLUMN']._serialized_end=1272
+  _globals['_GETPLANRESPONSE']._serialized_start=1275
+  _globals['_GETPLANRESPONSE']._serialized_end=1526
+  _globals['_REPLANREQUEST']._serialized_start=1528
+  _globals['_REPLANREQUEST']._serialized_end=1543
+  _globals['_REPLANRESPONSE']._serialized_start=1545
+  _globals['_REPLANRESPONSE']._serialized_end=1561
+  _globals['_PAUSEREQUEST']._serialized_start=1563
+  _globals['_PAUSEREQUEST']._serialized_end=1591
+  _globals['_PAUSERESPONSE']._serialized_start=1593
+  _globals['_PAUSERESPONSE']._serialized_end=1608
+  _globals['_RESUMEREQUEST']._serialized_start=1610
+  _globals['_RESUMEREQUEST']._serialized_end=1639
+  _globals['_RESUMERESPONSE']._serialized_start=1641
+  _globals['_RESUMERESPONSE']._serialized_end=1657
+  _globals['_OVERRIDEREQUEST']._serialized_start=1660
+  _globals['_OVERRIDEREQUEST']._serialized_end=1788
+  _globals['_OVERRIDERESPONSE']._serialized_start=1790
+  _globals['_OVERRIDERESPONSE']._serialized_end=1867
+  _globals['_OPERATESERVICE']._serialized_start=1982
+  _globals['_OPERATESERVICE']._serialized_end=2367
 # @@protoc_insertion_point(module_scope)

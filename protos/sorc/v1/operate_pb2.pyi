@@ -263,6 +263,7 @@ class GetStatusResponse(_message.Message):
     SITES_FIELD_NUMBER: _builtins.int
     ALARMS_FIELD_NUMBER: _builtins.int
     TIMEZONE_FIELD_NUMBER: _builtins.int
+    FEEDS_FIELD_NUMBER: _builtins.int
     controller_id: _builtins.str
     """The controller's identity, as in its setpoints."""
     shadow: _builtins.bool
@@ -285,6 +286,10 @@ class GetStatusResponse(_message.Message):
     def alarms(self) -> _containers.RepeatedCompositeFieldContainer[Global___Alarm]:
         """Alarms that concern no single site."""
 
+    @_builtins.property
+    def feeds(self) -> _containers.RepeatedCompositeFieldContainer[Global___FeedStatus]:
+        """The services that it fetches prices and forecasts from."""
+
     def __init__(
         self,
         *,
@@ -295,14 +300,57 @@ class GetStatusResponse(_message.Message):
         sites: _abc.Iterable[Global___SiteStatus] | None = ...,
         alarms: _abc.Iterable[Global___Alarm] | None = ...,
         timezone: _builtins.str = ...,
+        feeds: _abc.Iterable[Global___FeedStatus] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["dispatched_at", b"dispatched_at", "planned_at", b"planned_at"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarms", b"alarms", "controller_id", b"controller_id", "dispatched_at", b"dispatched_at", "planned_at", b"planned_at", "shadow", b"shadow", "sites", b"sites", "timezone", b"timezone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarms", b"alarms", "controller_id", b"controller_id", "dispatched_at", b"dispatched_at", "feeds", b"feeds", "planned_at", b"planned_at", "shadow", b"shadow", "sites", b"sites", "timezone", b"timezone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetStatusResponse: _TypeAlias = GetStatusResponse  # noqa: Y015
+
+@_typing.final
+class FeedStatus(_message.Message):
+    """A service that prices or forecasts are fetched from."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    LICENCE_FIELD_NUMBER: _builtins.int
+    FETCHED_AT_FIELD_NUMBER: _builtins.int
+    UNTIL_FIELD_NUMBER: _builtins.int
+    PROBLEM_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Its name for people, such as "ENTSO-E DE-LU"."""
+    licence: _builtins.str
+    """The terms under which its data may be used."""
+    problem: _builtins.str
+    """What went wrong at the last attempt. Empty: nothing."""
+    @_builtins.property
+    def fetched_at(self) -> _timestamp_pb2.Timestamp:
+        """When it last gave values. Absent: never."""
+
+    @_builtins.property
+    def until(self) -> _timestamp_pb2.Timestamp:
+        """Where its values end. Absent: there are none."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        licence: _builtins.str = ...,
+        fetched_at: _timestamp_pb2.Timestamp | None = ...,
+        until: _timestamp_pb2.Timestamp | None = ...,
+        problem: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["fetched_at", b"fetched_at", "until", b"until"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fetched_at", b"fetched_at", "licence", b"licence", "name", b"name", "problem", b"problem", "until", b"until"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FeedStatus: _TypeAlias = FeedStatus  # noqa: Y015
 
 @_typing.final
 class GetPlanRequest(_message.Message):

@@ -1,6 +1,7 @@
 """Reads weather files, and price and meter exports, as their users get them.
 
-An export passes through `text` or `workbook` (cells), `table` (header and rows), `row_times`,
+An export passes through `text`, `workbook`, `json_records` or `nem12` (cells), `table` (header
+and rows), `labels` (which rows), `row_times`,
 `instants` and `spans` (when each value holds), and `export` (which column, in which unit).
 """
 

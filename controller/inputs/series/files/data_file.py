@@ -1,11 +1,14 @@
 """Tells what kind of file it is by its content, and reads each part of it once."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from controller.inputs.series.files.export import Export
+from controller.inputs.series.files.json_records import is_json, read_json
+from controller.inputs.series.files.nem12 import is_nem12, read_nem12
 from controller.inputs.series.files.reading import Reading
 from controller.inputs.series.files.table import find_table
 from controller.inputs.series.files.text import decode, split_cells
@@ -14,6 +17,8 @@ from controller.inputs.series.files.workbook import is_workbook, read_sheet
 from controller.runtime.errors import InputError, read_bytes
 from controller.runtime.quantities import Quantity
 from controller.runtime.series_keys import FileSeries
+
+_log = logging.getLogger(__name__)
 
 MOST_BYTES = 64 << 20
 _CONVERTING_SCALE = 0.02
@@ -55,6 +60,8 @@ class DataFile:
         request = (unscaled, wanted, beam_only, abs(keys.scale) <= _CONVERTING_SCALE)
         if request not in self._readings:
             self._readings[request] = self._read(*request)
+            for warning in self._readings[request].assumed:
+                _log.warning("%s: %s", self._name, warning, extra={"once": True})
         reading = self._readings[request]
         return replace(reading, series=reading.series.scaled(keys.scale, keys.offset))
 
@@ -82,6 +89,10 @@ class DataFile:
 
     def _open(self, content: bytes, keys: FileSeries) -> Export | Weather:
         if is_workbook(content):
-            return Export(find_table(read_sheet(content, keys.sheet)), self._zone)
-        text = decode(content, keys.encoding)
-        return read_weather(text) or Export(find_table(split_cells(text)), self._zone)
+            sheet = read_sheet(content, keys.sheet)
+        else:
+            text = decode(content, keys.encoding)
+            if weather := read_weather(text):
+                return weather
+            sheet = read_json(text, keys.sheet) if is_json(text) else split_cells(text)
+        return Export(find_table(read_nem12(sheet) if is_nem12(sheet) else sheet), self._zone)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,14 @@ from controller.inputs.series.files import words
 from controller.inputs.series.files.row_times import RowTimes, read_row_times
 from controller.inputs.series.files.stamps import parse_interval
 from controller.inputs.series.files.table import Table
-from controller.inputs.series.files.wall_clock import is_change_hour, to_utc, wall_time, zone_named
+from controller.inputs.series.files.wall_clock import (
+    is_change_hour,
+    offset_stated,
+    to_utc,
+    wall_time,
+    zone_named,
+    zone_stated,
+)
 from controller.inputs.series.series import DAY_S
 from controller.runtime.errors import InputError
 from controller.runtime.series_keys import FileSeries, option
@@ -36,6 +44,9 @@ class Instants:
     columns: tuple[int, ...] = ()
     slots: tuple[int, ...] = ()
     counted: bool = False
+    bounded: bool = False
+    """Whether the file gives each value an interval, and not one time."""
+    zone_from: Literal["file", "keys", "default"] = "default"
 
     def ordered(self, values: Floats) -> tuple["Instants", Floats]:
         """In order of time, once each, and without the padding of a clock change."""
@@ -46,13 +57,15 @@ class Instants:
                 f"ignore summer time, set {option('timezone', 'UTC')}, or Etc/GMT-1 for UTC+1"
             )
         blank = np.isnan(values) | ((values == 0) & bool(self.slots))
-        order = np.lexsort((np.isnan(values), blank, self.times_s))[: int((~skipped).sum())]
+        totals = self._totals()
+        order = np.lexsort((np.isnan(values), blank, self.times_s))
+        order = order[~(skipped | totals)[order]]
         again = np.diff(self.times_s[order], prepend=-np.inf) == 0
         for earlier, later in zip(order[np.flatnonzero(again) - 1], order[again], strict=True):
             if blank[later]:
                 continue
-            changing = is_change_hour(self.walls_s[later]) and _is_fixed(self.zone)
-            if changing or values[earlier] != values[later]:
+            changing = self._may_be_set_back(self.walls_s[later])
+            if values[earlier] != values[later] or (changing and self.zone_from == "default"):
                 cure = _ZONE_CURE if changing else "keep one row for each time"
                 raise InputError(
                     f"{self._place(later)} is also the time of row {self.lines[earlier]}; {cure}"
@@ -60,7 +73,25 @@ class Instants:
         kept = order[~again]
         times_s, walls_s, lengths_s = self.times_s[kept], self.walls_s[kept], self.lengths_s[kept]
         instants = replace(self, times_s=times_s, walls_s=walls_s, lengths_s=lengths_s)
-        return replace(instants, lines=self.lines[kept]), values[kept]
+        notes = ("rows that total other rows are left out",) if totals.any() else ()
+        return replace(instants, lines=self.lines[kept], notes=self.notes + notes), values[kept]
+
+    def _may_be_set_back(self, wall_s: float) -> bool:
+        autumn = is_change_hour(wall_s) and wall_time(wall_s).month != 3
+        return autumn and _is_fixed(self.zone) and self.zone_from != "file"
+
+    def _totals(self) -> NDArray[np.bool_]:
+        """The rows whose interval is made up of shorter rows, as a day's is of its hours."""
+        totals = np.zeros(len(self.walls_s), dtype=bool)
+        lengths_s = np.unique(self.lengths_s[self.lengths_s > 0])
+        for length_s in lengths_s[1:][-20:]:
+            shorter = (self.lengths_s > 0) & (self.lengths_s <= length_s / 2)
+            starts_s, rows = np.unique(self.walls_s[shorter]), self.lengths_s == length_s
+            walls_s = self.walls_s[rows]
+            inside = starts_s.searchsorted(walls_s + length_s) - starts_s.searchsorted(walls_s)
+            whole_days = (length_s >= DAY_S - 60) & (walls_s % DAY_S == 0)
+            totals[rows] = (inside > 1) & (np.isin(walls_s, starts_s) | whole_days)
+        return totals
 
     def _place(self, index: int) -> str:
         return f"row {self.lines[index]}: {wall_time(self.walls_s[index]):%Y-%m-%d %H:%M}"
@@ -74,8 +105,12 @@ def read_instants(table: Table, keys: FileSeries, default_zone: tzinfo) -> Insta
     times = read_row_times(table, table.date_column, keys)
     names = " ".join(table.header[column] for column in times.columns[:2])
     zone = zone_named(table.header[times.columns[0]]) or zone_named(names)
-    if zone is None or (keys.timezone and not _is_fixed(zone) and "/" not in names):
-        zone = keys.timezone or default_zone  # A lone "CET" may or may not mean summer time too.
+    if zone and keys.timezone and not _is_fixed(zone) and "/" not in names:
+        zone = None  # A lone "CET" may or may not mean summer time too.
+    stated = (
+        zone or offset_stated(table.facts) or (None if keys.timezone else zone_stated(table.facts))
+    )
+    zone = stated or keys.timezone or default_zone
     at_end, why = _stamped_at_end(table, times, keys)
     local = bool(np.isnan(times.utc_offsets_s).any())
     notes = []
@@ -90,7 +125,7 @@ def read_instants(table: Table, keys: FileSeries, default_zone: tzinfo) -> Insta
     if times_s is None:
         times_s = _clock_times(times.walls_s[::direction], zone, at_end)[::direction]
     times_s = np.where(np.isnan(times.utc_offsets_s), times_s, times.walls_s - times.utc_offsets_s)
-    if local and not keys.timezone and zone is default_zone and _is_fixed(zone):
+    if local and not keys.timezone and not stated and _is_fixed(zone):
         _check_no_spring_change(times.walls_s, lines)
     return Instants(
         times_s=times_s,
@@ -105,6 +140,8 @@ def read_instants(table: Table, keys: FileSeries, default_zone: tzinfo) -> Insta
         columns=times.columns,
         slots=times.slots,
         counted=times.counted,
+        bounded=times.side != "hour" and not np.isnan(times.lengths_s).all(),
+        zone_from="file" if stated or not local else "keys" if keys.timezone else "default",
     )
 
 

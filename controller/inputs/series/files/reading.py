@@ -15,6 +15,8 @@ class Reading:
     column: str
     notes: tuple[str, ...]
     """What was detected or assumed, so that a user can tell whether it is right."""
+    assumed: tuple[str, ...] = ()
+    """A warning for each column whose unit the file does not state."""
 
     def checked(self) -> Timeline | TypicalYear:
         """The series without its noise. Raises `InputError` if a value is out of range."""

@@ -40,7 +40,8 @@ class RowTimes:
     columns: tuple[int, ...]
     """Those that hold times; the one that gives the stamps comes first."""
     slots: tuple[int, ...] = ()
-    side: Literal["start", "end"] | None = None
+    side: Literal["start", "hour"] | None = None
+    """Whether a time is known to start a stated interval, or is the number of a clock's hour."""
     counted: bool = False
     """Whether `clocks_s` is the time since midnight, which differs on the day of a change."""
 
@@ -71,7 +72,22 @@ def read_row_times(table: Table, date_column: int, keys: FileSeries) -> RowTimes
         elif numbered:
             times = [_with_numbers(table, times[0], numbered, keys)]
     found = _paired(table, times)
+    if keys.stamps != "start" and np.isnan(found.lengths_s).all():
+        found = replace(found, clocks_s=_with_closing_midnights(found))
     return replace(found, columns=(*found.columns, *dated, *clocked, *numbered))
+
+
+def _with_closing_midnights(times: RowTimes) -> Floats:
+    """The clocks, with 24:00 for a 00:00 that follows the evening of its own date."""
+    rises = np.sign(np.diff(times.walls_s))
+    order = -1 if rises.sum() < 0 else 1
+    days_s, clocks_s = times.days_s[::order], times.clocks_s[::order]
+    after_evening = (np.diff(days_s) == 0) & (clocks_s[:-1] >= 0.75 * DAY_S)
+    closing = (clocks_s == 0) & np.append(False, after_evening)
+    in_order = (rises == -order).sum() <= 2 * closing.sum() + len(rises) // 100
+    if not in_order or 2 * closing.sum() <= (clocks_s[1:] == 0).sum():
+        return times.clocks_s
+    return np.where(closing, DAY_S, clocks_s)[::order]
 
 
 def _clock_s(name: str) -> float:
@@ -193,7 +209,8 @@ def _counted(days: RowTimes, numbers: Floats, keys: FileSeries) -> RowTimes:
     from_one = keys.stamps == "end" if keys.stamps else bool(lowest)
     clocks_s = (numbers - from_one) * step
     lengths_s = np.full(len(numbers), float(step))
-    return replace(days, clocks_s=clocks_s, lengths_s=lengths_s, side="start", counted=from_one)
+    days = replace(days, side="start" if from_one else "hour", counted=from_one)
+    return replace(days, clocks_s=clocks_s, lengths_s=lengths_s)
 
 
 def _with_slots(table: Table, days: RowTimes, slots: list[int], keys: FileSeries) -> RowTimes:

@@ -67,6 +67,38 @@ def _lengths_s(instants: Instants, distances_s: Floats, step: timedelta | None) 
     return np.asarray(np.minimum(lengths_s, room_s))
 
 
+def interval_ends_s(instants: Instants) -> Floats:
+    return instants.times_s + _lengths_s(instants, np.diff(instants.times_s), None)
+
+
+def without_guessed_end(prices: Timeline, instants: Instants, step: timedelta | None) -> Timeline:
+    """Where rows come only with a change, nothing says that the last holds for a whole `step`."""
+    distances_s = np.diff(instants.times_s)
+    if not step or instants.at_end or instants.lengths_s[-1] > 0:
+        return prices
+    if distances_s.min(initial=np.inf) > step.total_seconds() / 2:
+        return prices
+    period_s = max(60, np.gcd.reduce(np.append(distances_s, 3600).astype(int)))
+    end_s = min(instants.times_s[-1] + period_s, prices.edges_s[-1])
+    return Timeline(np.append(prices.edges_s[:-1], end_s), prices.values)
+
+
+def added(first: Timeline, second: Timeline, *, may_take_turns: bool) -> Timeline:
+    """A gap in either is a gap, unless they take turns, as a day and a night register do."""
+    edges_s = np.union1d(first.edges_s, second.edges_s)
+    both = np.array([first.means(edges_s), second.means(edges_s)])
+    if not (may_take_turns and _take_turns(both)):
+        return Timeline(edges_s, both.sum(axis=0))
+    return Timeline(edges_s, np.where(np.isnan(both).all(axis=0), np.nan, np.nansum(both, axis=0)))
+
+
+def _take_turns(series: Floats) -> bool:
+    """Whether hardly ever more than one of them, a row each, has something to show."""
+    active = np.nan_to_num(series) != 0
+    fewest = active.sum(axis=1).min()
+    return bool((active.sum(axis=0) > 1).sum() <= fewest / 5)
+
+
 def published(prices: Timeline) -> Timeline:
     """Up to the last known value: prices that are still to come are no gap."""
     count = np.flatnonzero(~np.isnan(prices.values))[-1] + 1

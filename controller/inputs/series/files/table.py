@@ -2,19 +2,22 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import groupby, pairwise, zip_longest
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import accumulate, groupby, pairwise, zip_longest
 
 from controller.inputs.series.files import words
 from controller.inputs.series.files.numbers import is_gap, is_number
 from controller.inputs.series.files.sheet import Sheet, check_size
-from controller.inputs.series.files.stamps import is_dated, parse_serial
+from controller.inputs.series.files.stamps import is_dated, parse_clocks, parse_serial
 from controller.inputs.series.files.units import unit_in
 from controller.runtime.errors import InputError
 
 _SEARCHED_ROWS = 200
 _SEARCHED_COLUMNS = 200
+_CHANNEL_KINDS = {"analog", "counter", "status"}
+"""Some loggers put a row of these between the names and the units."""
+_ANOTHER_TIME = words.Words(r"utc gmt local lokal\w* cet updat\w* creat\w* modif\w* publi\w*")
 
 Row = list[str]
 
@@ -29,9 +32,27 @@ class Table:
     separator: str
     date_column: int | None
     """None in a bare list of values."""
+    facts: Mapping[str, str]
+    """What the title states by name, with the names folded."""
+    blocks: tuple[int, ...]
+    """The first column of each table, where several stand side by side with their own times."""
 
     def cells(self, column: int, most: int | None = None) -> list[str]:
         return [_cell(row, column) for row in self.rows[:most]]
+
+    def with_rows(self, indices: Iterable[int]) -> "Table":
+        kept = list(indices)
+        return replace(self, rows=[self.rows[i] for i in kept], lines=[self.lines[i] for i in kept])
+
+    def block(self, start: int) -> "Table":
+        """One of the tables that stand side by side. Its columns keep their numbers."""
+        end = next((each for each in self.blocks if each > start), len(self.header))
+        blank = [""] * (start if start > self.blocks[0] else 0)
+        rows = [blank + row[len(blank) : end] for row in self.rows]
+        table = replace(self, rows=rows, date_column=start, blocks=())
+        return table.with_rows(
+            i for i, row in enumerate(rows) if _starts_as_date(_cell(row, start))
+        )
 
 
 def find_table(sheet: Sheet) -> Table:
@@ -40,13 +61,22 @@ def find_table(sheet: Sheet) -> Table:
         raise InputError("is empty; export it again")
     check_size(len(rows), 0, max(map(len, rows)))
     column, first = _first_dated(rows, is_dated) or _first_serial(rows) or _first_listed(rows)
-    title, header = _split_heading(rows[:first])
+    heading, notes = _without_notes(rows[:first]) if column is not None else (rows[:first], [])
+    title, header = _split_heading(heading)
+    title += [*notes, sheet.facts.get("unit", "")]
     if column is not None and len(header) <= max(column, 1):  # A title, and no header.
         title, header = title + header, []
+    blocks = _blocks(header, rows[first:])
+    dated = blocks or (() if column is None else (column,))
     last = len(rows)
-    while column is not None and not _starts_as_date(_cell(rows[last - 1], column)):
+    while dated and not any(_starts_as_date(_cell(rows[last - 1], n)) for n in dated):
         last -= 1
     kept = [i for i in range(first, last) if not _is_aside(rows[i], column, rows[:first])]
+    if column is not None and any(
+        ":" in (c := _cell(row, column + 1)) and parse_clocks(c) for row in rows[first : first + 2]
+    ):
+        totals = set(filter(words.TOTAL.within, {_cell(rows[i], column + 1) for i in kept}))
+        kept = [i for i in kept if _cell(rows[i], column + 1) not in totals]
     width = len(header) or max(len(rows[index]) for index in kept)
     if sheet.separator == ",":
         _check_widths(sheet, kept, width)
@@ -60,6 +90,8 @@ def find_table(sheet: Sheet) -> Table:
         lines=[sheet.lines[index] for index in kept],
         separator=sheet.separator,
         date_column=column,
+        facts={words.folded(k): v for k, v in (*_facts(heading[:-1]), *sheet.facts.items())},
+        blocks=blocks,
     )
 
 
@@ -85,11 +117,17 @@ def _first_dated(rows: list[Row], dated: Callable[[str], object]) -> tuple[int, 
     if not numeric and len(run) < 2 and len(top) - run[-1] > 3:
         return None
 
+    def is_header(row: Row) -> bool:
+        return not any(is_number(cell := _cell(row, n)) or is_gap(cell) for n in numeric)
+
+    # Figures above the header, such as a place's latitude, belong to the title.
+    names = max((index for index in range(run[0]) if is_header(top[index])), default=0)
+
     def is_data(index: int) -> bool:
         """Rows with a broken date must stay in the table, to be reported."""
         row = top[index]
         filled = bool(numeric) and all(is_number(_cell(row, n)) for n in numeric)
-        begun = column in marks[index] or (index > 0 and _cell(row, column)[:1].isdecimal())
+        begun = column in marks[index] or (index > names and _cell(row, column)[:1].isdecimal())
         return filled and begun
 
     return column, next(filter(is_data, range(run[0])), run[0])
@@ -113,25 +151,83 @@ def _first_listed(rows: list[Row]) -> tuple[None, int]:
     raise InputError("has no rows of data; it needs a column of times and a column of numbers")
 
 
+def _without_notes(rows: list[Row]) -> tuple[list[Row], list[str]]:
+    """Sets aside any lines of a single cell between the header and the data."""
+    end = len(rows)
+    while end and not "".join(rows[end - 1][1:]).strip():
+        end -= 1
+    names = [cell for cell in rows[end - 1] if cell.strip()] if end else []
+    if len(names) < 2 or any(is_number(name) or is_dated(name) for name in names):
+        return rows, []
+    return rows[:end], [row[0] for row in rows[end:]]
+
+
 def _split_heading(rows: list[Row]) -> tuple[list[str], Row]:
-    """The title's cells, and the names. A row of units or of groups adds to the names."""
+    """The title's cells, and the names. Rows of units and of groups add to the names."""
     rows = [[" ".join(cell.split()) for cell in row] for row in rows]
     if not rows:
         return [], []
-    header = rows.pop()
-    if rows and sum(map(bool, rows[-1])) > 1:
+
+    def has_row_above() -> bool:
+        return bool(rows) and sum(map(bool, rows[-1])) > 1
+
+    header, units = rows.pop(), []
+    if has_row_above() and _are_units([name for name in header if name]):
+        header, units = rows.pop(), header
+        if rows and {name.lower() for name in header if name} <= _CHANNEL_KINDS:
+            header = _grouped(rows.pop(), header)
+    header = [
+        f"{name} ({unit.strip('()[]')})" if name and not is_gap(unit) else name or unit
+        for name, unit in zip_longest(header, units, fillvalue="")
+    ]
+    for level in range(3):
         named = [name for name in header if name]
-        if _are_units(named):
-            header = [
-                f"{name} ({unit.strip('()[]')})" if name and not is_gap(unit) else name or unit
-                for name, unit in zip_longest(rows.pop(), header, fillvalue="")
-            ]
-        elif len(set(named)) < len(named):
-            groups, group = rows.pop(), ""
-            for column, name in enumerate(header):
-                group = _cell(groups, column) or group
-                header[column] = f"{group} {name}".strip()
+        if not has_row_above() or len(set(named)) == len(named):
+            break
+        grouped = _grouped(rows[-1], header)
+        if level and len(set(grouped)) == len(set(header)):
+            break
+        header = grouped
+        rows.pop()
     return [cell for row in rows for cell in row], header
+
+
+def _grouped(groups: Row, names: Row) -> Row:
+    """A group's name stands for the empty cells after it too."""
+    cells = [_cell(groups, column) for column in range(len(names))]
+    spread = accumulate(cells, lambda before, cell: cell or before)
+    return [f"{group} {name}".strip() for group, name in zip(spread, names, strict=True)]
+
+
+def _facts(title: list[Row]) -> Iterable[tuple[str, str]]:
+    """A value stands under its name in a wide row, and otherwise after it."""
+    for row, below in pairwise([*title, []]):
+        cells = [cell.strip() for cell in row if cell.strip()]
+        if len(cells) > 2:
+            yield from zip(row, map(str.strip, below), strict=False)
+        elif len(pair := cells if cells[1:] else cells[0].split(": ", 1)) == 2:
+            yield pair[0], pair[1]
+
+
+def _blocks(header: Row, rows: list[Row]) -> tuple[int, ...]:
+    """Another table begins where times follow values again, under a like name or after a space."""
+    kinds = "".join(
+        "t" if is_dated(cell) and not cell.isdecimal() else "n" if is_number(cell) else "-"
+        for cell in (_cell(rows[0], n) for n in range(min(len(header), _SEARCHED_COLUMNS)))
+    )
+    found = [match.start() for match in re.finditer("t[t-]*n", kinds)]
+
+    def is_table(start: int) -> bool:
+        names = header[found[0]], header[start]
+        if names[0] != names[1] and (
+            any(map(_ANOTHER_TIME.within, names)) or words.END.within(names[1])
+        ):
+            return False
+        shared = set(words.folded(names[0]).split()) & set(words.folded(names[1]).split())
+        return bool(shared) or not header[start - 1] or not _cell(rows[-1], start)
+
+    later = tuple(filter(is_table, found[1:]))
+    return (found[0], *later) if later else ()
 
 
 def _are_units(cells: Row) -> bool:

@@ -41,7 +41,7 @@ def decode(content: bytes, encoding: str | None) -> str:
         cure = option("encoding", "cp1250")
         raise InputError(f"cannot be read as {encoding!r}; name another, like {cure}") from None
     if len(_CONTROLS.findall(text, 0, 4096)) > 100 or text.startswith(("%PDF", "\x1f")):
-        raise InputError("is not text or an xlsx workbook; unpack it, or save it as CSV or xlsx")
+        raise InputError("is not text or a workbook; unpack it, or save it as CSV or xlsx")
     text = text.replace("\ufeff", "").replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
 

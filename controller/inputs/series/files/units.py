@@ -45,6 +45,11 @@ _SPELLINGS = (
     (r"mwh", Unit("MWh", POWER, 1e3, amount=True)),
     (r"wh", Unit("Wh", POWER, 1e-3, amount=True)),
     (r"w|watts?", Unit("W", POWER, 1e-3)),
+    (
+        r"\w*° ?f|deg ?f|fahrenheit|(?:air|temp\w*) f$",
+        Unit("F", TEMPERATURE, 5 / 9, offset=-160 / 9),
+    ),
+    (r"kelvin", Unit("K", TEMPERATURE, offset=-273.15)),
     (r"\w*° ?c|deg ?c|celsius|^c$|(?:air|temp\w*) c$", Unit("C", TEMPERATURE)),
     (rf"(?:l|litres|liters)(?:{_PER}| )(?:h|hour)", Unit("l/h", WATER)),
     (rf"(?:l|litres|liters)(?:{_PER}| )min", Unit("l/min", WATER, 60)),
@@ -53,13 +58,21 @@ _SPELLINGS = (
     (r"m3", Unit("m3", WATER, 1e3, amount=True)),
 )
 _PATTERNS = [(re.compile(rf"(?<!\w)(?:{text})(?!\w)"), unit) for text, unit in _SPELLINGS]
-_FOREIGN = re.compile(r"\b(?:[km]?varh?|kvah?)\b|° ?f\b|^(?:%|v|a|va|hz|m/s|h?pa|bar)$")
+_FOREIGN = re.compile(r"\b(?:[km]?varh?|kvah?)\b|^(?:%|v|a|va|hz|m/s|h?pa|bar)$")
+_PHASE = re.compile(r"[(\[][abc][)\]]")
+FIGURE = re.compile(r"\d ?[kM]?W", re.IGNORECASE)
+"""A rating or a total, as in "PV 10 kW", which does not give the unit of any values."""
 
 
 def unit_in(text: str) -> Unit | None:
     """A unit in brackets counts first, since the name before it may hold a rating."""
     text = " ".join(text[:300].lower().replace("_", " ").split())
     text = re.sub(r"\b([km]) (wh?)\b|\b([km]?w)[ .·-](h)\b", r"\1\2\3\4", text)  # As in "kW h".
+    # Beside a unit, (A) and (C) are phases and not amperes and degrees.
+    if _PHASE.search(text) and not FIGURE.search(text) and (unit := unit_in(_PHASE.sub("", text))):
+        return unit
+    if words.TEMPERATURE.within(text):
+        text = re.sub(r"[(\[]f[)\]]", "(°f)", re.sub(r"[(\[]k[)\]]", "(kelvin)", text))
     bracketed = re.findall(r"[(\[]([^()\[\]]*)[)\]]", text)
     for part in bracketed[::-1]:
         if unit := _spelt(part.strip()):

@@ -5,6 +5,7 @@ A wall time is given as the seconds since 1970 that it would be in UTC.
 
 import re
 from collections import Counter
+from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
@@ -24,6 +25,25 @@ def zone_named(header: str) -> tzinfo | None:
         return timezone(-offset if fixed[1] == "-" else offset)
     named = re.search(r"\b(cet|mez|eet)\b", text)
     return ZoneInfo(_EUROPEAN[named[1]]) if named else None
+
+
+def offset_stated(facts: Mapping[str, str]) -> tzinfo | None:
+    """As Open-Meteo states it: one offset for the whole file."""
+    seconds = facts.get("utc offset seconds", "")
+    if re.fullmatch(r"-?\d{1,5}", seconds) and abs(int(seconds)) <= 14 * 3600:
+        return timezone(timedelta(seconds=int(seconds)))
+    return None
+
+
+def zone_stated(facts: Mapping[str, str]) -> tzinfo | None:
+    """As in a title's "Time zone: Europe/Rome"."""
+    name = facts.get("timezone") or facts.get("time zone") or facts.get("zeitzone") or ""
+    if re.fullmatch(r"(?:UTC|GMT)(?:[-+][\d:]+)?", name):
+        return zone_named(name)
+    try:
+        return ZoneInfo(name) if "/" in name else None
+    except (LookupError, OSError, ValueError):
+        return None
 
 
 def wall_time(wall_s: float) -> datetime:

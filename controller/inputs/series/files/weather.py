@@ -90,7 +90,9 @@ def read_weather(text: str) -> Weather | None:
         kind, read = "EPW", _epw
     elif head.partition("\n")[2].startswith("Date (MM/DD/YYYY),Time (HH:MM),ETR"):
         kind, read = "TMY3", _tmy3
-    elif head.startswith("{") or (head.startswith("Latitude (") and "month,year" in head):
+    elif (head.startswith("{") and '"tmy_hourly"' in text) or (
+        head.startswith("Latitude (") and "month,year" in head
+    ):
         kind, read = "PVGIS", _pvgis
     else:
         return None

@@ -29,3 +29,7 @@ PRICE = Words(r"\w*prices? \w*preis\w* prezz[io] prix \w*pris \w*prijs precios? 
 IRRADIANCE = Words(r"irradia\w* \w*strahlung radiation ghi dni dhi poa")
 TEMPERATURE = Words(r"temp temperatur\w*")
 UNIT = Words(r"units? unite unita einheit eenheid enhet unidad uom")
+ENERGY = Words(r"energ\w* \w*verbrauch \w*verbruik forbruk")
+IDENTITY = Words(r"id \w*nummer number nr no \w*code ean nmi mpan pod prm serial status zahlpunkt")
+REGISTER = Words(r"\w*levering [12]\s(?:8|29)\s\d")
+"""Names that only a meter's energy has, such as the OBIS code 1.8.0."""

@@ -1,13 +1,14 @@
 """The keys of `{ feed = ... }`, for each service."""
 
 import re
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from controller.runtime.addresses import on_this_machine
 from controller.runtime.errors import suggestion
+from controller.runtime.plane_keys import PlaneKeys
 from controller.runtime.price_zones import BRITISH_REGIONS, PRICE_ZONES
 from solver.parameters import Parameters, Signed
 
@@ -85,22 +86,16 @@ class OctopusKeys(FeedKeys):
         return self
 
 
-class OpenMeteoKeys(FeedKeys):
+class OpenMeteoKeys(FeedKeys, PlaneKeys):
     latitude: float | None = Field(default=None, ge=-90, le=90)
     longitude: float | None = Field(default=None, ge=-180, le=180)
     ensemble: bool | _Code = False
     token_env: Variable | None = None
-    tilt: float | None = Field(default=None, ge=0, le=90)
-    azimuth: float | None = Field(default=None, ge=0, le=360)
-    tracking: Literal["fixed", "one-axis", "two-axis"] = "fixed"
-    beam_only: bool | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if (self.latitude is None) != (self.longitude is None):
             raise ValueError("latitude and longitude go together; give both or neither")
-        if self.tracking == "two-axis" and (self.tilt, self.azimuth) != (None, None):
-            raise ValueError("two-axis tracking always faces the sun; leave out tilt and azimuth")
         if self.tracking == "fixed" and self.tilt is None and self.azimuth is not None:
             raise ValueError("azimuth needs a tilt, like tilt = 30")
         return self

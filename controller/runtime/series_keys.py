@@ -9,11 +9,12 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from controller.runtime.errors import suggestion
 from controller.runtime.feed_keys import FEEDS, FeedKeys, Url, Variable, check_token_travels_safely
+from controller.runtime.plane_keys import PlaneKeys
 from controller.runtime.values import Zone, lasting
-from solver.parameters import Duration, Parameters, Signed
+from solver.parameters import Duration, Signed
 
 
-class FileSeries(Parameters):
+class FileSeries(PlaneKeys):
     file: str
     column: str | None = None
     where: str | None = None
@@ -33,24 +34,13 @@ class FileSeries(Parameters):
     start: Annotated[str, BeforeValidator(str)] | None = None
     step: Duration | None = None
 
-    tilt: float | None = Field(default=None, ge=0, le=90)
-    azimuth: float | None = Field(default=None, ge=0, le=360)
-    tracking: Literal["fixed", "one-axis", "two-axis"] = "fixed"
-    beam_only: bool | None = None
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.step is not None and not timedelta(seconds=1) <= self.step <= timedelta(days=31):
             raise ValueError('step must be from "1s" to "31d"')
         if self.start is not None and self.step is None:
             raise ValueError('start needs a step, such as "15min"')
-        if self.tracking == "two-axis" and (self.tilt, self.azimuth) != (None, None):
-            raise ValueError("two-axis tracking always faces the sun; leave out tilt and azimuth")
         return self
-
-    @property
-    def has_plane(self) -> bool:
-        return (self.tilt, self.azimuth, self.tracking) != (None, None, "fixed")
 
 
 class UrlSeries(FileSeries):

@@ -139,6 +139,7 @@ class SiteLoop:
         """Feed the forecasters what was really measured, and yield the slots that changed."""
         if self._corrects:
             self.telemetry.learn(snapshot.readings, snapshot.time)
+        yield from self.forecasts.foretold()
         if snapshot.conditions is None:
             return
         for name in self.forecasts.forecasters:

@@ -7,32 +7,29 @@ import numpy as np
 
 from controller.inputs.horizon import Horizon
 from controller.inputs.series.series import DAY_S, Timeline
+from controller.loop.forecast.given import GivenForecast
 from controller.loop.forecast.history import History
 from solver.inputs import Floats
 
 TRAJECTORIES = 16
-PUSHED_LASTS = timedelta(hours=12)
 
 
 class Forecaster(ABC):
-    """Learns one series from its readings. A pushed forecast overrules it while that lasts."""
+    """Learns one series from its readings. A forecast that it is given moves each trajectory."""
 
-    def __init__(self, step: timedelta) -> None:
+    def __init__(self, step: timedelta, *, is_sun: bool = False) -> None:
         self.history = History(step)
+        self.given = GivenForecast(step, self.history, is_sun=is_sun)
         self.error: float | None = None
         """The mean absolute error of the forecasts for one step ahead, over about the last day."""
-        self._pushed: tuple[datetime, Timeline] | None = None
         self._foretold: dict[float, float] = {}
 
     def push(self, forecast: Timeline, now: datetime) -> None:
-        self._pushed = now, forecast
+        self.given.push(forecast, now)
 
     def trajectories(self, horizon: Horizon, present: float, *, measured: bool = True) -> Floats:
         """One a row. The first step is `present`, which sways the rest if it is measured."""
         trajectories = self._from_history(horizon, present, measured)
-        if self._pushed and horizon.now - self._pushed[0] < PUSHED_LASTS:
-            pushed = self._pushed[1].means(horizon.edges_s)
-            trajectories = np.where(np.isnan(pushed), trajectories, pushed)
         trajectories[:, 0] = present
         self._score(horizon, trajectories)
         return trajectories

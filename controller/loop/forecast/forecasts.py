@@ -1,6 +1,6 @@
 """All that one site's plan needs to know about the time ahead."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -20,6 +20,9 @@ from controller.loop.timing import Timing
 from solver.assets import Site
 from solver.dispatch.conditions import Conditions
 from solver.inputs import Commodity, Ensemble, Inputs
+
+_FORETOLD = ":foretold"
+"""Ends the name under which a given forecast of a series is put on record."""
 
 
 @dataclass(frozen=True)
@@ -48,10 +51,24 @@ class Forecasts:
             for key, usual in clearness.items()
             if key in member.sources
         }
+        for key, source in member.forecasts.items():
+            self.forecasters[key].given.series = source.series
 
     def observe(self, now: datetime, name: str, value: float) -> tuple[float, float]:
         """Learn from a measurement. Returns the start of its slot of time, and that slot's mean."""
         return self.forecasters[name].history.record(now.timestamp(), value)
+
+    def foretold(self) -> Iterator[tuple[str, float, float]]:
+        """What given forecasts have said since the last call: a name, a slot's start, its mean."""
+        for name, forecaster in self.forecasters.items():
+            slots, forecaster.given.unsaved = forecaster.given.unsaved, []
+            yield from ((name + _FORETOLD, *slot) for slot in slots)
+
+    def recall(self, name: str, slot_s: float, mean: float) -> None:
+        """Take back what `observe` or `foretold` gave in an earlier run."""
+        if forecaster := self.forecasters.get(name.removesuffix(_FORETOLD)):
+            history = forecaster.given.foretold if name.endswith(_FORETOLD) else forecaster.history
+            history.record(slot_s, mean)
 
     def push(self, name: str, timeline: Timeline, now: datetime) -> None:
         """Take prices, or someone else's forecast."""

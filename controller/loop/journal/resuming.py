@@ -47,8 +47,8 @@ async def resume(controller: Controller, database: Database) -> OrphanedPauses:
             if device in kept:
                 sites[name].resume_usage(device, _reader(type(usage)).validate_python(kept[device]))
     for time_s, name, quantity, mean in await database.read("SELECT * FROM history ORDER BY time"):
-        if name in sites and quantity in sites[name].forecasts.forecasters:
-            sites[name].forecasts.observe(_time(time_s), quantity, mean)
+        if name in sites:
+            sites[name].forecasts.recall(quantity, time_s, mean)
     for row in await database.read("SELECT * FROM pushed_series ORDER BY rowid"):
         time_s, name, quantity, start_s, end_s, values_json = row
         values = np.array(json.loads(values_json))

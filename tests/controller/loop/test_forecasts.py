@@ -77,3 +77,21 @@ def test_the_error_is_that_of_the_forecast_one_step_ahead():
         forecaster.history.record((FRIDAY + step * HOUR).timestamp(), demand)
         expected(forecaster, demand, FRIDAY + step * HOUR)
     assert forecaster.error == approx(3)
+
+
+def test_the_days_on_which_a_shop_is_closed_are_learnt():
+    def shop(moment):
+        local = moment.astimezone(ROME)
+        return 5.0 if local.weekday() not in (6, 0) and 8 <= local.hour < 17 else 1.0
+
+    forecaster = having_seen(DemandForecaster(HOUR, ROME), shop)
+    days = forecaster.trajectories(Horizon.at(FRIDAY, HOUR, 96, ROME), 5).mean(axis=0)
+    assert days[[2, 24, 48, 72]] == approx([5, 5, 1, 1], abs=0.01)
+
+
+def test_a_holiday_that_is_over_does_not_count_as_working_days():
+    def closed_last_week(moment):
+        return 1.0 if 4.5 < (FRIDAY - moment) / (24 * HOUR) < 11.5 else office(moment)
+
+    forecaster = having_seen(DemandForecaster(HOUR, ROME), closed_last_week)
+    assert expected(forecaster, 5) == approx(ahead(office), abs=0.01)

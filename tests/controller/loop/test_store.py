@@ -8,7 +8,7 @@ from pytest import approx
 
 from controller.devices.battery import BatteryDevice
 from controller.devices.meters import MeterReading
-from controller.inputs.series.series import Timeline
+from controller.inputs.series.series import Constant, Timeline
 from controller.loop.journal.resuming import begin_run
 from controller.loop.orders import Action, Order
 from controller.loop.recorder import PushedSeries
@@ -135,3 +135,13 @@ async def test_a_migration_keeps_the_records_and_is_all_or_nothing(tmp_path, mon
     with open_database(path) as database:
         rows = await database.read("SELECT controller_id, note FROM runs")
     assert rows == [(identity.controller_id, None)]
+
+
+async def test_what_a_given_forecast_said_outlives_a_restart(rig):
+    later_s = np.array([NOON.timestamp() + 3600])
+    async with stored(rig):
+        rig.site.forecasts.forecasters["demand_kw"].given.series = Constant(3.0)
+        await rig.tick(4)
+    async with stored(rig):
+        given = rig.site.forecasts.forecasters["demand_kw"].given
+        assert given.series is None and given.foretold.at(later_s) == approx([3])

@@ -1,29 +1,15 @@
-"""Backtests on the reference year: the tables of docs/savings.md and docs/orc.md.
+"""Backtests on public data: the tables of docs/savings.md and docs/orc.md.
 
 Usage: python -m benchmarks.savings [CASE ...]
 """
 
-import json
-import re
-import subprocess
 import sys
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from time import perf_counter
 
-from benchmarks.reference import COMMUNITY, YEAR, skip_if_absent
-
-
-@dataclass(frozen=True)
-class Case:
-    start: str = "2024-01-01"
-    days: int = 366
-    changes: Mapping[str, str] = field(default_factory=dict)
-    """To the scenario's text, by regular expression."""
-    options: tuple[str, ...] = ("--market", "off")
-    scenario: Path = COMMUNITY
+from benchmarks import savings_measured
+from benchmarks.reference import YEAR, skip_if_absent
+from benchmarks.savings_case import Case, result_of
 
 
 def _hot_water(start: str) -> Case:
@@ -52,22 +38,15 @@ CASES = {
     "15min": Case("2024-04-01", 91, {'steps = 168\nstep = "1h"': 'steps = 144\nstep = "15min"'}),
     "residual": Case("2024-04-01", 91, options=("--market", "residual")),
     "coordinated": Case("2024-04-01", 91, options=("--market", "coordinated")),
+    **{f"fortnight-{month}": Case(f"2024-{month:02}-05", 14) for month in (2, 5, 8, 11)},
     "house-april": _hot_water("2024-04-08"),
     "house-july": _hot_water("2024-07-08"),
 }
 
 
 def backtest(case: Case) -> dict[str, str]:
-    text = case.scenario.read_text().replace('file = "', f'file = "{case.scenario.parent}/')
-    for pattern, new in case.changes.items():
-        text, count = re.subn(pattern, new, text, flags=re.DOTALL)
-        assert count, f"the scenario has no {pattern!r}"
-    with TemporaryDirectory() as folder:
-        (path := Path(folder, "scenario.toml")).write_text(text)
-        options = ["--start", case.start, "--days", str(case.days), *case.options, "--json"]
-        command = [Path(sys.executable).with_name("sorc-sim"), "backtest", path, *options]
-        began = perf_counter()
-        result = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    began = perf_counter()
+    result = result_of(case)
     costs = {policy: f"{cost:,.2f}" for policy, cost in result["cost"].items()}
     shares = {f"{name} gets": f"{s:.1%}" for name, s in result["captured"].items() if s is not None}
     return costs | shares | {"took": f"{perf_counter() - began:.0f} s"}
@@ -76,8 +55,12 @@ def backtest(case: Case) -> dict[str, str]:
 if __name__ == "__main__":
     skip_if_absent()
     headings: list[str] = []
-    for name in sys.argv[1:] or CASES:
+    names = sys.argv[1:] or [*CASES, *savings_measured.CASES]
+    measured = [name for name in names if name in savings_measured.CASES]
+    for name in (name for name in names if name not in measured):
         row = {"case": name} | backtest(CASES[name])
         if headings != (headings := list(row)):
             print(f"\n| {' | '.join(headings)} |\n{'|---' * len(row)}|")
         print(f"| {' | '.join(row.values())} |", flush=True)
+    if measured:
+        savings_measured.table(measured)

@@ -1,7 +1,7 @@
 """The real loop in charge of simulated sites, as fast as it can go."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from controller.analysis.report.flows import Flows
@@ -42,7 +42,7 @@ async def run_closed_loop(
     the ORCs, by site and unit, that run at a fixed power whenever they can.
     """
     community = SimulatedCommunity(scenario, period)
-    known = as_published(believed or scenario, community.clock)
+    known = replace(as_published(believed or scenario, community.clock), ends_at=period.end)
     if not planning:
         known = known.with_controller(learn=False)
     if burst:

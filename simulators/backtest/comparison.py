@@ -1,7 +1,7 @@
 """Runs each policy over the same period from the same start, and prices all alike."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from controller.analysis.report.flows import Flows, SiteFlows
 from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Member, Scenario
-from controller.inputs.series.series import Timeline
+from controller.inputs.series.series import Series, Timeline
 from controller.runtime.workers import Workers
 from simulators.backtest.closed_loop import run_closed_loop
 from simulators.backtest.hindsight import with_hindsight
@@ -59,10 +59,11 @@ async def compare(
     loops = closed_loops(scenario)
     if believed:
         loops["controller"] = {"believed": on_a_fast_clock(believed, tick)}
-    hindsight = without = await with_hindsight(scenario, period, workers)
+    metered, ticks = _tick_by_tick(scenario, period, tick)
+    hindsight = without = await with_hindsight(metered, ticks, workers)
     if any(member.site.all(Battery) for member in scenario.members):
-        bare = scenario.with_sites(lambda site: Site(site.name, site.units, battery=None))
-        without = await with_hindsight(bare, period, workers)
+        bare = metered.with_sites(lambda site: Site(site.name, site.units, battery=None))
+        without = await with_hindsight(bare, ticks, workers)
     runs, failed_plans = {"no_battery": without}, 0
     for policy, options in loops.items():
         loop = await run_closed_loop(scenario, period, workers, on_step, burst=burst, **options)
@@ -70,7 +71,8 @@ async def compare(
     runs["hindsight"] = hindsight
     by_site = {
         policy: {
-            m.name: net_cost(m, s, period) for m, s in zip(scenario.members, run.sites, strict=True)
+            member.name: net_cost(member, flows, run.horizon)
+            for member, flows in zip(metered.members, run.sites, strict=True)
         }
         for policy, run in runs.items()
     }
@@ -105,6 +107,19 @@ def tick_of(scenario: Scenario) -> timedelta:
     timelines = {series for series in scenario.all_series() if isinstance(series, Timeline)}
     lengths = (timedelta(seconds=float(np.median(np.diff(each.edges_s)))) for each in timelines)
     return min(scenario.step, max(min(lengths, default=scenario.step), _SHORTEST_TICK))
+
+
+def _tick_by_tick(scenario: Scenario, period: Horizon, tick: timedelta) -> tuple[Scenario, Horizon]:
+    """As a plant is metered: import and export do not cancel within a step, which has one price."""
+    if (ticks := period.step // tick) == 1:
+        return scenario, period
+
+    def by_step(name: str, series: Series) -> Series:
+        is_price = name.endswith("_per_kwh")
+        return Timeline(period.edges_s, series.means(period.edges_s)) if is_price else series
+
+    finer = replace(period, step=period.step / ticks, steps=period.steps * ticks)
+    return replace(scenario.with_series(by_step), step=finer.step), finer
 
 
 def net_cost(member: Member, flows: SiteFlows, period: Horizon) -> float:

@@ -41,7 +41,7 @@ class _DayAhead(Series):
 
 
 def as_published(scenario: Scenario, clock: Clock) -> Scenario:
-    """What the controller is given: prices as they come out, and no demand or weather at all."""
+    """What the controller is given: prices as they come out, forecasts, and no true weather."""
     hidden: dict[int, Series] = {}
 
     def hide(name: str, series: Series) -> Series | None:

@@ -56,8 +56,9 @@ class Agreements:
         self._firm: dict[int, tuple[list[Trade], dict[str, float]]] = {}
 
     def note(self, controller: Controller) -> None:
-        clearing, steps = controller.trader.clearing, controller.scenario.steps
+        clearing = controller.trader.clearing
         if clearing and (step := self._period.step_at(clearing.start)) is not None:
+            steps = controller.scenario.horizon(clearing.start).steps
             shares = {site: amount / steps for site, amount in clearing.agreement.transfers.items()}
             self._firm[step] = (
                 [trade for trade in clearing.agreement.trades if not trade.step],

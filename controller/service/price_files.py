@@ -1,8 +1,11 @@
-"""Reads the scenario's price files again when they change."""
+"""Reads the scenario's price and forecast files again when they change."""
 
 import asyncio
 import logging
+from collections.abc import AsyncIterator, Iterable
+from pathlib import Path
 
+from controller.inputs.scenario.scenario import Scenario, Source
 from controller.inputs.scenario.sources import read_again, version_of
 from controller.loop.controller import Controller
 from controller.loop.status import AlarmKind
@@ -14,7 +17,7 @@ _LONGEST_WAIT_S = 5.0
 
 
 async def follow_price_files(controller: Controller, clock: Clock) -> None:
-    """A file is read once it has stopped changing. If it is bad, the prices so far stay."""
+    """If a file is bad, the prices so far stay."""
     scenario, sites = controller.scenario, controller.sites
     sources = {
         (member.name, name): source
@@ -22,14 +25,7 @@ async def follow_price_files(controller: Controller, clock: Clock) -> None:
         for name, source in member.sources.items()
         if source.origin and name in sites[member.name].forecasts.prices
     }
-    wait_s = min(scenario.controller.dispatch_every.total_seconds(), _LONGEST_WAIT_S)
-    read = seen = {s.origin.path: s.origin.version for s in sources.values() if s.origin}
-    while sources:
-        await asyncio.sleep(wait_s)
-        before, seen = seen, {path: version_of(path) for path in seen}
-        if seen == read or seen != before:
-            continue
-        read = seen
+    async for paths in _changes(scenario, sources.values()):
         try:
             renewed = await asyncio.to_thread(read_again, list(sources.values()), scenario.zone)
         except InputError as error:
@@ -38,4 +34,36 @@ async def follow_price_files(controller: Controller, clock: Clock) -> None:
         for (site, name), series in zip(sources, renewed, strict=True):
             sites[site].republish(name, series, scenario.horizon(clock.now()))
         controller.alarms.clear(AlarmKind.PRICES)
-        _log.info("read the prices again from %s", ", ".join(map(str, sorted(read))))
+        _log.info("read the prices again from %s", ", ".join(map(str, paths)))
+
+
+async def follow_forecast_files(controller: Controller) -> None:
+    """If a file is bad, its forecast so far stays."""
+    scenario = controller.scenario
+    sources = {
+        (member.name, name): source
+        for member in scenario.members
+        for name, source in member.forecasts.items()
+        if source.origin
+    }
+    async for _ in _changes(scenario, sources.values()):
+        for (site, name), source in sources.items():
+            try:
+                (series,) = await asyncio.to_thread(read_again, [source], scenario.zone)
+            except InputError as error:
+                _log.warning("%s: the forecast so far is kept: %s", site, error)
+                continue
+            controller.sites[site].forecasts.forecasters[name].given.series = series
+            controller.sites[site].planner.outdate()
+
+
+async def _changes(scenario: Scenario, sources: Iterable[Source]) -> AsyncIterator[list[Path]]:
+    """All their files, each time that one has changed and then stopped changing."""
+    wait_s = min(scenario.controller.dispatch_every.total_seconds(), _LONGEST_WAIT_S)
+    read = seen = {s.origin.path: s.origin.version for s in sources if s.origin}
+    while seen:
+        await asyncio.sleep(wait_s)
+        before, seen = seen, {path: version_of(path) for path in seen}
+        if read != seen == before:
+            read = seen
+            yield sorted(read)

@@ -38,7 +38,7 @@ from controller.service.monitoring.gauges import Gauges
 from controller.service.monitoring.live_page import LivePage, routes_of
 from controller.service.monitoring.web import serve_web
 from controller.service.operate import OperateService
-from controller.service.price_files import follow_price_files
+from controller.service.price_files import follow_forecast_files, follow_price_files
 from controller.service.schedule import scheduled
 
 _log = logging.getLogger(__name__)
@@ -122,7 +122,11 @@ async def run_controller(
         await stack.enter_async_context(following_feeds(controller, clock))
         await stack.enter_async_context(scheduled(controller))
         await stack.enter_async_context(
-            in_background(follow_price_files(controller, clock), feed_watchdog(dispatching))
+            in_background(
+                follow_price_files(controller, clock),
+                follow_forecast_files(controller),
+                feed_watchdog(dispatching),
+            )
         )
         _log.info(
             "%s %d site%s; gRPC on %s, the live page and /metrics on %s",

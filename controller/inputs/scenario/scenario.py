@@ -53,6 +53,7 @@ class Origin:
     """Differs once the file has changed."""
     keys: FileSeries
     quantity: Quantity
+    beam_only: bool = False
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,9 @@ class SourceReader:
             raise InputError(f"{key}: {error}") from None
         if not isinstance(given, FileSeries) or isinstance(given, UrlSeries):
             return Source(key, self._series[request])
-        origin = Origin(self.path.parent / given.file, self._versions[given.file], given, quantity)
+        origin = Origin(
+            self.path.parent / given.file, self._versions[given.file], given, quantity, beam_only
+        )
         return Source(f"{key} ({given.file})", self._series[request], origin)
 
     @cached_property
@@ -90,7 +92,7 @@ def read_again(sources: Sequence[Source], zone: ZoneInfo) -> list[Series]:
     """Each of these must have come from a file."""
     origins = [source.origin for source in sources if source.origin]
     files = {origin.path: DataFile(origin.path, zone) for origin in origins}
-    series = {o: _from_file(files[o.path], o.keys, o.quantity, False) for o in set(origins)}
+    series = {o: _from_file(files[o.path], o.keys, o.quantity, o.beam_only) for o in set(origins)}
     return [series[origin] for origin in origins]
 
 

@@ -107,3 +107,20 @@ def test_prices_that_are_old_or_have_a_gap_are_not_pushed(tmp_path, prices, firs
     file = write_prices(tmp_path / "spot.csv", prices, first)
     result = invoke("sorc", "prices", free_address(), "--buy", file, "--timezone", "UTC")
     assert (result.exit_code, cause in result.stderr) == (2, True)
+
+
+async def test_a_changed_forecast_file_is_read_again_and_a_bad_one_loses_nothing(tmp_path, caplog):
+    def write(power_kw):
+        rows = (f"{(START + n * HOUR).isoformat()},{power_kw}" for n in range(4))
+        (tmp_path / "sun.csv").write_text("\n".join(["time,pv_kw", *rows]))
+
+    write(1.5)
+    site = {"name": "home", "pv": {"forecast_kw": {"file": "sun.csv"}}}
+    settings = scenario(tmp_path, site, controller={"dispatch_every": "0.1s"})
+    async with run_controller(settings) as running:
+        given = running.controller.sites["home"].forecasts.forecasters["pv_available_kw"].given
+        write(2.5)
+        await eventually(lambda: given.series.values[0] == 2.5)
+        (tmp_path / "sun.csv").unlink()
+        await eventually(lambda: "the forecast so far is kept" in caplog.text)
+        assert given.series.values[0] == 2.5

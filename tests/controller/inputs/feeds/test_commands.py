@@ -173,8 +173,8 @@ async def test_the_controller_follows_a_feed_inside_another_series_through_an_ou
     given = scenario(tmp_path, grid=grid).with_series(lambda _, series: Doubled(series))
     async with run_controller(given) as running:
         controller = running.controller
-        await eventually(lambda: buying(controller) == 0.4)
-        version = controller.sites["home"].forecasts.prices_version
+        version = await eventually(lambda: controller.sites["home"].forecasts.prices_version)
+        assert buying(controller) == 0.4
         service.reply = price_file(0.3)
         await eventually(lambda: controller.sites["home"].forecasts.prices_version > version)
         service.reply = lambda request: request.headers["Authorization"]

@@ -43,11 +43,11 @@ def drill(
     from simulators.drill.stage import built_in_scenario, staged
     from solver.parameters import parse_duration
 
-    start_logging(level=logging.ERROR)
     length = option_value("--lease", parse_duration, lease)
     if not 3 <= length.total_seconds() <= 600:
         raise InputError("--lease: must be from 3s to 10min")
     community = load_scenario(scenario) if scenario else built_in_scenario()
+    start_logging(level=logging.ERROR)  # Only now, so that warnings about its files are shown.
     member = staged(community, site, length)
     possible = {
         each.name: each for each in DRILLS if each.device in (None, *devices_of(member.site))

@@ -1,6 +1,7 @@
 """Australia's interval meter format, NEM12, as a table with a row for each value."""
 
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 from controller.inputs.series.files.sheet import Sheet, check_size
 from controller.runtime.errors import InputError
@@ -12,9 +13,13 @@ _NO_DATA = "N"
 
 
 def is_nem12(sheet: Sheet) -> bool:
-    first, second = [*sheet.rows[:2], [""], [""]][:2]
-    opened = [cell.strip().upper() for cell in first[:2]] == ["100", "NEM12"]
-    return opened or (first[:1] == ["200"] and second[:1] == ["300"] and len(second) > 48)
+    top = [[cell.strip().upper() for cell in row] for row in sheet.rows[:20]]
+    if any(row[:2] == ["100", "NEM13"] for row in top):
+        raise InputError("is NEM13, which has no intervals; ask the retailer for NEM12")
+    # Some portals leave out the 100 record.
+    return any(row[:2] == ["100", "NEM12"] for row in top) or any(
+        (row[0], below[0]) == ("200", "300") and len(below) > 48 for row, below in pairwise(top)
+    )
 
 
 def read_nem12(sheet: Sheet) -> Sheet:

@@ -62,7 +62,8 @@ def read_row_times(table: Table, date_column: int, keys: FileSeries) -> RowTimes
     numbered = [n for n in others if n not in slots and _holds_hour_numbers(table, n)]
     finer = bool(clocked or slots or numbered)
     times = [_dates(table, column, keys, serial=serial, finer=finer) for column in dated[:4]]
-    times = [each for each in times if np.ptp(each.walls_s)] or times  # Not the export's own date.
+    if any(np.ptp(each.walls_s) > 0 for each in times):
+        times = [each for each in times if np.ptp(each.walls_s)]  # Not the export's own date.
     if not any(each.clocks_s.any() for each in times):
         if slots:
             return _with_slots(table, times[0], slots, keys)

@@ -195,7 +195,7 @@ def _split_heading(rows: list[Row]) -> tuple[list[str], Row]:
 def _grouped(groups: Row, names: Row) -> Row:
     """A group's name stands for the empty cells after it too."""
     cells = [_cell(groups, column) for column in range(len(names))]
-    spread = accumulate(cells, lambda before, cell: cell or before)
+    spread: Iterable[str] = accumulate(cells, lambda before, cell: cell or before)
     return [f"{group} {name}".strip() for group, name in zip(spread, names, strict=True)]
 
 
@@ -210,7 +210,7 @@ def _facts(title: list[Row]) -> Iterable[tuple[str, str]]:
 
 
 def _blocks(header: Row, rows: list[Row]) -> tuple[int, ...]:
-    """Another table begins where times follow values again, under a like name or after a space."""
+    """Another table begins where times follow values again, and are set apart or named alike."""
     kinds = "".join(
         "t" if is_dated(cell) and not cell.isdecimal() else "n" if is_number(cell) else "-"
         for cell in (_cell(rows[0], n) for n in range(min(len(header), _SEARCHED_COLUMNS)))
@@ -224,7 +224,8 @@ def _blocks(header: Row, rows: list[Row]) -> tuple[int, ...]:
         ):
             return False
         shared = set(words.folded(names[0]).split()) & set(words.folded(names[1]).split())
-        return bool(shared) or not header[start - 1] or not _cell(rows[-1], start)
+        ends = ({_cell(row, n)[:1].isdecimal() for n in (found[0], start)} for row in rows[-5:])
+        return bool(shared) or not header[start - 1] or any(len(each) > 1 for each in ends)
 
     later = tuple(filter(is_table, found[1:]))
     return (found[0], *later) if later else ()

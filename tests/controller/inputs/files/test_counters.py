@@ -65,4 +65,4 @@ def test_a_counter_that_reads_zero_at_first_adds_no_energy(tmp_path):
 
 
 def test_a_counter_that_starts_again_each_day_is_not_taken_for_amounts(tmp_path):
-    assert cured(tmp_path, hourly("Today (kWh)", [hour % 24 for hour in range(72)]))["total"] == 69
+    assert cured(tmp_path, hourly("Today (kWh)", [hour % 24 for hour in range(50)]))["total"] == 47

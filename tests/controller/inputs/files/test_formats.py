@@ -149,3 +149,8 @@ def test_xls_is_read_like_xlsx(tmp_path):
         (TIMES, [0, 1, 2]),
     ]
     assert "not an xls workbook" in refusal(tmp_path, content[:700])
+
+
+def test_nem12_is_known_without_its_first_record_and_nem13_is_refused(tmp_path):
+    assert read(tmp_path, "My meter\n" + channel("E1", "kWh", 30, 1))["total"] == 48
+    assert "ask the retailer for NEM12" in refusal(tmp_path, nem12().replace("NEM12", "NEM13"))

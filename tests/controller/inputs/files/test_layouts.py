@@ -121,3 +121,9 @@ def test_an_assumed_unit_is_reported_once_until_it_is_set(tmp_path, command):
     warning = run()
     assert warning.count("'load' states no unit, so it is taken as kW") == 1
     assert "no unit" not in run(unit=cures(warning)[0][1])
+
+
+def test_one_day_with_a_broken_end_is_read_by_its_starts(tmp_path):
+    ends = "14.05.2024", "", "14.05.2024"
+    rows = (f"14.05.2024;0{hour}:00;{end};0{hour + 1}:00;1\n" for hour, end in enumerate(ends))
+    assert read(tmp_path, "Von;Zeit;Bis;Uhr;kW\n" + "".join(rows))["values"] == [1] * 3

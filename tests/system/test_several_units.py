@@ -156,7 +156,7 @@ async def test_a_pushed_forecast_names_its_array(tmp_path):
         await operate.Replan(operate_pb2.ReplanRequest())
         plan = await operate.GetPlan(operate_pb2.GetPlanRequest(site="a"))
     columns = {column.name: list(column.values) for column in plan.columns}
-    assert (columns["east.pv_available_kw"][1], columns["west.pv_available_kw"][1]) == (0, 7)
+    assert [columns[f"{side}.pv_available_kw"][1] for side in ("east", "west")] == approx([0, 7])
 
 
 def map_of_two_batteries():

@@ -29,6 +29,7 @@ _EXPECTED = {
     "bool_type": "true or false",
     "model_type": "a table, under a [heading]",
     "list_type": "a list; tables in a list go under [[double brackets]]",
+    "tuple_type": "a list, in [square brackets]",
     "finite_number": "a finite number",
 }
 
@@ -102,7 +103,7 @@ def _explain(error: ErrorDetails, document: dict[str, Any], shape: type[BaseMode
     elif error["type"] == "value_error":
         cure = str(error["ctx"]["error"])
     elif error["type"] in ("too_long", "too_short"):
-        cure = error["msg"].replace("List should", "must").replace(" after validation", "")
+        cure = "must " + error["msg"].partition(" should ")[2].replace(" after validation", "")
     else:
         expected = _EXPECTED.get(error["type"]) or error["msg"].partition(" should ")[2]
         verb = "must" if expected.startswith(("be ", "have ", "match ")) else "must be"
@@ -127,7 +128,7 @@ def _key(location: tuple[int | str, ...], document: Any) -> str:
 def _keys_at(shape: Any, location: tuple[int | str, ...]) -> list[str]:
     for part in location:
         if part in shape.model_fields:
-            shape = _table_in(shape.model_fields[part].annotation)
+            shape = _table_in(shape.model_fields[part].annotation) or shape
     return [name for name, field in shape.model_fields.items() if not field.exclude]
 
 

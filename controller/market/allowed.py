@@ -2,14 +2,12 @@
 
 from dataclasses import replace
 from functools import lru_cache
-from math import inf, isnan
-
-import numpy as np
+from math import inf
 
 from controller.devices.meters import METER
 from controller.inputs.feeds.feed import as_it_stands
 from controller.inputs.scenario import Member, Scenario
-from controller.inputs.series.series import Constant, Repeating, Series, Timeline
+from controller.inputs.series.series import Series
 from controller.market.ledger.intake import check_energy
 from controller.market.ledger.records import MeterTotal
 from controller.runtime.errors import InputError
@@ -81,8 +79,4 @@ def _or_usual(limit_kw: float) -> float:
 
 @lru_cache(maxsize=256)
 def _range_of(series: Series) -> tuple[float, float]:
-    if isinstance(series, Constant) and not isnan(series.value):
-        return series.value, series.value
-    if isinstance(series, Timeline | Repeating):
-        return float(np.nanmin(series.values)), float(np.nanmax(series.values))
-    return -inf, inf
+    return series.bounds

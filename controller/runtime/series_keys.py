@@ -7,11 +7,21 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
+from controller.runtime.calendar_keys import (
+    CalendarKeys,
+    DailyKeys,
+    PeriodsKeys,
+    WeeklyKeys,
+    as_tuple,
+)
 from controller.runtime.errors import suggestion
 from controller.runtime.feed_keys import FEEDS, FeedKeys, Url, Variable, check_token_travels_safely
 from controller.runtime.plane_keys import PlaneKeys
 from controller.runtime.values import Zone, lasting
-from solver.parameters import Duration, Signed
+from solver.parameters import Duration, Parameters, Signed
+
+_MOST_PARTS = 32
+_DEEPEST = 5
 
 
 class FileSeries(PlaneKeys):
@@ -78,9 +88,10 @@ def option(key: str, value: str | float | bool) -> str:
     return f"{key} = {json.dumps(value, ensure_ascii=False)} ({flag})"
 
 
-def _parse_series(given: object) -> float | tuple[float, ...] | FileSeries | FeedKeys:
+def _parse_series(given: object) -> "AnySeries":
     if isinstance(given, dict):
-        return parse_keys(given)
+        form = next((key for key in given if key in _FORMS), None)
+        return _parse_form(_FORMS[form], given) if form else _parse_file_or_feed(given)
     numbers: list[Any] = given if isinstance(given, list) else [given]
     for index, number in enumerate(numbers):
         place = f"value {index + 1} " if numbers is given else ""
@@ -92,6 +103,46 @@ def _parse_series(given: object) -> float | tuple[float, ...] | FileSeries | Fee
     return tuple(map(float, numbers)) if numbers is given else float(numbers[0])
 
 
-SeriesKey = Annotated[
-    float | tuple[float, ...] | FileSeries | FeedKeys, PlainValidator(_parse_series)
-]
+def _parse_file_or_feed(given: dict[str, Any]) -> FileSeries | FeedKeys:
+    if not given.keys() & {"feed", "url", *FileSeries.model_fields} - {"scale", "offset"}:
+        wrong = next((key for key in given if key not in FileSeries.model_fields), "")
+        raise ValueError(f"is no kind of series; {suggestion(wrong, ['file', 'feed', *_FORMS])}")
+    return parse_keys(given)
+
+
+def _parse_form(shape: "type[CalendarKeys | SumKeys]", given: dict[str, Any]) -> "AnySeries":
+    for key in (key for key in given if key not in shape.model_fields):
+        cure = suggestion(key, shape.model_fields)
+        if key in _FORMS or key in ("file", "feed", "url", "scale", "offset"):
+            cure = "to add or scale series, write { sum = [SERIES, ...], scale = 1.2 }"
+        raise ValueError(f"{key}: unknown key; {cure}")
+    return shape.model_validate(given)
+
+
+class SumKeys(Parameters):
+    sum: Annotated[
+        tuple[Annotated[Any, PlainValidator(_parse_series)], ...],
+        Field(min_length=1, max_length=_MOST_PARTS),
+        BeforeValidator(as_tuple),
+    ]
+    scale: Signed = 1.0
+
+    @property
+    def depth(self) -> int:
+        return 1 + max((part.depth for part in self.sum if isinstance(part, SumKeys)), default=0)
+
+    @model_validator(mode="after")
+    def _is_shallow(self) -> Self:
+        if self.depth > _DEEPEST:
+            raise ValueError(f"sums may lie at most {_DEEPEST} deep in one another")
+        return self
+
+
+_FORMS: dict[str, type[CalendarKeys | SumKeys]] = {
+    "daily": DailyKeys,
+    "weekly": WeeklyKeys,
+    "periods": PeriodsKeys,
+    "sum": SumKeys,
+}
+AnySeries = float | tuple[float, ...] | FileSeries | FeedKeys | CalendarKeys | SumKeys
+SeriesKey = Annotated[AnySeries, PlainValidator(_parse_series)]

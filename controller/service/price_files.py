@@ -23,7 +23,7 @@ async def follow_price_files(controller: Controller, clock: Clock) -> None:
         (member.name, name): source
         for member in scenario.members
         for name, source in member.sources.items()
-        if source.origin and name in sites[member.name].forecasts.prices
+        if source.origins and name in sites[member.name].forecasts.prices
     }
     async for paths in _changes(scenario, sources.values()):
         try:
@@ -44,7 +44,7 @@ async def follow_forecast_files(controller: Controller) -> None:
         (member.name, name): source
         for member in scenario.members
         for name, source in member.forecasts.items()
-        if source.origin
+        if source.origins
     }
     async for _ in _changes(scenario, sources.values()):
         for (site, name), source in sources.items():
@@ -60,7 +60,7 @@ async def follow_forecast_files(controller: Controller) -> None:
 async def _changes(scenario: Scenario, sources: Iterable[Source]) -> AsyncIterator[list[Path]]:
     """All their files, each time that one has changed and then stopped changing."""
     wait_s = min(scenario.controller.dispatch_every.total_seconds(), _LONGEST_WAIT_S)
-    read = seen = {s.origin.path: s.origin.version for s in sources if s.origin}
+    read = seen = {origin.path: origin.version for s in sources for origin in s.origins}
     while seen:
         await asyncio.sleep(wait_s)
         before, seen = seen, {path: version_of(path) for path in seen}

@@ -18,6 +18,7 @@ from simulators.runs.lateness import Burst
 from simulators.runs.over_grpc import on_a_fast_clock
 from solver.assets import Battery, HotWater, Orc, Site, Tank
 from solver.site.asset import Store
+from solver.site.connections import SubdividedGrid
 
 _SHORTEST_TICK = timedelta(minutes=5)
 
@@ -104,7 +105,8 @@ def _without_part_load(site: Site) -> Site:
 
 def tick_of(scenario: Scenario) -> timedelta:
     """As fine as the data, so that no reading is a mean over time that is still to come."""
-    timelines = {series for series in scenario.all_series() if isinstance(series, Timeline)}
+    leaves = {leaf for series in scenario.all_series() for leaf in series.leaves}
+    timelines = (leaf for leaf in leaves if isinstance(leaf, Timeline))
     lengths = (timedelta(seconds=float(np.median(np.diff(each.edges_s)))) for each in timelines)
     return min(scenario.step, max(min(lengths, default=scenario.step), _SHORTEST_TICK))
 
@@ -118,8 +120,12 @@ def _tick_by_tick(scenario: Scenario, period: Horizon, tick: timedelta) -> tuple
         is_price = name.endswith("_per_kwh")
         return Timeline(period.edges_s, series.means(period.edges_s)) if is_price else series
 
+    def subdivided(site: Site) -> Site:
+        return Site(site.name, site.units, grid=SubdividedGrid(**dict(site.grid), parts=ticks))
+
     finer = replace(period, step=period.step / ticks, steps=period.steps * ticks)
-    return replace(scenario.with_series(by_step), step=finer.step), finer
+    scenario = scenario.with_series(by_step).with_sites(subdivided)
+    return replace(scenario, step=finer.step), finer
 
 
 def net_cost(member: Member, flows: SiteFlows, period: Horizon) -> float:

@@ -3,14 +3,12 @@
 from datetime import datetime
 from typing import Any
 
-import numpy as np
-
 from controller.devices.device import Device
 from controller.devices.pv import PvReading
 from controller.devices.setpoints import Rating
 from controller.field.gateway.map.tables import DrivenTable
 from controller.inputs.feeds.feed import as_it_stands
-from controller.inputs.series.series import Constant, Series
+from controller.inputs.series.series import Series
 from simulators.plant.part import STAND_IN_SUN_W_M2, Flow, Part, Setting, add_unit
 from simulators.plant.surroundings import Ambient
 from solver.assets import Pv
@@ -50,6 +48,4 @@ class SimulatedPv(Part):
 
 def _peak_kw(series: Series) -> float:
     """The inverter is rated for the most that the array ever gives."""
-    if isinstance(series, Constant):
-        return series.value
-    return float(np.nanmax(series.values))  # type: ignore[attr-defined]
+    return series.bounds[1]

@@ -10,6 +10,7 @@ import numpy as np
 from controller.inputs.horizon import local_midnight
 from controller.inputs.scenario import Scenario
 from controller.inputs.series.series import Constant, Repeating, Series
+from controller.inputs.series.timetable import Timetable
 from controller.loop.controller import Controller
 from controller.loop.forecast.history import HISTORY
 from controller.runtime.clock import Clock
@@ -44,12 +45,13 @@ def as_published(scenario: Scenario, clock: Clock) -> Scenario:
     """What the controller is given: prices as they come out, forecasts, and no true weather."""
     hidden: dict[int, Series] = {}
 
+    def day_ahead(part: Series) -> Series:
+        if isinstance(part, Constant | Timetable):
+            return part
+        return hidden.setdefault(id(part), _DayAhead(part, clock, scenario.zone))
+
     def hide(name: str, series: Series) -> Series | None:
-        if not name.endswith("_per_kwh"):
-            return None
-        if isinstance(series, Constant):
-            return series
-        return hidden.setdefault(id(series), _DayAhead(series, clock, scenario.zone))
+        return series.with_leaves(day_ahead) if name.endswith("_per_kwh") else None
 
     return scenario.with_series(hide)
 
@@ -71,4 +73,5 @@ def recall_the_past(controller: Controller, scenario: Scenario, start: datetime)
 
 def _first_s(series: Series) -> float:
     """Before a list's first value comes its last, which is the future."""
-    return series.first_s if isinstance(series, Repeating) and series.first_s else -inf
+    lists = (leaf for leaf in series.leaves if isinstance(leaf, Repeating))
+    return max((each.first_s or -inf for each in lists), default=-inf)

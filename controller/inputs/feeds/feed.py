@@ -55,7 +55,7 @@ def feeds_in(series: Iterable[Series | None]) -> list["Feed"]:
 
 
 def as_it_stands(series: Series) -> Series:
-    return series.current if isinstance(series, FedSeries) else series
+    return series.with_leaves(lambda leaf: leaf.current if isinstance(leaf, FedSeries) else leaf)
 
 
 class Feed:

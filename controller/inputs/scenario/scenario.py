@@ -53,7 +53,9 @@ class Origin:
     """Differs once the file has changed."""
     keys: FileSeries
     quantity: Quantity
-    beam_only: bool = False
+    beam_only: bool
+    series: Series
+    """As it was first read."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,8 @@ class Source:
     key: str
     series: Series | None
     """None if the scenario leaves it out, as it may where only the live loop runs."""
-    origin: Origin | None = None
+    origins: tuple[Origin, ...] = ()
+    """Of its parts that are files."""
 
     @property
     def required(self) -> Series:
@@ -242,11 +245,11 @@ class Scenario:
             raise InputError(
                 f"{self.path}: sites times steps must be at most {MOST_SITE_STEPS:,}; lower --steps"
             )
-        listed = any(isinstance(series, Repeating) for series in self.all_series())
-        if listed and horizon.steps > self.steps:
+        if horizon.steps > self.steps and self._lists():
             raise InputError(
                 f"--steps: the lists in {self.path} have only {self.steps} values; lower --steps"
             )
+        self.warn_of_shifted_lists(horizon)
         scenario = self.fetched(horizon).with_lists_from(horizon.now)
         return scenario, horizon if steps else self._as_far_as_published(horizon)
 
@@ -259,12 +262,35 @@ class Scenario:
         _log.warning("prices are published until %s, so the plan ends there", iso(until_s))
         return replace(horizon, steps=steps)
 
+    def _lists(self) -> dict[Repeating, str]:
+        """The bare lists, each with a key that has it."""
+        sources = (s for m in self.members for s in (*m.sources.values(), *m.forecasts.values()))
+        leaves = ((leaf, s.key) for s in sources if s.series for leaf in s.series.leaves)
+        return {leaf: key for leaf, key in leaves if isinstance(leaf, Repeating)}
+
+    def warn_of_shifted_lists(self, horizon: Horizon) -> None:
+        """A plan begins a bare list at its own start, and the live loop by the wall clock."""
+        edges_s, first_s = horizon.edges_s, horizon.start.timestamp()
+        for live, key in self._lists().items():
+            if not np.allclose(live.means(edges_s), replace(live, first_s=first_s).means(edges_s)):
+                _log.warning(
+                    "%s: the list begins at %s here, but a live run places it by the wall clock, "
+                    "which gives other values; for the same in both, write { daily = [...] } or "
+                    "{ weekly = [...] }",
+                    key,
+                    iso(first_s),
+                )
+                return
+
     def with_lists_from(self, start: datetime) -> Self:
         """The scenario with each list's first value in the step that holds `start`."""
         first_s = step_start(start, self.step, self.zone).timestamp()
 
+        def anchor(leaf: Series) -> Series:
+            return replace(leaf, first_s=first_s) if isinstance(leaf, Repeating) else leaf
+
         def anchored(series: Series | None) -> Series | None:
-            return replace(series, first_s=first_s) if isinstance(series, Repeating) else series
+            return series and series.with_leaves(anchor)
 
         def with_forecasts(member: Member) -> Member:
             given = {n: replace(s, series=anchored(s.series)) for n, s in member.forecasts.items()}

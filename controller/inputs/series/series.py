@@ -1,10 +1,11 @@
 """Quantities that are constant over stretches of time. Times are seconds since 1970."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from math import inf
+from math import inf, isnan
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -30,10 +31,36 @@ class Series(ABC):
         """The series that it is worked out from each time. Feeds among them are kept fresh."""
         return ()
 
+    @property
+    def leaves(self) -> tuple["Series", ...]:
+        """Its parts that have no parts, however deep they lie; or else itself."""
+        return tuple(leaf for part in self.parts for leaf in part.leaves) or (self,)
+
+    def with_leaves(self, change: Callable[["Series"], "Series"]) -> "Series":
+        return change(self)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """No value is below the first, or above the second."""
+        return -inf, inf
+
+    @property
+    def foreknown(self) -> "Series":
+        """The share of it that the scenario itself gives for all time, such as a tariff's fees."""
+        return Constant(0.0)
+
 
 @dataclass(frozen=True)
 class Constant(Series):
     value: float
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return (-inf, inf) if isnan(self.value) else (self.value, self.value)
+
+    @property
+    def foreknown(self) -> Series:
+        return self
 
     def means(self, edges_s: Floats) -> Floats:
         return np.full(len(edges_s) - 1, self.value)
@@ -54,6 +81,10 @@ class Timeline(Series):
     @property
     def span_s(self) -> tuple[float, float]:
         return float(self.edges_s[0]), float(self.edges_s[-1])
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return float(np.nanmin(self.values)), float(np.nanmax(self.values))
 
     @cached_property
     def _padded(self) -> tuple[Floats, Floats, Floats]:
@@ -95,6 +126,10 @@ class EnsembleSeries(Series):
         return self.members[0].span_s
 
     @property
+    def bounds(self) -> tuple[float, float]:
+        return float(np.nanmin(self.values)), float(np.nanmax(self.values))
+
+    @property
     def values(self) -> Floats:
         return self.means(self.members[0].edges_s)
 
@@ -115,6 +150,14 @@ class Repeating(Series):
     zone: ZoneInfo
     first_s: float | None = None
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return float(self.values.min()), float(self.values.max())
+
+    @property
+    def foreknown(self) -> Series:
+        return self
+
     def means(self, edges_s: Floats) -> Floats:
         starts, lengths = edges_s[:-1], np.diff(edges_s)
         if self.first_s is None:
@@ -131,6 +174,40 @@ class Repeating(Series):
         totals = np.concatenate(([0.0], np.cumsum(self.values))) * self.step_s
         rounds, rest = np.divmod(seconds / self.step_s, len(self.values))
         return np.asarray(rounds * totals[-1] + np.interp(rest, np.arange(len(totals)), totals))
+
+
+@dataclass(frozen=True)
+class Sum(Series):
+    """Known where all of its terms are."""
+
+    terms: tuple[Series, ...]
+    scale: float = 1.0
+
+    @property
+    def parts(self) -> tuple[Series, ...]:
+        return self.terms
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        firsts, lasts = zip(*(term.span_s for term in self.terms), strict=True)
+        return max(firsts), min(lasts)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        ends = zip(*(term.bounds for term in self.terms), strict=True)
+        lowest, highest = sorted(self.scale * sum(end) if self.scale else 0.0 for end in ends)
+        return lowest, highest
+
+    @property
+    def foreknown(self) -> Series:
+        return Sum(tuple(term.foreknown for term in self.terms), self.scale)
+
+    def with_leaves(self, change: Callable[[Series], Series]) -> Series:
+        changed = Sum(tuple(term.with_leaves(change) for term in self.terms), self.scale)
+        return self if changed == self else changed
+
+    def means(self, edges_s: Floats) -> Floats:
+        return np.asarray(self.scale * sum(term.means(edges_s) for term in self.terms))
 
 
 def utc_offsets_s(times_s: Floats, zone: ZoneInfo) -> Floats:

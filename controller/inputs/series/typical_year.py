@@ -24,6 +24,10 @@ class TypicalYear(Series):
     """Of the standard time that the hours are counted in."""
     _timelines: dict[range, Timeline] = field(default_factory=dict, init=False, repr=False)
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return float(np.nanmin(self.values)), float(np.nanmax(self.values))
+
     def means(self, edges_s: Floats) -> Floats:
         first, last = (gmtime(edges_s[end] + self.utc_offset_s).tm_year for end in (0, -1))
         return self.during(range(first, last + 1)).means(edges_s)

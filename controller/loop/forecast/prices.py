@@ -70,7 +70,13 @@ class Prices:
         return prices, bases
 
     def _estimate(self, horizon: Horizon, ahead: Floats) -> Floats:
-        """The mean at the same time of day over the last week of known prices."""
+        """The mean at the same time of day over the last week of known prices.
+
+        Fees that the scenario gives for all time are not estimated, but taken off and put back.
+        """
+        fees = self.published.foreknown
+        fees_ahead = fees.means(horizon.edges_s)
+        ahead = ahead - fees_ahead
         step_s = horizon.step.total_seconds()
         per_day = round(DAY_S / step_s)
         first_s, last_s = self.published.span_s
@@ -81,13 +87,13 @@ class Prices:
         start_s = horizon.start.timestamp()
         start_s += (np.ceil((end_s - start_s) / DAY_S) - _DAYS_COMPARED - 1) * DAY_S
         edges_s = start_s + step_s * np.arange((_DAYS_COMPARED + 1) * per_day + 1)
-        week = self.known(edges_s).reshape(-1, per_day)
+        week = (self.known(edges_s) - fees.means(edges_s)).reshape(-1, per_day)
         seen = ~np.isnan(week)
         anything = week[seen] if seen.any() else ahead[~np.isnan(ahead)]
         if not len(anything):
             raise NoPricesError("no price is known for the last week; push or publish prices")
         daily = (np.nansum(week, 0) + _PRIOR_DAYS * anything.mean()) / (seen.sum(0) + _PRIOR_DAYS)
-        return np.resize(daily, horizon.steps)
+        return np.resize(daily, horizon.steps) + fees_ahead
 
 
 def _first_known(edges_s: Floats, *layers: Series | None) -> Floats:

@@ -124,3 +124,21 @@ async def test_a_changed_forecast_file_is_read_again_and_a_bad_one_loses_nothing
         (tmp_path / "sun.csv").unlink()
         await eventually(lambda: "the forecast so far is kept" in caplog.text)
         assert given.series.values[0] == 2.5
+
+
+async def test_files_in_a_sum_are_read_again_and_a_push_replaces_all_of_it(tmp_path):
+    spot = write_prices(tmp_path / "spot.csv", [0.1, 0.2])
+    fees = write_prices(tmp_path / "fees.csv", [0.05] * 3)
+    parts = [{"sum": [{"file": "spot.csv"}], "scale": 2}, {"file": "fees.csv"}, {"daily": [0.01]}]
+    grid = {"buy_per_kwh": {"sum": parts}}
+    given = scenario(tmp_path, grid=grid, controller={"dispatch_every": "0.05s"})
+    async with run_controller(given) as running:
+        controller = running.controller
+        assert known(controller) == [0.26, 0.46, None, None]
+        write_prices(spot, [0.3, 0.4, 0.5], first=1)
+        await eventually(lambda: known(controller) == [0.26, 0.66, 0.86, None])
+        write_prices(fees, [0.1, 0.1], first=2)
+        await eventually(lambda: known(controller) == [0.26, 0.66, 0.91, 1.11])
+        pushed = Timeline.regular(START.timestamp(), 3600, np.array([0.5]))
+        controller.sites["home"].forecasts.push("buy_per_kwh", pushed, START)
+        assert known(controller) == [0.5, 0.66, 0.91, 1.11]

@@ -41,6 +41,7 @@ app = make_app(
         operate.pause,
         operate.resume,
         operate.override,
+        operate.limit,
         prices.prices,
         statement.statement,
         correct.correct,

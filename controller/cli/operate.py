@@ -1,10 +1,11 @@
-"""`sorc status`, `pause`, `resume` and `override`: an operator's calls to a running controller."""
+"""`sorc status`, `pause`, `resume`, `override` and `limit`: calls to a running controller."""
 
 from typing import Annotated
 
 import typer
 
 from controller.cli.app import JsonOption, TlsOption, option_value
+from controller.runtime.errors import InputError
 
 AddressArgument = Annotated[str, typer.Argument(help="Where the controller listens.")]
 SiteOption = Annotated[str, typer.Option(metavar="NAME", help="One site. Default: all.")]
@@ -99,3 +100,47 @@ def override(
     if response.shadow:
         text = f"Recorded until {until}. The controller is in shadow mode, so nothing moves."
     print_result({"until": until, "shadow": response.shadow}, text, as_json=as_json)
+
+
+def limit(
+    address: AddressArgument = DEFAULT_ADDRESS,
+    site: SiteOption = "",
+    import_kw: Annotated[float | None, typer.Option(help="The most import.")] = None,
+    export_kw: Annotated[float | None, typer.Option(help="The most export.")] = None,
+    lasting: Annotated[
+        str | None, typer.Option("--for", metavar="DURATION", help="At most 31d.")
+    ] = None,
+    lift: Annotated[bool, typer.Option("--lift", help="End such limits now.")] = False,
+    tls: TlsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Narrow the grid's limits for a time, as a grid operator may ask.
+
+    Example: sorc limit --site dairy --import-kw 4.2 --for 2h
+    """
+    from controller.cli.output import print_result
+    from controller.cli.remote import call
+    from controller.runtime.clock import iso
+    from controller.runtime.rpc.fields import duration
+    from solver.parameters import parse_duration
+    from sorc.v1.operate_pb2 import LiftGridLimitsRequest, LimitGridRequest
+
+    ways = (("import", import_kw), ("export", export_kw))
+    limits = " and ".join(f"{kw:g} kW of {way}" for way, kw in ways if kw is not None)
+    if lift and not (limits or lasting):
+        call(address, tls, LiftGridLimitsRequest(site=site))
+        text = f"Only the scenario's limits hold for {site or 'all sites'}."
+        print_result({"lifted": True}, text, as_json=as_json)
+        return
+    if lift or not (limits and lasting):
+        raise InputError("give --import-kw or --export-kw with --for, or else --lift alone")
+    length = duration(option_value("--for", parse_duration, lasting))
+    request = LimitGridRequest(
+        site=site, import_limit_kw=import_kw, export_limit_kw=export_kw, duration=length
+    )
+    response = call(address, tls, request)
+    until, idle = iso(response.until.seconds), list(response.uncontrolled_sites)
+    text = f"Limited {site or 'each site'} to {limits} until {until}."
+    if idle:
+        text += f" Nothing keeps that while paused or in shadow mode: {', '.join(idle)}."
+    print_result({"until": until, "uncontrolled_sites": idle}, text, as_json=as_json)

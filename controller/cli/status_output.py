@@ -1,5 +1,6 @@
 """A controller's status as JSON, and as a table."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from google.protobuf.json_format import MessageToDict
@@ -40,6 +41,8 @@ def print_status(response: GetStatusResponse) -> None:
         text_columns=(0, 1, 7),
     )
     for name, site in status["sites"].items():
+        if "grid" in site:
+            print(printable(f"Grid, {name}: {'; '.join(_grid_notes(site['grid']))}"))
         for device, shown in site["devices"].items():
             for key, note in _NOTES.items():
                 if shown[key]:
@@ -55,6 +58,16 @@ def print_status(response: GetStatusResponse) -> None:
     for name, owner in [("controller", status), *status["sites"].items()]:
         for alarm in owner["alarms"]:
             print(f"Alarm, {name}: {printable(alarm['detail'])} ({alarm['kind']})")
+
+
+def _grid_notes(grid: dict[str, Any]) -> Iterator[str]:
+    for way in ("import", "export"):
+        if (limit_kw := grid.get(f"{way}_limit_kw")) is not None:
+            until = grid.get(f"{way}_pushed_until")
+            pushed = f", with a pushed limit until {until[:19]}Z" if until else ""
+            yield f"{way} at most {limit_kw:g} kW{pushed}"
+    if "peak_kw" in grid:
+        yield f"this month's peak is {grid['peak_kw']:.2f} kW"
 
 
 def _row(name: str, site: dict[str, Any]) -> list[str]:

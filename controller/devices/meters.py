@@ -1,9 +1,11 @@
 """A site's two connections, each with its tariff and its meter."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from math import isfinite
+
+from pydantic import field_validator
 
 from controller.devices.boiler import BoilerTable
 from controller.devices.collector import CollectorTable, TankTable
@@ -18,7 +20,7 @@ from solver.dispatch.moment import Controlled
 from solver.inputs import Commodity
 from solver.parameters import LARGEST, NonNegative, Temperature
 from solver.site.asset import Asset, Range
-from solver.site.connections import HeatState
+from solver.site.connections import LIMITS, HeatState
 
 _TANK_EMPTIES_IN_H = 1.0
 _OVER_GRID_LIMIT = 3.0  # Nothing here sheds load, so demand may really pass the import limit.
@@ -28,6 +30,25 @@ _COUNTERS = {"import_kwh": (0.0, 1e12), "export_kwh": (0.0, 1e12)}
 class GridTable(Grid, UnitTable):
     buy_per_kwh: SeriesKey | None = None
     sell_per_kwh: SeriesKey | None = None
+    import_limit_kw: SeriesKey | None = None  # type: ignore[assignment]
+    export_limit_kw: SeriesKey | None = None  # type: ignore[assignment]
+
+    @field_validator(*LIMITS)
+    @classmethod
+    def _is_a_power(cls, limit: SeriesKey | None) -> SeriesKey | None:
+        if isinstance(limit, float) and not 0 <= limit <= LARGEST:
+            raise ValueError(f"must be from 0 to {LARGEST:,.0f}, not {limit:g}")
+        return limit
+
+    @property
+    def varying_limits(self) -> dict[str, SeriesKey]:
+        limits = {key: getattr(self, key) for key in LIMITS}
+        return {key: each for key, each in limits.items() if not isinstance(each, float | None)}
+
+    def units(self, beside: Sequence[UnitTable]) -> list[Asset]:
+        if self.peak_floor_kw and "peak_per_kw" not in self.model_fields_set:
+            raise ValueError("peak_floor_kw needs peak_per_kw")
+        return [self.model_copy(update=dict.fromkeys(self.varying_limits)).plain(Grid)]
 
 
 class HeatTable(HeatNetwork, UnitTable):
@@ -114,6 +135,17 @@ class PeakUsage(Usage):
     heat_peak_month: str = ""
 
 
+@dataclass(frozen=True)
+class MonthlyPeaks(Usage):
+    peaks_kw: dict[str, float] = field(default_factory=dict)
+    """By month, such as "2026-07". All are kept, so that a wrong clock loses none."""
+
+    def after(self, mean_kw: float, month: str) -> "MonthlyPeaks":
+        if mean_kw <= self.peaks_kw.get(month, 0.0):
+            return self
+        return MonthlyPeaks(self.peaks_kw | {month: mean_kw})
+
+
 class MeterDevice(Device):
     reading, asset, is_dispensable = MeterReading, Grid, False
 
@@ -130,6 +162,9 @@ class MeterDevice(Device):
         if any(unit.takes_a_limit for unit in units):
             export_kw = max(export_kw, import_kw)
         return {"power_kw": (-export_kw, import_kw), **_COUNTERS}
+
+    def usage_meter(self, site: Site, readings_last: timedelta) -> UsageMeter:
+        return _MonthlyPeakMeter() if site.grid.peak_per_kw else UsageMeter()
 
 
 class HeatMeterDevice(Device):
@@ -148,6 +183,13 @@ class HeatMeterDevice(Device):
 
 METER, HEAT_METER = MeterDevice(), HeatMeterDevice()
 METER_OF: Mapping[Commodity, Device] = {Commodity.POWER: METER, Commodity.HEAT: HEAT_METER}
+
+
+class _MonthlyPeakMeter(UsageMeter):
+    usage: MonthlyPeaks = MonthlyPeaks()
+
+    def take_import(self, mean_kw: float, month: str, next_month: str) -> None:
+        self.usage = self.usage.after(mean_kw, month)
 
 
 class _PeakMeter(UsageMeter):

@@ -205,6 +205,8 @@ class Controller:
 
     def _note_metering(self, site: SiteLoop) -> None:
         totals = [total_of(site.name, *each) for each in site.metered()]
+        if totals:  # A step's peak goes on record along with its total.
+            self.journal.note_usage(site.name, site.usages)
         if self.shadow and site.name not in self.billing.metered_before:
             return
         for total in totals:

@@ -11,6 +11,8 @@ class Action(StrEnum):
     PAUSE = auto()
     RESUME = auto()
     OVERRIDE = auto()
+    LIMIT = auto()
+    """On the grid connection. The order's `device` is the key of the limit."""
 
 
 @dataclass(frozen=True)

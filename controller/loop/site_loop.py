@@ -28,6 +28,7 @@ from controller.loop.telemetry.telemetry import Telemetry
 from controller.loop.timing import Timing
 from controller.runtime.clock import iso
 from solver.dispatch.conditions import Conditions
+from solver.dispatch.moment import Controlled
 from solver.dispatch.setpoints import Setpoints, dispatch_by_rule, dispatch_by_value
 from solver.inputs import Commodity, Peers
 from solver.parameters import in_hours
@@ -65,7 +66,7 @@ class SiteLoop:
         self.controllable = list(self.telemetry.responses)
         self._ratings: dict[Device, Rating] = {}
         self._orders, self._corrects = Orders(), settings.learn
-        self._supervision = Supervision(member.site, self.telemetry, timing)
+        self._supervision = Supervision(member.site, self.telemetry, self.forecasts.limits, timing)
         self._started_at: datetime | None = None
         self._previous_kw: Mapping[str, float] | None = None
 
@@ -131,6 +132,10 @@ class SiteLoop:
         self.planner.outdate()
 
     def take_order(self, order: Order) -> None:
+        if order.action == Action.LIMIT:
+            self.forecasts.limits.push(order)
+            self.planner.outdate()
+            return
         self._orders.take(order)
         if order.action == Action.RESUME:
             self._supervision.following.forgive()
@@ -249,6 +254,9 @@ class SiteLoop:
             exported_kwh=self.meters[Commodity.POWER].totals_kwh[1],
             forecast_errors={n: f.error for n, f in self.forecasts.forecasters.items()},
             savings=savings_of(self.planner.latest, snapshot, firm),
+            grid=self._supervision.limits.status(
+                snapshot.time, self.telemetry.usage_meters[METER].usage, self._timing.zone
+            ),
         )
         log_changes(self.status, status)
         self.status = status
@@ -302,6 +310,7 @@ class SiteLoop:
         tripped = snapshot.conditions.state.tripped if snapshot.conditions else ()
         for unit in (each for each in self.site.units if tripped and each.unit in tripped):
             alarms.append(Alarm(AlarmKind.TRIPPED, f"{unit.label} has tripped"))
+        alarms += self._missed_deadlines(snapshot)
         if self.planner.failure:
             alarms.append(Alarm(AlarmKind.PLANNING, f"no new plan: {self.planner.failure}"))
         if (plan := self.planner.latest) and plan.price_basis(snapshot.time) == Basis.ESTIMATED:
@@ -316,6 +325,15 @@ class SiteLoop:
         )
         alarms += [Alarm(AlarmKind.COMMAND, fault) for fault in dict.fromkeys(faults)]
         return [*alarms, *self._supervision.alarms(snapshot.time)]
+
+    def _missed_deadlines(self, snapshot: Snapshot) -> Iterator[Alarm]:
+        plan, now = self.planner.latest, snapshot.conditions
+        for device in (each for each in self.controllable if each.asset.missed):
+            if now and device in snapshot.usable:
+                step = plan.horizon.step_at(snapshot.time) if plan else None
+                guide = plan.policy.guide(step) if plan and step is not None else None
+                if detail := device.unit_in(snapshot.site, Controlled).will_miss(now, guide):
+                    yield Alarm(AlarmKind.DEADLINE, detail)
 
     def _reading_alarms(self, snapshot: Snapshot) -> Iterator[Alarm]:
         distrusted = self._supervision.following.distrusted(snapshot.time)

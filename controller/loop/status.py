@@ -30,6 +30,7 @@ class AlarmKind(StrEnum):
     SIGN_MISMATCH = auto()
     TRIPPED = auto()
     GRID_LIMIT = auto()
+    DEADLINE = auto()
     HUNTING = auto()
     ORPHANED_PAUSE = auto()
     MARKET = auto()
@@ -59,6 +60,17 @@ class DeviceStatus:
     rating: Rating | None = None
 
 
+@dataclass(frozen=True)
+class GridStatus:
+    """The protos describe each field."""
+
+    peak_kw: float | None
+    import_limit_kw: float | None
+    export_limit_kw: float | None
+    import_pushed_until: datetime | None = None
+    export_pushed_until: datetime | None = None
+
+
 class Wear(NamedTuple):
     """The published counters, each summed over the devices whose usage has it."""
 
@@ -84,6 +96,7 @@ class SiteStatus:
     exported_kwh: float = 0.0
     forecast_errors: Mapping[str, float | None] = field(default_factory=dict)
     savings: Savings | None = None
+    grid: GridStatus | None = None
 
     @property
     def usage(self) -> Wear:

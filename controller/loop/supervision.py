@@ -5,9 +5,9 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from controller.devices.device import Device
-from controller.devices.meters import METER
 from controller.loop.following import Following
-from controller.loop.grid_limits import limit_watches
+from controller.loop.forecast.limits import Limits
+from controller.loop.grid_limits import GridLimits
 from controller.loop.rival import RivalTrial
 from controller.loop.status import Alarm, AlarmKind
 from controller.loop.telemetry.snapshot import Snapshot
@@ -23,10 +23,11 @@ _HUNTING_ALARM_LASTS = timedelta(hours=1)
 
 
 class Supervision:
-    def __init__(self, site: Site, telemetry: Telemetry, timing: Timing) -> None:
+    def __init__(self, site: Site, telemetry: Telemetry, limits: Limits, timing: Timing) -> None:
         self.following = Following(telemetry.responses, timing.stale_after, 10 * timing.lease)
         self.trial = RivalTrial(telemetry.responses, timing.dispatch_every)
-        self._telemetry, self._limits = telemetry, dict(limit_watches(site))
+        self.limits = GridLimits(site, limits, timing.dispatch_every)
+        self._telemetry = telemetry
         self._wary = timing.dispatch_every < _WARY_BELOW
         self._less_wanted_since: dict[Device, datetime] = {}
 
@@ -34,16 +35,14 @@ class Supervision:
         """Once for each dispatch. `held` is what the devices under its leases are told."""
         blind_s = self._telemetry.buses.blind_s
         self.following.check(snapshot, held, blind_s)
-        for watch in self._limits.values():
-            watch.check(snapshot, blind_s)
+        self.limits.check(snapshot, blind_s)
         for device, alarm in self.trial.check(snapshot, held, blind_s).items():
             self.following.distrust(device, snapshot.time, alarm)
 
     def informed(self, snapshot: Snapshot, now: Conditions) -> Conditions:
-        """The conditions, with how far each device can be counted on."""
+        """The conditions, with the grid's limits and how far each device can be counted on."""
         obedience: dict[str, Obedience] = {d: self._obedience(d) for d in snapshot.usable}
-        watch = self._limits.get(METER)
-        stays_past = bool(watch and watch.import_stays_past)
+        now, stays_past = self.limits.informed(now, snapshot.time), self.limits.import_stays_past
         return replace(now, obedience=obedience, stays_past_import_limit=stays_past)
 
     def steadied(self, setpoints: Setpoints, snapshot: Snapshot, now: Conditions) -> Setpoints:
@@ -70,7 +69,7 @@ class Supervision:
 
     def alarms(self, now: datetime) -> Iterator[Alarm]:
         yield from self.following.alarms
-        yield from (watch.alarm for watch in self._limits.values() if watch.alarm)
+        yield from self.limits.alarms(now)
         buses = self._telemetry.buses
         if buses.hunted_at and abs(now - buses.hunted_at) < _HUNTING_ALARM_LASTS:
             yield Alarm(

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
-from controller.market.ledger.records import MeterTotal, StatementLine
+from controller.market.ledger.records import CHARGES, MeterTotal, StatementLine
 from controller.runtime.errors import InputError
 from controller.runtime.quantities import PRICE, Quantity
 from controller.runtime.rpc.fields import time_field, timestamp, values_field
@@ -157,7 +157,9 @@ def encode_line(line: StatementLine) -> pb.StatementLine:
         export_kwh=line.export_kwh,
         agreed_kwh=line.agreed_kwh,
         traded_kwh=line.traded_kwh,
-        amounts={kind: str(amount) for kind, amount in line.amounts.items()},
+        amounts={
+            kind: str(amount) for kind, amount in (*line.amounts.items(), *line.charges.items())
+        },
         alone=None if line.alone is None else str(line.alone),
     )
 
@@ -174,6 +176,7 @@ def decode_line(message: pb.StatementLine) -> StatementLine:
         message.traded_kwh,
         {kind: Decimal(message.amounts[kind]) for kind in Kind},
         Decimal(message.alone) if read else None,
+        {name: Decimal(message.amounts[name]) for name in CHARGES if name in message.amounts},
     )
 
 

@@ -18,6 +18,7 @@ def following_feeds(controller: Controller, clock: Clock) -> AbstractAsyncContex
     for member in scenario.members if scenario.live_feeds else ():
         site = controller.sites[member.name]
         series = [prices.published for prices in site.forecasts.prices.values()]
+        series += site.forecasts.limits.series.values()
         for feed in feeds_in([*series, *(given.series for given in member.forecasts.values())]):
             users[feed].append(site)
 

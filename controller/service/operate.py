@@ -11,7 +11,7 @@ from controller.loop.controller import Controller
 from controller.loop.journal.orphans import OrphanedPauses
 from controller.loop.orders import Action, Order
 from controller.loop.site_loop import SiteLoop
-from controller.loop.status import Alarm, SiteStatus
+from controller.loop.status import Alarm, GridStatus, SiteStatus
 from controller.runtime.clock import Clock
 from controller.runtime.errors import InputError
 from controller.runtime.rpc.calls import Method, NotFoundError
@@ -19,11 +19,14 @@ from controller.runtime.rpc.fields import duration, duration_field, site_field, 
 from controller.runtime.rpc.server import Service
 from controller.runtime.security.callers import ANY_ROLE, Caller, Role
 from solver.dispatch.moment import Controlled
+from solver.parameters import LARGEST
+from solver.site.connections import LIMITS
 from sorc.v1 import operate_pb2 as pb
 
 _log = logging.getLogger(__name__)
 
 _OVERRIDE_LASTS = timedelta(milliseconds=1), timedelta(hours=24)
+_LIMIT_LASTS = timedelta(milliseconds=1), timedelta(days=31)
 
 
 class OperateService:
@@ -41,6 +44,8 @@ class OperateService:
                 "Pause": Method(self.pause, [Role.OPERATOR]),
                 "Resume": Method(self.resume, [Role.OPERATOR]),
                 "Override": Method(self.override, [Role.OPERATOR]),
+                "LimitGrid": Method(self.limit_grid, [Role.OPERATOR]),
+                "LiftGridLimits": Method(self.lift_grid_limits, [Role.OPERATOR]),
             },
         )
 
@@ -117,6 +122,32 @@ class OperateService:
         await self._give(Order(now, caller.name, site.name, *what), caller)
         return pb.OverrideResponse(until=timestamp(until), shadow=self._controller.shadow)
 
+    async def limit_grid(
+        self, request: pb.LimitGridRequest, caller: Caller
+    ) -> pb.LimitGridResponse:
+        sites, now = self._sites(request.site, caller), self._clock.now()
+        limits = {f.name: value for f, value in request.ListFields() if f.name in LIMITS}
+        if not limits:
+            raise InputError(f"{', '.join(LIMITS)}: at least one is required")
+        for key, limit_kw in limits.items():
+            if not 0 <= limit_kw <= LARGEST:
+                raise InputError(f"{key}: must be from 0 to {LARGEST:,.0f} kW, not {limit_kw:g}")
+        until = now + duration_field(request, "duration", *_LIMIT_LASTS)
+        for key, limit_kw in limits.items():
+            order = Order(now, caller.name, request.site, Action.LIMIT, key, limit_kw, until)
+            await self._give(order, caller)
+        idle = [site.name for site in sites if site.is_paused or self._controller.shadow]
+        return pb.LimitGridResponse(until=timestamp(until), uncontrolled_sites=idle)
+
+    async def lift_grid_limits(
+        self, request: pb.LiftGridLimitsRequest, caller: Caller
+    ) -> pb.LiftGridLimitsResponse:
+        now = self._clock.now()
+        for key in LIMITS:
+            order = Order(now, caller.name, request.site, Action.LIMIT, key, None, now)
+            await self._give(order, caller)
+        return pb.LiftGridLimitsResponse()
+
     async def _give(self, order: Order, caller: Caller) -> None:
         if order.action == Action.RESUME and order.site in self._orphans.sites:
             caller.require_site(order.site)
@@ -158,6 +189,17 @@ def _site_status(status: SiteStatus) -> pb.SiteStatus:
         ],
         alarms=_alarms(status.alarms),
         plan_id=status.plan_id,
+        grid=_grid_status(status.grid) if status.grid else None,
+    )
+
+
+def _grid_status(grid: GridStatus) -> pb.GridStatus:
+    return pb.GridStatus(
+        peak_kw=grid.peak_kw,
+        import_limit_kw=grid.import_limit_kw,
+        export_limit_kw=grid.export_limit_kw,
+        import_pushed_until=timestamp(grid.import_pushed_until),
+        export_pushed_until=timestamp(grid.export_pushed_until),
     )
 
 

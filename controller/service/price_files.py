@@ -5,12 +5,13 @@ import logging
 from collections.abc import AsyncIterator, Iterable
 from pathlib import Path
 
-from controller.inputs.scenario.scenario import Scenario, Source
+from controller.inputs.scenario.scenario import Member, Scenario, Source
 from controller.inputs.scenario.sources import read_again, version_of
 from controller.loop.controller import Controller
 from controller.loop.status import AlarmKind
 from controller.runtime.clock import Clock
 from controller.runtime.errors import InputError
+from solver.site.connections import LIMITS
 
 _log = logging.getLogger(__name__)
 _LONGEST_WAIT_S = 5.0
@@ -38,23 +39,32 @@ async def follow_price_files(controller: Controller, clock: Clock) -> None:
 
 
 async def follow_forecast_files(controller: Controller) -> None:
-    """If a file is bad, its forecast so far stays."""
+    """And those of the grid's limits. If a file is bad, its series so far stays."""
     scenario = controller.scenario
     sources = {
         (member.name, name): source
         for member in scenario.members
-        for name, source in member.forecasts.items()
+        for name, source in {**member.forecasts, **_limits(member)}.items()
         if source.origins
     }
     async for _ in _changes(scenario, sources.values()):
         for (site, name), source in sources.items():
+            what = "limit" if name in LIMITS else "forecast"
             try:
                 (series,) = await asyncio.to_thread(read_again, [source], scenario.zone)
             except InputError as error:
-                _log.warning("%s: the forecast so far is kept: %s", site, error)
+                _log.warning("%s: the %s so far is kept: %s", site, what, error)
                 continue
-            controller.sites[site].forecasts.forecasters[name].given.series = series
+            forecasts = controller.sites[site].forecasts
+            if name in LIMITS:
+                forecasts.limits.series[name] = series
+            else:
+                forecasts.forecasters[name].given.series = series
             controller.sites[site].planner.outdate()
+
+
+def _limits(member: Member) -> dict[str, Source]:
+    return {key: member.sources[key] for key in LIMITS if key in member.sources}
 
 
 async def _changes(scenario: Scenario, sources: Iterable[Source]) -> AsyncIterator[list[Path]]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.inputs.horizon import local_midnight
 from controller.inputs.scenario import Scenario
+from controller.inputs.scenario.scenario import is_published
 from controller.inputs.series.series import Constant, Repeating, Series
 from controller.inputs.series.timetable import Timetable
 from controller.loop.controller import Controller
@@ -42,7 +43,7 @@ class _DayAhead(Series):
 
 
 def as_published(scenario: Scenario, clock: Clock) -> Scenario:
-    """What the controller is given: prices as they come out, forecasts, and no true weather."""
+    """What the controller is given: prices and limits as they come out, and forecasts."""
     hidden: dict[int, Series] = {}
 
     def day_ahead(part: Series) -> Series:
@@ -51,7 +52,7 @@ def as_published(scenario: Scenario, clock: Clock) -> Scenario:
         return hidden.setdefault(id(part), _DayAhead(part, clock, scenario.zone))
 
     def hide(name: str, series: Series) -> Series | None:
-        return series.with_leaves(day_ahead) if name.endswith("_per_kwh") else None
+        return series.with_leaves(day_ahead) if is_published(name) else None
 
     return scenario.with_series(hide)
 

@@ -22,6 +22,7 @@ class SiteRecord:
     columns: Mapping[str, Floats]
     """As in a schedule: mean powers over each step, and levels at its end."""
     running_cost: float
+    """With the peak and standing charges, which the market does not settle."""
 
     @classmethod
     def of(
@@ -36,7 +37,9 @@ class SiteRecord:
         }
         if network := member.site.heat:
             running_cost += network.peak_per_kw * float(columns["heat_import_kw"].max())
-        return cls(member, member.inputs(period), columns, running_cost)
+        inputs = member.inputs(period)
+        running_cost += member.site.grid.charges(inputs, columns["import_kw"])
+        return cls(member, inputs, columns, running_cost)
 
     def meters(self, commodity: Commodity) -> list[Metered]:
         names = self.member.site.connections[commodity].columns[:2]

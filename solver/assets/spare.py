@@ -65,11 +65,17 @@ def _more(site: Site, inputs: Inputs, schedule: Schedule) -> list[_More]:
     if not (orcs or arrays):
         return []
     heat_kw = sum(_unused_kw(site, inputs, schedule).values(), 0 * inputs.hours)
-    room_kw = (site.grid.most_export_kw - schedule["export_kw"]).clip(0)
+    room_kw = (site.grid.limits_kw(inputs)[1] - schedule["export_kw"]).clip(0)
     room_kw = np.where(schedule["import_kw"] > _NEGLIGIBLE_KW, 0.0, room_kw)
+    for unit in site.units:
+        room_kw = np.where(unit.bars_export(schedule), 0.0, room_kw)
+    free_kw = {n: n.max_kw - n.passing_kw(site.units, schedule) for n in site.bottlenecks}
     more: list[_More] = []
     for array in arrays:
         added_kw = np.minimum(inputs.required(array.available) - array.power_in(schedule), room_kw)
+        if neck := site.bottleneck_of(array):
+            added_kw = np.minimum(added_kw, free_kw[neck])
+            free_kw[neck] = free_kw[neck] - added_kw
         added_kw = np.where(added_kw > _NEGLIGIBLE_KW, added_kw, 0.0)
         added_kw[0] *= array.key("pv_kw") not in inputs.idle_at_first
         more, room_kw = [*more, _More(array, added_kw)], room_kw - added_kw

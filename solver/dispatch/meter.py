@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from math import inf
 
 from solver.dispatch.merit_order import Balance, Block, Offer, Supply, balance
-from solver.inputs import Inputs
+from solver.inputs import Floats, Inputs
 from solver.site.connections import Connection
+from solver.site.peak import GridState, PeakCharge
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,9 @@ class Meter:
     peers_kw: float = 0.0
     """What peers supply or, below zero, take."""
     peers_per_kwh: float = 0.0
+    peak_kw: float = inf
+    peak_per_kwh: float = 0.0
+    """Import beyond `peak_kw` raises the month's peak, and costs this much more."""
 
     @classmethod
     def planned(cls, connection: Connection, inputs: Inputs, step: int) -> "Meter":
@@ -39,15 +43,24 @@ class Meter:
             (peers.buy_per_kwh if net_kw > 0 else peers.sell_per_kwh).item(0),
         )
 
+    def defending(
+        self, peak: PeakCharge, planned_kw: Floats, step: int, state: GridState, hours: float
+    ) -> "Meter":
+        """The step's mean is held to the peak that is paid for, or that the plan finds cheapest."""
+        peak_kw = max(peak.peaks_kw(planned_kw).item(step), state.peak_kw)
+        allowed_kw = state.allowed_kw(peak_kw, hours)
+        return replace(self, peak_kw=allowed_kw, peak_per_kwh=peak.per_kwh)
+
     @property
     def has_limits(self) -> bool:
         return self.most_import_kw < inf or self.most_export_kw < inf
 
     def shifted(self, surplus_kw: float) -> "Meter":
         """With limits that allow for power that the offers do not show."""
-        if not (surplus_kw and self.has_limits):
+        if not (surplus_kw and (self.has_limits or self.peak_per_kwh)):
             return self
-        return self._limited(self.most_import_kw + surplus_kw, self.most_export_kw - surplus_kw)
+        meter = self._limited(self.most_import_kw + surplus_kw, self.most_export_kw - surplus_kw)
+        return replace(meter, peak_kw=max(self.peak_kw + surplus_kw, 0.0))
 
     def with_room_for(self, move_kw: float) -> "Meter":
         """With limits that also hold if a device fails to raise its power by that much.
@@ -68,9 +81,7 @@ class Meter:
         highest_kw = max(min(import_kw, self.most_import_kw), lowest_kw)
 
         def meter(first_kw: float, *blocks: tuple[float, float]) -> Offer:
-            return Offer(
-                first_kw, [Block(min(max(kw, first_kw), highest_kw), p) for kw, p in blocks]
-            )
+            return self._offer(first_kw, highest_kw, blocks)
 
         selling, buying = (0.0, self.sell_per_kwh), (inf, self.buy_per_kwh)
         if self.sell_per_kwh <= self.buy_per_kwh:
@@ -98,8 +109,15 @@ class Meter:
         highest_kw, sell = min(reach_kw, self.most_import_kw), min(self.sell_per_kwh, buy)
         peers = min(max(self.peers_per_kwh, sell), buy)
         blocks = (min(self.peers_kw, 0.0), sell), (max(self.peers_kw, 0.0), peers), (inf, buy)
-        own = Offer(lowest_kw, [Block(min(max(kw, lowest_kw), highest_kw), p) for kw, p in blocks])
-        return Supply.of([*assets, own], demand_kw)
+        return Supply.of([*assets, self._offer(lowest_kw, highest_kw, blocks)], demand_kw)
+
+    def _offer(
+        self, lowest_kw: float, highest_kw: float, blocks: Sequence[tuple[float, float]]
+    ) -> Offer:
+        if self.peak_per_kwh:
+            beyond = [(kw, p + self.peak_per_kwh) for kw, p in blocks if kw > self.peak_kw]
+            blocks = [*((min(kw, self.peak_kw), p) for kw, p in blocks), *beyond]
+        return Offer(lowest_kw, [Block(min(max(kw, lowest_kw), highest_kw), p) for kw, p in blocks])
 
     def _limited(self, import_kw: float, export_kw: float) -> "Meter":
         return replace(self, most_import_kw=import_kw, most_export_kw=export_kw)

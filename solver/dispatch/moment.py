@@ -14,9 +14,11 @@ from solver.dispatch.commitment import RunValues
 from solver.dispatch.conditions import Conditions
 from solver.dispatch.curves import Conversion, ValueCurves
 from solver.dispatch.merit_order import Block, Offer
+from solver.dispatch.meter import Meter
 from solver.inputs import Commodity, Floats, Inputs
 from solver.schedule import Schedule
 from solver.site.asset import Asset, Range
+from solver.site.peak import GridState
 from solver.site.site import Site
 
 TIE_BREAK = 1e-5
@@ -121,6 +123,13 @@ class Moment:
         sources = (unit.bought_kw(self) for unit in self.site.all(Dispatched))
         return next(filter(None, sources), (0.0, 0.0))
 
+    def passage_kw(self, unit: Asset) -> float:
+        """What the sun leaves free of the bottleneck that a unit is behind."""
+        if not (self.site.bottlenecks and (neck := self.site.bottleneck_of(unit))):
+            return inf
+        behind = (each for each in self.site.all(Controlled) if neck.carries(each))
+        return max(neck.max_kw - sum(each.from_the_sun_kw(self) for each in behind), 0.0)
+
     def allowed_kw(self, unit: Asset) -> Range:
         return self.now.allowed_kw.get(unit.unit, (-inf, inf))
 
@@ -142,6 +151,14 @@ class Moment:
                 most_kw = offer.highest_kw if offer else unit.at_once_kw(self.held)
                 import_kw -= min(most_kw, doubt.most_kw if doubt else inf)
         return import_kw > limit_kw * (_WELL_WITHIN if running else 1.0)
+
+    def grid_meter(self, guide: Guide) -> Meter:
+        """The grid's prices, limits and peak for the rest of the step."""
+        meter = Meter.planned(self.site.grid, guide.inputs, guide.step)
+        if peak := self.site.grid.peak_charge(guide.inputs):
+            state, planned_kw = self.now.state.of(GridState), guide.schedule["import_kw"]
+            return meter.defending(peak, planned_kw, guide.step, state, self.hours)
+        return meter
 
     def steadied(self, unit: Asset, offer: Offer, guide: Guide) -> Offer:
         """The offer, leaning to the unit's last setpoint."""
@@ -209,6 +226,11 @@ class Controlled(Dispatched):
         return 0.0
 
     @property
+    def min_draw_kw(self) -> float:
+        """It takes nothing, or at least this."""
+        return 0.0
+
+    @property
     def makes_power(self) -> bool:
         return self.bus == Commodity.POWER and self.rated_kw[1] > 0
 
@@ -224,9 +246,27 @@ class Controlled(Dispatched):
         """The most that a unit which is no machine can give to keep the import limit."""
         return self.offer_by_rule(moment).highest_kw
 
+    @property
+    def takes_from_the_grid(self) -> bool:
+        """False if it may take nothing while the site imports."""
+        return True
+
+    @property
+    def gives_to_the_grid(self) -> bool:
+        """False if it may give nothing while the site exports."""
+        return True
+
+    def kept_up_kw(self, moment: Moment) -> float:
+        """The part of its upkeep that it needs now, and so may take from the grid all the same."""
+        return 0.0
+
     def from_the_sun_kw(self, moment: Moment) -> float:
         """About how much power the present sun is good for."""
         return 0.0
+
+    def will_miss(self, now: Conditions, guide: Guide | None) -> str | None:
+        """For an alarm: the deadline that it cannot meet."""
+        return None
 
     def cost_per_hour(self, power_kw: float) -> float:
         return 0.0

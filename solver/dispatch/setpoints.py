@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 
 from solver.dispatch.conditions import Conditions
 from solver.dispatch.limits import NEGLIGIBLE_KW, Allocation, allocate
+from solver.dispatch.merit_order import Offer
 from solver.dispatch.meter import Meter
 from solver.dispatch.moment import Controlled, Dispatched, Guide, Moment, Rank
 from solver.dispatch.policy import Policy
+from solver.dispatch.sharing import narrow_behind, off_the_grid
 from solver.inputs import Commodity
 from solver.parameters import LARGEST
 from solver.site.connections import HeatNetwork, HeatState
@@ -32,17 +34,21 @@ def dispatch_by_value(
     site: Site, policy: Policy, step: int, now: Conditions, hours: float, hold_hours: float
 ) -> Setpoints:
     """The cheapest setpoints if the present readings last for the `hours` left of the step."""
+    site = site.narrowed(now.own)
     moment = Moment(site, now, hours, hold_hours)
-    guide = Guide(policy.inputs, policy.plan.schedule, policy.curves, policy.runs, step)
-    grid, heat = Meter.planned(site.grid, policy.inputs, step), None
+    guide = policy.guide(step)
+    grid, heat = moment.grid_meter(guide), None
     if site.heat and policy.inputs.heat_demand_kw is not None:
         heat = _heat_meter(site.heat, moment, guide)
     moment.notes.append(f"the grid asks {grid.buy_per_kwh:.3f} and pays {grid.sell_per_kwh:.3f}")
+    if grid.peak_per_kwh:
+        moment.notes.append(f"import beyond {grid.peak_kw:.2f} kW would raise the month's peak")
     return _dispatch(moment, guide, grid, heat)
 
 
 def dispatch_by_rule(site: Site, now: Conditions, hours: float) -> Setpoints:
     """Charge on surplus and discharge on deficit, for the time until the next dispatch."""
+    site = site.narrowed(now.own)
     moment = Moment(site, now, hours, hours, notes=["own energy first, without a plan"])
     grid = Meter(Rank.IMPORT, Rank.EXPORT_LESS, site.grid.most_import_kw, site.grid.most_export_kw)
     heat = Meter(Rank.IMPORT, 0.0, site.heat.most_import_kw, 0.0) if site.heat else None
@@ -88,12 +94,27 @@ def _balance(bus: Commodity, meter: Meter, moment: Moment, guide: Guide | None) 
         offer = unit.offer(moment, guide) if guide else unit.offer_by_rule(moment)
         asked_kw = now.overrides_kw.get(unit.unit)
         offers[unit.unit] = offer if asked_kw is None else offer.leaning_to(asked_kw, LARGEST)
+        neck = site.bottlenecks and site.bottleneck_of(unit)
+        if neck and all(each.unit in offers for each in neck.among(units)):
+            narrow_behind(neck, moment)
     offers = {unit.unit: offers[unit.unit] for unit in turns}
     demand_kw = now.demand_kw if bus == Commodity.POWER else now.heat_demand_kw
     demand_kw -= sum(unit.unasked_kw(moment, bus) for unit in site.all(Dispatched))
     slow = {unit.unit for unit in units if unit.is_machine}
     machines = [name for name in reversed(offers) if name in slow]
-    chosen = allocate(meter, offers, demand_kw, now.obedience, machines, _teams(units))
+
+    def cheapest(meter: Meter, offers: Mapping[str, Offer]) -> Allocation:
+        """A unit for which there is less than its least draw stands."""
+        chosen = allocate(meter, offers, demand_kw, now.obedience, machines, _teams(units))
+        for unit in reversed(units):
+            if 0 < -chosen.told_kw[unit.unit] < unit.min_draw_kw - NEGLIGIBLE_KW:
+                return cheapest(meter, {**offers, unit.unit: Offer()})
+        return chosen
+
+    if ruled := [u for u in units if not (u.takes_from_the_grid and u.gives_to_the_grid)]:
+        chosen = off_the_grid(ruled, moment, meter, offers, cheapest)
+    else:
+        chosen = cheapest(meter, offers)
     moment.told_kw.update(chosen.told_kw)
     moment.net_kw.update((name, chosen.meter_kw + kw) for name, kw in chosen.counted_kw.items())
     held_back = _set_limits([unit for unit in units if unit.takes_a_limit], moment, chosen)

@@ -48,9 +48,11 @@ class Plan:
 def check_schedule(site: Site, inputs: Inputs, schedule: Schedule, bound: float = -np.inf) -> Plan:
     """Replay a schedule against the physics, and price it. Raises `RejectedPlanError`."""
     replay = Replay(inputs, schedule)
+    site.grid.outweigh_peak(replay.unserved, inputs)
     for column in schedule.columns.keys() - site.columns:
         replay.same(f"{column} at 0, as the site has no unit for it", schedule[column], 0.0)
-    for unit in site.with_end_values(inputs).units:
+    replay.units = site.with_end_values(inputs).units
+    for unit in replay.units:
         unit.raise_penalty(replay.unserved)
         unit.replay(replay)
     replay.same("the power balance", replay.power_kw + inputs.demand_kw, inputs.demand_kw)

@@ -1,6 +1,6 @@
 """The S-ORC model: the cheapest schedule for one site on its own."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import timedelta
 
@@ -19,11 +19,19 @@ from solver.state import SiteState
 _EXACT = Effort()
 
 
-def build_model(site: Site, inputs: Inputs, *, cyclic: bool = False) -> SiteModel:
+def build_model(
+    site: Site, inputs: Inputs, *, cyclic: bool = False, sized: Iterable[str] = ()
+) -> SiteModel:
+    """`sized` are the units whose size is being chosen."""
     model = SiteModel(inputs, cyclic=cyclic)
-    for unit in site.with_end_values(inputs).units:
+    site.grid.outweigh_peak(model.unserved, inputs)
+    model.units = site.with_end_values(inputs).units
+    model.built = {unit: model.variable(f"{unit}.built", upper=1.0) for unit in sized}
+    for unit in model.units:
         unit.raise_penalty(model.unserved)
         unit.constrain(model)
+    for unit in model.units:
+        unit.tie(model)
     for column in inputs.idle_at_first & model.variables.keys():
         model.zero_at_first(column)
     model.equal(model.power_kw, 0.0)

@@ -1,17 +1,22 @@
 """Where a site's two buses end: at the public grid and at district heat, each with its peers."""
 
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field
 
 from solver.inputs import Commodity, Floats, Inputs, Peers
-from solver.milp.expression import Expression, Variable
+from solver.milp.expression import Expression, Factor, Variable
 from solver.parameters import NonNegative
 from solver.schedule import Schedule
-from solver.site.asset import Asset, Replay, SiteModel
+from solver.site.asset import Asset, Penalty, Replay, SiteModel
+from solver.site.peak import PeakCharge
 from solver.state import SiteState, UnitState
+
+LIMITS = ("import_limit_kw", "export_limit_kw")
+"""The keys of the grid's limits, and of the series that narrow them."""
 
 _NUDGE_PER_KWH = 1e-6
 
@@ -42,6 +47,10 @@ class Connection(Asset):
     def has_limits(self) -> bool:
         return self.import_limit_kw is not None or self.export_limit_kw is not None
 
+    def limits_kw(self, inputs: Inputs) -> tuple[Factor, Factor]:
+        """The most import and the most export in each step."""
+        return self.most_import_kw, self.most_export_kw
+
     def price(self, replay: Replay) -> None:
         """Book what the flows at the meter cost."""
         bought, sold, _ = self.columns_in(replay.schedule)
@@ -53,18 +62,18 @@ class Connection(Asset):
     def _meter(self, model: SiteModel, spare: Expression) -> tuple[Variable, Variable]:
         """Import and export. What the site's other assets can take or give bounds them."""
         deficit, surplus = model.largest(spare * -1.0), model.largest(spare)
+        import_kw, export_kw = self.limits_kw(model.inputs)
         bought = model.variable(
-            self.columns[0], upper=np.minimum(np.maximum(deficit, 0), self.most_import_kw)
+            self.columns[0], upper=np.minimum(np.maximum(deficit, 0), import_kw)
         )
-        sold = model.variable(
-            self.columns[1], upper=np.minimum(np.maximum(surplus, 0), self.most_export_kw)
-        )
+        sold = model.variable(self.columns[1], upper=np.minimum(np.maximum(surplus, 0), export_kw))
         model.never_both(bought, sold)
         return bought, sold
 
     def _check_meter(self, replay: Replay, of: str, bought: Floats, sold: Floats) -> None:
-        replay.within(f"{of}import", bought, 0, self.most_import_kw)
-        replay.within(f"{of}export", sold, 0, self.most_export_kw)
+        import_kw, export_kw = self.limits_kw(replay.inputs)
+        replay.within(f"{of}import", bought, 0, import_kw)
+        replay.within(f"{of}export", sold, 0, export_kw)
         replay.never_both(f"{of}import and export", bought, sold)
 
 
@@ -75,15 +84,54 @@ class Grid(Connection):
     flows = ("import_kw", "export_kw")
     columns = ("import_kw", "export_kw", "unserved_kw")
 
+    peak_per_kw: NonNegative = 0.0
+    peak_floor_kw: NonNegative = 0.0
+    standing_per_day: NonNegative = 0.0
+
+    def limits_kw(self, inputs: Inputs) -> tuple[Factor, Factor]:
+        import_kw, export_kw = (inputs.own.get(key) for key in LIMITS)
+        return (
+            self.most_import_kw if import_kw is None else import_kw.clip(0, self.most_import_kw),
+            self.most_export_kw if export_kw is None else export_kw.clip(0, self.most_export_kw),
+        )
+
+    def narrowed(self, present: Mapping[str, float]) -> Self:
+        """With the limits among the present values of a site's series."""
+        own = zip(LIMITS, (self.most_import_kw, self.most_export_kw), strict=True)
+        lower = {key: present[key] for key, kw in own if present.get(key, kw) < kw}
+        return self.model_copy(update=lower) if lower else self
+
+    def peak_charge(self, inputs: Inputs) -> PeakCharge | None:
+        if not self.peak_per_kw:
+            return None
+        return PeakCharge(self.peak_per_kw, self.peak_floor_kw, inputs)
+
+    def charges(self, inputs: Inputs, import_kw: Floats) -> float:
+        """What is billed besides energy: the peak, and the standing charge."""
+        cost = self.standing_per_day and self.standing_per_day * float(inputs.hours.sum()) / 24
+        return cost + (peak.cost(import_kw) if (peak := self.peak_charge(inputs)) else 0.0)
+
+    def outweigh_peak(self, penalty: Penalty, inputs: Inputs) -> None:
+        """No demand goes unserved to spare a peak."""
+        if peak := self.peak_charge(inputs):
+            penalty.outweigh(peak.per_kwh + max(float(inputs.buy_per_kwh.max()), 0.0))
+
     def constrain(self, model: SiteModel) -> None:
         inputs = model.inputs
         bought, sold = self._meter(model, model.power_kw)
         model.power_kw += bought - sold
         self._tariff(inputs).charge(model, bought, sold)
-        if self.import_limit_kw is not None:
+        drawn = [bought]
+        if self.import_limit_kw is not None or "import_limit_kw" in inputs.own:
             unserved = model.variable("unserved_kw", upper=model.may_go_short_kw)
             model.power_kw += unserved
             model.pay(unserved * model.unserved.per_kwh * inputs.hours)
+            drawn.append(unserved)  # Nothing sheds load, so the meter counts that too.
+        if peak := self.peak_charge(inputs):
+            peak.constrain(model, drawn)
+        if self.standing_per_day:
+            connected = model.variable(lower=1.0, upper=1.0)
+            model.pay(connected * (self.standing_per_day * inputs.hours / 24))
 
     def replay(self, replay: Replay) -> None:
         bought, sold, unserved = self.columns_in(replay.schedule)
@@ -92,6 +140,22 @@ class Grid(Connection):
         replay.power_kw += bought - sold + unserved
         self.price(replay)
         replay.go_short(unserved, "demand is unserved at the import limit")
+
+    def price(self, replay: Replay) -> None:
+        super().price(replay)
+        if self.peak_per_kw or self.standing_per_day:
+            bought, _, unserved = self.columns_in(replay.schedule)
+            replay.grid_cost += self.charges(replay.inputs, bought + unserved)
+
+
+class SubdividedGrid(Grid):
+    """For a plan whose steps are equal parts of those that are billed."""
+
+    parts: int = 1
+
+    def peak_charge(self, inputs: Inputs) -> PeakCharge | None:
+        peak = super().peak_charge(inputs)
+        return peak and replace(peak, parts=self.parts)
 
 
 class HeatNetwork(Connection):

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from operator import attrgetter
 from typing import TYPE_CHECKING, TypeVar, cast
+
+import numpy as np
 
 from solver.inputs import Commodity, Floats, Inputs
 from solver.schedule import Schedule, by_kind
 from solver.site.asset import KINDS, Asset, Store, Worth
+from solver.site.bottleneck import Bottleneck
 from solver.site.connections import Connection, Grid, HeatNetwork
 from solver.state import SiteState
 
@@ -64,6 +68,11 @@ class Site:
     def grid(self) -> Grid:
         return cast(Grid, self.units[-1])
 
+    def narrowed(self, present: Mapping[str, float]) -> "Site":
+        """With the grid's limits as they are among the present values of its series."""
+        grid = self.grid.narrowed(present)
+        return self if grid is self.grid else Site(self.name, self.units, grid=grid)
+
     @property
     def heat(self) -> HeatNetwork | None:
         return next((unit for unit in self.units[-2:] if isinstance(unit, HeatNetwork)), None)
@@ -72,6 +81,13 @@ class Site:
     def connections(self) -> Mapping[Commodity, Connection]:
         heat = self.heat
         return {Commodity.POWER: self.grid, **({Commodity.HEAT: heat} if heat else {})}
+
+    @cached_property
+    def bottlenecks(self) -> list[Bottleneck]:
+        return self.all(Bottleneck)
+
+    def bottleneck_of(self, unit: Asset) -> Bottleneck | None:
+        return next((neck for neck in self.bottlenecks if neck.carries(unit)), None)
 
     @property
     def backup(self) -> Asset | None:
@@ -111,15 +127,17 @@ class Site:
 
     def state_after(self, schedule: Schedule, inputs: Inputs) -> SiteState:
         states = {u.unit: u.state_after(inputs.state, schedule, inputs.hours) for u in self.units}
+        if peak := self.grid.peak_charge(inputs):
+            states[Grid.kind] = peak.state_after(schedule["import_kw"] + schedule["unserved_kw"])
         return SiteState({unit: state for unit, state in states.items() if state})
 
     def grid_only_cost(self, inputs: Inputs) -> float:
         """What it would pay with none of its assets but a backup for heat."""
         power_kw = sum((unit.grid_only_kw(inputs) for unit in self.units), inputs.demand_kw)
-        cost = 0.0
+        cost = self.grid.charges(inputs, np.asarray(power_kw))
         if self.heat:
             heat_kw = inputs.required("heat_demand_kw")
-            cost = float(inputs.hours @ (heat_kw * inputs.required("heat_buy_per_kwh")))
+            cost += float(inputs.hours @ (heat_kw * inputs.required("heat_buy_per_kwh")))
             cost += self.heat.peak_per_kw * float(heat_kw.max())
         return cost + float(inputs.hours @ (power_kw * inputs.buy_per_kwh))
 

@@ -18,6 +18,7 @@ from solver.planning.joint import Joined, add_trades
 from solver.planning.site_planner import build_model
 from solver.site.site import Site
 from solver.sizing.investment import Investment
+from solver.sizing.peaks import MonthlyPeaks
 from solver.sizing.periods import Period
 from solver.sizing.whole_units import with_whole_counts
 from solver.state import SiteState
@@ -63,10 +64,11 @@ def best_design(
         size = counts[key] * unit
         shares[key] = size / (most or 1.0)
         program.pay(size * (investment.yearly_cost / program.steps))
+    peaks = [MonthlyPeaks(program, site.grid, at, periods) for at, site in enumerate(sites)]
     unserved = [
         each
         for period in periods
-        for each in _operate(program, list(named.values()), period, shares, terms)
+        for each in _operate(program, list(named.values()), period, shares, terms, peaks)
     ]
 
     whole = [
@@ -94,18 +96,22 @@ def _operate(
     period: Period,
     shares: Mapping[tuple[str, str], Expression],
     terms: Terms | None,
+    peaks: Sequence[MonthlyPeaks],
 ) -> list[tuple[Variable, np.ndarray]]:
     """Adds one period. Returns what goes unserved in it, with its hours in a year."""
     joined: list[Joined] = []
-    for site, inputs in zip(sites, period.inputs, strict=True):
+    for site, inputs, peak in zip(sites, period.inputs, peaks, strict=True):
+        site = Site(site.name, site.units, grid=site.grid.model_copy(update={"peak_per_kw": 0.0}))
         if heat := site.heat:  # A peak is charged each month, and a period stands for all of one.
             monthly = heat.peak_per_kw * 12 * float(inputs.hours.sum()) / 8760
             site = Site(
                 site.name, site.units, heat=heat.model_copy(update={"peak_per_kw": monthly})
             )
         empty = {unit.unit: state for unit in site.units if (state := unit.when_empty())}
-        model = build_model(site, replace(inputs, state=SiteState(empty)), cyclic=True)
+        sized = [unit for name, unit in shares if name == site.name]
+        model = build_model(site, replace(inputs, state=SiteState(empty)), cyclic=True, sized=sized)
         joined.append((site, inputs, program.include(model, period.times)))
+        peak.bound(joined[-1][2], period)
     from_peers = {
         each: add_trades(program, joined, terms, each, period.times) if terms else {}
         for each in Commodity
@@ -117,6 +123,7 @@ def _operate(
             )
         for asset in (each for each in site.units if (site.name, each.unit) in shares):
             share = shares[site.name, asset.unit]
+            program.equal(variables[f"{asset.unit}.built"], share)
             if asset.size and asset.stands_in():
                 fired = variables["heat_import_kw"] - from_peers[Commodity.HEAT].get(site.name, 0.0)
                 program.at_most(fired, share * getattr(asset, asset.size.key))

@@ -1,11 +1,13 @@
 """A long period as a few representative days."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from solver.inputs import Inputs
+from solver.site.peak import MONTH
 
 _ROUNDS = 30
 
@@ -16,19 +18,23 @@ class Period:
     """One for each site."""
     times: float
     """How often it occurs in a year."""
+    months: frozenset[float] = frozenset()
+    """Where peaks are charged: the months with days that it stands for, beside its own."""
 
 
 def representative(inputs: Sequence[Inputs], days: int) -> list[Period]:
     """Real days that stand for groups of like ones (k-medoids). With 0 days, the whole period.
 
-    The days of the highest heat demand are added, since they decide the boilers.
+    The days of the highest heat demand are added, since they decide the boilers. Under a peak
+    charge, so is each month's day of the highest demand.
     """
     hours = inputs[0].hours
     per_day = round(24 / hours.item(-1))
     count, yearly = len(hours) // per_day, 8760 / float(hours.sum())
     if not 0 < days < count:
         return [Period(inputs, yearly)]
-    series = {values.tobytes(): values for each in inputs for values in each.series.values()}
+    shaping = (v for each in inputs for key, v in each.series.items() if key != MONTH)
+    series = {values.tobytes(): values for values in shaping}
     scaled = [
         (values - values.mean()) / values.std() for values in series.values() if values.std() > 1e-9
     ]
@@ -48,18 +54,33 @@ def representative(inputs: Sequence[Inputs], days: int) -> list[Period]:
     heats = [
         each.heat_demand_kw[: count * per_day] for each in inputs if each.heat_demand_kw is not None
     ]
-    for day in sorted(
-        {int(kw.argmax()) // per_day for kw in heats if kw.max() > kw.min()} - {*chosen}
-    ):
+    extremes = {int(kw.argmax()) // per_day for kw in heats if kw.max() > kw.min()}
+    months = defaultdict[int, set[float]](set)
+    if charged := [each.part(0, count * per_day) for each in inputs if MONTH in each.own]:
+        extremes |= {step // per_day for each in charged for step in _monthly_peaks(each)}
+        for day, nearest in enumerate(distances[:, chosen].argmin(axis=1)):
+            if day not in extremes:
+                months[chosen[nearest]].add(
+                    charged[0].own[MONTH].item(day * per_day + per_day // 2)
+                )
+    for day in sorted(extremes - {*chosen}):
         weights[chosen[distances[day, chosen].argmin()]] -= 1
         weights[day] = 1
     return [
         Period(
-            [each.part(day * per_day, (day + 1) * per_day) for each in inputs], weight * 365 / count
+            [each.part(day * per_day, (day + 1) * per_day) for each in inputs],
+            weight * 365 / count,
+            frozenset(months[day]),
         )
         for day, weight in weights.items()
         if weight > 0
     ]
+
+
+def _monthly_peaks(inputs: Inputs) -> list[int]:
+    """The step in each month with the most demand beyond the PV."""
+    months, net_kw = inputs.own[MONTH], inputs.demand_kw - inputs.pv_available_kw
+    return [int(np.where(months == month, net_kw, -np.inf).argmax()) for month in np.unique(months)]
 
 
 def _medoids(distances: np.ndarray, count: int) -> list[int]:

@@ -26,7 +26,7 @@ class SiteFlows:
     def of(
         cls, member: Member, inputs: Inputs, columns: Mapping[str, Floats], bill: float
     ) -> "SiteFlows":
-        site, unused = member.site, ("hours", "irradiance_w_m2", "pv_available_kw")
+        site, unused = member.site, ("hours", "month", "irradiance_w_m2", "pv_available_kw")
         own = {key: each for key, each in inputs.series.items() if unqualified(key) not in unused}
         own |= columns
         for table in member.table.units:

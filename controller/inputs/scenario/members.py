@@ -4,13 +4,15 @@ from pydantic import ValidationError
 
 from controller.devices.kinds import devices_of
 from controller.devices.table import UnitTable
-from controller.inputs.scenario.scenario import Member
+from controller.inputs.scenario.scenario import Member, Source
 from controller.inputs.scenario.sources import SourceReader
 from controller.inputs.scenario.tables import ScenarioTables, SiteTable
+from controller.inputs.series.months import Months
 from controller.runtime.errors import InputError, suggestion
 from controller.runtime.quantities import POWER, PRICE
 from solver.assets import Site
 from solver.site.asset import Asset
+from solver.site.peak import MONTH
 from solver.state import SiteState
 
 
@@ -26,7 +28,14 @@ def member_of(
         sources[name] = reader.source(f"{place}.{name}", getattr(grid, name), PRICE)
         if sources[name].series is None:
             raise InputError(f"{sources[name].key}: is missing; add it under [grid], or for {key}")
+    for name, limit in grid.varying_limits.items():
+        sources[name] = reader.source(
+            f"{key + '.' if name in own else ''}grid.{name}", limit, POWER
+        )
+    if grid.peak_per_kw:
+        sources[MONTH] = Source(MONTH, Months(tables.timezone))
     site = _site(table.name, [*units, grid], f"{reader.path}: {key}")
+    site = site.with_each(Asset, lambda unit: unit.in_zone(tables.timezone.key))
     for unit in units:
         for name, its_key, given, quantity, beam_only in unit.series(units):
             given = dearest_heat if given is None and name == "heat_buy_per_kwh" else given

@@ -29,6 +29,7 @@ from controller.runtime.series_keys import FileSeries
 from solver.assets import Site
 from solver.inputs import Commodity, Floats, Inputs
 from solver.market import Terms
+from solver.site.connections import LIMITS
 from solver.state import SiteState
 
 _log = logging.getLogger(__name__)
@@ -42,6 +43,11 @@ TARIFF_NAMES = {
 
 def is_price(name: str) -> bool:
     return name.endswith("_per_kwh")
+
+
+def is_published(name: str) -> bool:
+    """Whether the live loop reads this series, where it measures the others."""
+    return is_price(name) or name in LIMITS
 
 
 @dataclass(frozen=True)
@@ -120,7 +126,7 @@ class Member:
     def inputs(self, horizon: Horizon) -> Inputs:
         """The site's inputs with perfect foresight."""
         series = {name: source.over(horizon.edges_s) for name, source in self.sources.items()}
-        return Inputs.of(horizon.hours, series, self.initial)
+        return Inputs.of(horizon.hours, series, self.initial, horizon.edges_s.item(0))
 
     def tariff_sources(self, commodity: Commodity) -> list[Source]:
         """The buying and the selling price."""
@@ -188,7 +194,7 @@ class Scenario:
     @cached_property
     def live_feeds(self) -> list[Feed]:
         """Those that a running controller follows."""
-        return self.feeds_of(is_price, forecasts=True)
+        return self.feeds_of(is_published, forecasts=True)
 
     @property
     def price_feeds(self) -> list[Feed]:
@@ -197,7 +203,7 @@ class Scenario:
     @property
     def plant_feeds(self) -> list[Feed]:
         """Of demand and weather, which the live loop measures."""
-        return self.feeds_of(lambda name: not is_price(name))
+        return self.feeds_of(lambda name: not is_published(name))
 
     def feeds_of(self, wanted: Callable[[str], bool], *, forecasts: bool = False) -> list[Feed]:
         """Those of the sources whose names are wanted, and perhaps those of all forecasts."""

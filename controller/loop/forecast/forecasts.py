@@ -10,16 +10,19 @@ from controller.devices.kinds import devices_of
 from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Member
 from controller.inputs.scenario.scenario import TARIFF_NAMES
+from controller.inputs.series.months import Months
 from controller.inputs.series.series import Timeline
 from controller.loop.forecast.clear_sky import ClearSky
 from controller.loop.forecast.demand import DemandForecaster
 from controller.loop.forecast.forecaster import Forecaster
+from controller.loop.forecast.limits import Limits
 from controller.loop.forecast.prices import Prices
 from controller.loop.forecast.sun import SunForecaster
 from controller.loop.timing import Timing
 from solver.assets import Site
 from solver.dispatch.conditions import Conditions
 from solver.inputs import Commodity, Ensemble, Inputs
+from solver.site.peak import MONTH
 
 _FORETOLD = ":foretold"
 """Ends the name under which a given forecast of a series is put on record."""
@@ -39,6 +42,8 @@ class Forecasts:
     def __init__(self, member: Member, timing: Timing, sky: ClearSky) -> None:
         site = member.site
         self._lowest_demand_kw = -site.grid.most_export_kw
+        self.limits = Limits(member)
+        self._months = Months(timing.zone) if site.grid.peak_per_kw else None
         names = (name for commodity in site.connections for name in TARIFF_NAMES[commodity])
         self.prices = {name: Prices(member.sources[name].required) for name in names}
         clearness: dict[str, float | None] = dict.fromkeys(("demand_kw", "heat_demand_kw"))
@@ -106,12 +111,17 @@ class Forecasts:
             )
             for name in wanted
         }
-        trajectories["demand_kw"] = np.maximum(trajectories["demand_kw"], self._lowest_demand_kw)
+        of_the_grid, lowest_kw = self.limits.over(horizon), self._lowest_demand_kw
+        if (export_kw := of_the_grid.get("export_limit_kw")) is not None:
+            trajectories["demand_kw"] = np.maximum(trajectories["demand_kw"], -export_kw)
+        trajectories["demand_kw"] = np.maximum(trajectories["demand_kw"], lowest_kw)
+        if self._months:
+            of_the_grid[MONTH] = self._months.means(horizon.edges_s)
         if site.heat:
             trajectories["heat_demand_kw"] = np.maximum(trajectories["heat_demand_kw"], 0)
         prices = {name: each.over(horizon) for name, each in self.prices.items()}
         series = {name: rows.sum(axis=0) / len(rows) for name, rows in trajectories.items()}
         series |= {name: values for name, (values, _) in prices.items()}
-        inputs = Inputs.of(horizon.hours, series, now.state)
+        inputs = Inputs.of(horizon.hours, series | of_the_grid, now.state)
         bases = np.max([bases for _, bases in prices.values()], axis=0)
         return Forecast(inputs, trajectories, bases.tolist())

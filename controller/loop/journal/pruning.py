@@ -9,6 +9,8 @@ from controller.loop.journal.streams import BATCH_S
 _PLANS_OUTLAST_S = 2 * 86_400
 """A command's plan is made up to a horizon before it, and must last as long."""
 _SERIES_OUTLAST = timedelta(days=8)
+_LIMITS_OUTLAST = timedelta(days=40)
+"""Longer than any lasts, so that none outlives the order that replaced it."""
 _PACKS_AT_ONCE, _ROWS_AT_ONCE, _PAGES_AT_ONCE = 200, 2000, 5000
 _SPARE_PAGES, _SPARE_SHARE = 200, 0.02
 """Free pages that the next batch would only ask for again."""
@@ -44,6 +46,11 @@ def _prune_by_the_clock(store: sqlite3.Connection, now: datetime) -> None:
     store.execute(
         "DELETE FROM pushed_series WHERE end < min(?, (SELECT max(time) FROM pushed_series)) - ?",
         (now.timestamp(), _SERIES_OUTLAST.total_seconds()),
+    )
+    store.execute(
+        "DELETE FROM orders WHERE action = 'limit' "
+        "AND time < min(?, (SELECT max(time) FROM orders)) - ?",
+        (now.timestamp(), _LIMITS_OUTLAST.total_seconds()),
     )
 
 

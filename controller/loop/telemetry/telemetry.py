@@ -1,6 +1,7 @@
 """One site's readings, and the snapshot that is made of them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from controller.devices.device import Device, PowerReading, Reading
@@ -13,11 +14,12 @@ from controller.loop.forecast.clear_sky import ClearSky
 from controller.loop.telemetry.buses import Buses
 from controller.loop.telemetry.feed import Feed
 from controller.loop.telemetry.inverter import InverterResponse
-from controller.loop.telemetry.response import Response
+from controller.loop.telemetry.peak import grid_state
+from controller.loop.telemetry.response import Response, noise_kw
 from controller.loop.telemetry.snapshot import Snapshot, without
 from controller.loop.telemetry.step_meter import StepMeter
 from controller.loop.timing import Timing
-from solver.assets import Site, Tank
+from solver.assets import Grid, Site, Tank
 from solver.assets.tank import TankState
 from solver.dispatch.conditions import Conditions
 from solver.inputs import USUAL_AIR_C, Commodity
@@ -47,6 +49,7 @@ class Telemetry:
         }
         self.buses = Buses(self.responses, timing.reading_lag)
         self._site = self._described = site
+        self._timing = timing
         self._tank_readers = tank_readers(site)
         self._named: dict[str, Device] = {device: device for device in devices}
         self._series = {device: device.series() for device in devices}
@@ -111,6 +114,13 @@ class Telemetry:
                 series |= dict.fromkeys(self._series[device], inverter.available_kw)
                 unmeasured |= self._series[device].keys() if inverter.hides_the_sun else set()
         conditions = self._conditions(site, known, series, now) if METER in readings else None
+        if conditions and site.bottlenecks:
+            unreported = [
+                d for d in self.inverters if getattr(readings.get(d), "available_kw", 0) is None
+            ]
+            conditions = replace(conditions, unreported=unreported)
+            clipped = _clipped(site, readings).intersection(unreported)
+            unmeasured |= {key for device in clipped for key in self._series[device]}
         return Snapshot(now, site, planned, readings, problems, conditions, unmeasured, asleep)
 
     def _fresh(
@@ -156,6 +166,9 @@ class Telemetry:
         for device, reading in known.items():
             if state := device.state(site, reading, self.usage_meters[device].usage, now):
                 states[device.unit or state.kind] = state
+        if site.grid.peak_per_kw:
+            usage, meter = self.usage_meters[METER].usage, self.meters[Commodity.POWER]
+            states[Grid.kind] = grid_state(usage, meter, site.grid.peak_floor_kw, self._timing, now)
         return Conditions(
             state=SiteState(states),
             demand_kw=self.buses.demand_kw(METER),
@@ -163,5 +176,18 @@ class Telemetry:
             air_c=series.pop("air_c", USUAL_AIR_C),
             heat_demand_kw=self.buses.demand_kw(HEAT_METER) if site.heat else 0.0,
             own=series,
+            time_s=now.timestamp(),
             allowed_kw={d: known[d].allowed_kw for d in self.responses if d in known},
         )
+
+
+def _clipped(site: Site, readings: Mapping[Device, Reading]) -> set[Device]:
+    """The devices behind a bottleneck that the sun fills, which hides how much more there is."""
+    clipped = set[Device]()
+    for neck in site.bottlenecks:
+        names = {unit.unit for unit in neck.among(site.units)}
+        powers_kw = {d: r.into_kw(Commodity.POWER) for d, r in readings.items() if d in names}
+        sun_kw = sum(kw if d.takes_a_limit else min(kw, 0.0) for d, kw in powers_kw.items())
+        if sun_kw >= neck.max_kw - noise_kw(neck.max_kw):
+            clipped |= powers_kw.keys()
+    return clipped

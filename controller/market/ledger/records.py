@@ -1,7 +1,7 @@
 """What goes into the ledger and what comes out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 from enum import IntEnum
@@ -12,6 +12,8 @@ from solver.market.settlement import Kind
 
 Tariff = tuple[float, float]
 """The buying and the selling price of a kWh."""
+CHARGES = ("peak", "standing")
+"""What the grid bills besides energy."""
 
 
 def millionths(amount: float) -> int:
@@ -64,10 +66,12 @@ class StatementLine:
     traded_kwh: float
     amounts: Mapping[Kind, Decimal]
     alone: Decimal | None
+    charges: Mapping[str, Decimal] = field(default_factory=dict)
+    """By the names in `CHARGES`, for a member that has any."""
 
     @property
     def total(self) -> Decimal:
-        return sum(self.amounts.values(), money(0))
+        return sum((*self.amounts.values(), *self.charges.values()), money(0))
 
 
 class Statement(NamedTuple):

@@ -3,12 +3,16 @@
 import sqlite3
 from collections import Counter, defaultdict
 from datetime import UTC, datetime
+from decimal import Decimal
 from typing import Any
+from zoneinfo import ZoneInfo
 
+from controller.inputs.series.months import month_around
+from controller.market.ledger.charges import Charged, charges_by_step
 from controller.market.ledger.counted import ROW, Row, counted
 from controller.market.ledger.entries import account_of
 from controller.market.ledger.records import Statement, StatementLine, millionths, money
-from controller.market.ledger.steps import steps_within, terms_of
+from controller.market.ledger.steps import Charges, StepTerms, steps_within, terms_of
 from controller.runtime.clock import iso
 from controller.runtime.errors import InputError
 from solver.inputs import Commodity
@@ -62,11 +66,18 @@ def statement_of(
             booked[start_s, commodity]["traded"] += (
                 sign * micro_kwh * (kind in (Kind.AGREED, Kind.SPOT))
             )
+        charged = _charges(store, site, values, [each for each in terms.values() if each])
     finally:
         store.execute("ROLLBACK")
 
     def line(step: tuple[float, str]) -> StatementLine:
         bought, sold, buy, sell = counted(totals[step]).metered if step in totals else _UNREAD
+        charges = charged.get(step[0], {}) if step[1] == Commodity.POWER else {}
+        alone = (
+            money(millionths(bought * buy) - millionths(sold * sell))
+            if step in totals
+            else money(0)
+        )
         return StatementLine(
             start=datetime.fromtimestamp(step[0], UTC),
             commodity=Commodity(step[1]),
@@ -76,9 +87,8 @@ def statement_of(
             agreed_kwh=agreed.get(step, (0.0,))[0],
             traded_kwh=booked[step]["traded"] / 1e6,
             amounts={kind: money(booked[step][kind]) for kind in Kind},
-            alone=money(millionths(bought * buy) - millionths(sold * sell))
-            if step in totals and step in settled
-            else None,
+            alone=sum(charges.values(), alone) if step in totals and step in settled else None,
+            charges=charges,
         )
 
     def is_member(start_s: float) -> bool:
@@ -95,3 +105,27 @@ def statement_of(
                 "ask for the time before and the time after apart"
             )
     return Statement([line(step) for step in own], currencies[0] if own else currency)
+
+
+def _charges(
+    store: sqlite3.Connection, site: str, values: dict[str, Any], terms: list[StepTerms]
+) -> dict[float, dict[str, Decimal]]:
+    """By the start of each step. They follow from the totals, so a correction corrects them too."""
+    if not (charging := [each for each in terms if site in each.charges]):
+        return {}
+    zone = ZoneInfo(charging[0].zone)
+    (first_s,) = store.execute(f"SELECT min(start) FROM steps WHERE {_WITHIN}", values).fetchone()
+    since_s = month_around(first_s or values["start"], zone)[0].timestamp()
+    totals = defaultdict[float, list[Row]](list)
+    for start_s, commodity, *row in store.execute(_TOTALS, values | {"start": since_s}):
+        if commodity == Commodity.POWER:
+            totals[start_s].append(Row(*row))
+    steps = steps_within(store, since_s, values["end"])
+    kept = {number: terms_of(store, number) for number in {step.terms for step in steps}}
+    charges = {n: each.charges.get(site) for n, each in kept.items() if n and each}
+    metered_kwh = {start_s: counted(rows).metered.import_kwh for start_s, rows in totals.items()}
+    charged = (
+        Charged(step, metered_kwh.get(step.start, 0.0), charges.get(step.terms or 0) or Charges())
+        for step in steps
+    )
+    return dict(charges_by_step(charged, zone))

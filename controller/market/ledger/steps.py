@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -25,17 +25,36 @@ class Step(NamedTuple):
         return self.end - self.start
 
 
+class Charges(NamedTuple):
+    """As in a scenario's grid table."""
+
+    peak_per_kw: float = 0.0
+    peak_floor_kw: float = 0.0
+    standing_per_day: float = 0.0
+
+
 @dataclass(frozen=True)
 class StepTerms:
     mode: str
     currency: str
     network: Terms
     members: frozenset[tuple[Commodity, str]]
+    charges: Mapping[str, Charges]
+    """Of the members that have any."""
+    zone: str
+    """Whose months those go by."""
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
         members = ((c, m.name) for m in scenario.members for c in m.site.connections)
-        return cls(scenario.market.mode, scenario.currency, scenario.terms, frozenset(members))
+        grids = {member.name: member.site.grid for member in scenario.members}
+        charges = {
+            site: Charges(grid.peak_per_kw, grid.peak_floor_kw, grid.standing_per_day)
+            for site, grid in grids.items()
+            if grid.peak_per_kw or grid.standing_per_day
+        }
+        market = scenario.market.mode, scenario.currency, scenario.terms, frozenset(members)
+        return cls(*market, charges, scenario.zone.key)
 
     def to_json(self) -> str:
         network = self.network
@@ -48,6 +67,7 @@ class StepTerms:
                 "pairs": [pair.model_dump() for pair in network.pairs],
                 "members": sorted(self.members),
             }
+            | ({"charges": self.charges, "timezone": self.zone} if self.charges else {})
         )
 
 
@@ -104,4 +124,6 @@ def _from_json(text: str) -> StepTerms:
     pairs = tuple(Pair(**pair) for pair in kept["pairs"])
     network = Terms(kept["wheeling_per_kwh"], pairs, kept["heat_wheeling_per_kwh"])
     members = frozenset((Commodity(commodity), site) for commodity, site in kept["members"])
-    return StepTerms(kept["mode"], kept["currency"], network, members)
+    charges = {site: Charges(*each) for site, each in kept.get("charges", {}).items()}
+    zone = kept.get("timezone", "UTC")
+    return StepTerms(kept["mode"], kept["currency"], network, members, charges, zone)

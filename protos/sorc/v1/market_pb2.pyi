@@ -724,7 +724,9 @@ class StatementLine(_message.Message):
 
     @_builtins.property
     def amounts(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
-        """By kind: "agreed", "spot", "wheeling", "shortfall", "sharing" and "grid"."""
+        """By kind: "agreed", "spot", "wheeling", "shortfall", "sharing" and "grid". A member whose
+        tariff has such charges also has "standing", and "peak" for what the step adds to its month's.
+        """
 
     def __init__(
         self,

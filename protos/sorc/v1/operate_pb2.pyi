@@ -173,6 +173,59 @@ class Alarm(_message.Message):
 Global___Alarm: _TypeAlias = Alarm  # noqa: Y015
 
 @_typing.final
+class GridStatus(_message.Message):
+    """A site's grid connection."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PEAK_KW_FIELD_NUMBER: _builtins.int
+    IMPORT_LIMIT_KW_FIELD_NUMBER: _builtins.int
+    EXPORT_LIMIT_KW_FIELD_NUMBER: _builtins.int
+    IMPORT_PUSHED_UNTIL_FIELD_NUMBER: _builtins.int
+    EXPORT_PUSHED_UNTIL_FIELD_NUMBER: _builtins.int
+    peak_kw: _builtins.float
+    """The highest mean import of a step that has ended in this month. Absent: no peak is charged."""
+    import_limit_kw: _builtins.float
+    """The limit that holds now. Absent: there is none."""
+    export_limit_kw: _builtins.float
+    """The limit that holds now. Absent: there is none."""
+    @_builtins.property
+    def import_pushed_until(self) -> _timestamp_pb2.Timestamp:
+        """When the import limit from LimitGrid ends. Absent: there is none."""
+
+    @_builtins.property
+    def export_pushed_until(self) -> _timestamp_pb2.Timestamp:
+        """When the export limit from LimitGrid ends. Absent: there is none."""
+
+    def __init__(
+        self,
+        *,
+        peak_kw: _builtins.float | None = ...,
+        import_limit_kw: _builtins.float | None = ...,
+        export_limit_kw: _builtins.float | None = ...,
+        import_pushed_until: _timestamp_pb2.Timestamp | None = ...,
+        export_pushed_until: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_export_limit_kw", b"_export_limit_kw", "_import_limit_kw", b"_import_limit_kw", "_peak_kw", b"_peak_kw", "export_limit_kw", b"export_limit_kw", "export_pushed_until", b"export_pushed_until", "import_limit_kw", b"import_limit_kw", "import_pushed_until", b"import_pushed_until", "peak_kw", b"peak_kw"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_export_limit_kw", b"_export_limit_kw", "_import_limit_kw", b"_import_limit_kw", "_peak_kw", b"_peak_kw", "export_limit_kw", b"export_limit_kw", "export_pushed_until", b"export_pushed_until", "import_limit_kw", b"import_limit_kw", "import_pushed_until", b"import_pushed_until", "peak_kw", b"peak_kw"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__export_limit_kw: _TypeAlias = _typing.Literal["export_limit_kw"]  # noqa: Y015
+    _WhichOneofArgType__export_limit_kw: _TypeAlias = _typing.Literal["_export_limit_kw", b"_export_limit_kw"]  # noqa: Y015
+    _WhichOneofReturnType__import_limit_kw: _TypeAlias = _typing.Literal["import_limit_kw"]  # noqa: Y015
+    _WhichOneofArgType__import_limit_kw: _TypeAlias = _typing.Literal["_import_limit_kw", b"_import_limit_kw"]  # noqa: Y015
+    _WhichOneofReturnType__peak_kw: _TypeAlias = _typing.Literal["peak_kw"]  # noqa: Y015
+    _WhichOneofArgType__peak_kw: _TypeAlias = _typing.Literal["_peak_kw", b"_peak_kw"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__export_limit_kw) -> _WhichOneofReturnType__export_limit_kw | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__import_limit_kw) -> _WhichOneofReturnType__import_limit_kw | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__peak_kw) -> _WhichOneofReturnType__peak_kw | None: ...
+
+Global___GridStatus: _TypeAlias = GridStatus  # noqa: Y015
+
+@_typing.final
 class SiteStatus(_message.Message):
     """One site."""
 
@@ -186,6 +239,7 @@ class SiteStatus(_message.Message):
     ALARMS_FIELD_NUMBER: _builtins.int
     PLAN_ID_FIELD_NUMBER: _builtins.int
     DEGRADED_FIELD_NUMBER: _builtins.int
+    GRID_FIELD_NUMBER: _builtins.int
     site: _builtins.str
     """Its name in the scenario."""
     mode: Global___Mode.ValueType
@@ -206,6 +260,10 @@ class SiteStatus(_message.Message):
     def alarms(self) -> _containers.RepeatedCompositeFieldContainer[Global___Alarm]:
         """Its alarms."""
 
+    @_builtins.property
+    def grid(self) -> Global___GridStatus:
+        """Absent: its connection has neither a limit nor a peak charge."""
+
     def __init__(
         self,
         *,
@@ -217,10 +275,11 @@ class SiteStatus(_message.Message):
         alarms: _abc.Iterable[Global___Alarm] | None = ...,
         plan_id: _builtins.str = ...,
         degraded: _builtins.bool = ...,
+        grid: Global___GridStatus | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_demand_kw", b"_demand_kw", "demand_kw", b"demand_kw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_demand_kw", b"_demand_kw", "demand_kw", b"demand_kw", "grid", b"grid"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_demand_kw", b"_demand_kw", "alarms", b"alarms", "degraded", b"degraded", "demand_kw", b"demand_kw", "devices", b"devices", "mode", b"mode", "plan_id", b"plan_id", "reason", b"reason", "site", b"site"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_demand_kw", b"_demand_kw", "alarms", b"alarms", "degraded", b"degraded", "demand_kw", b"demand_kw", "devices", b"devices", "grid", b"grid", "mode", b"mode", "plan_id", b"plan_id", "reason", b"reason", "site", b"site"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__demand_kw: _TypeAlias = _typing.Literal["demand_kw"]  # noqa: Y015
     _WhichOneofArgType__demand_kw: _TypeAlias = _typing.Literal["_demand_kw", b"_demand_kw"]  # noqa: Y015
@@ -643,3 +702,117 @@ class OverrideResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___OverrideResponse: _TypeAlias = OverrideResponse  # noqa: Y015
+
+@_typing.final
+class LimitGridRequest(_message.Message):
+    """Asks for one limit or both, from now on. Each replaces any earlier one of its direction."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SITE_FIELD_NUMBER: _builtins.int
+    IMPORT_LIMIT_KW_FIELD_NUMBER: _builtins.int
+    EXPORT_LIMIT_KW_FIELD_NUMBER: _builtins.int
+    DURATION_FIELD_NUMBER: _builtins.int
+    site: _builtins.str
+    """One site. Empty: each site."""
+    import_limit_kw: _builtins.float
+    """The most import, at least 0."""
+    export_limit_kw: _builtins.float
+    """The most export, at least 0."""
+    @_builtins.property
+    def duration(self) -> _duration_pb2.Duration:
+        """How long. Above 0 and at most 31 days."""
+
+    def __init__(
+        self,
+        *,
+        site: _builtins.str = ...,
+        import_limit_kw: _builtins.float | None = ...,
+        export_limit_kw: _builtins.float | None = ...,
+        duration: _duration_pb2.Duration | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_export_limit_kw", b"_export_limit_kw", "_import_limit_kw", b"_import_limit_kw", "duration", b"duration", "export_limit_kw", b"export_limit_kw", "import_limit_kw", b"import_limit_kw"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_export_limit_kw", b"_export_limit_kw", "_import_limit_kw", b"_import_limit_kw", "duration", b"duration", "export_limit_kw", b"export_limit_kw", "import_limit_kw", b"import_limit_kw", "site", b"site"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__export_limit_kw: _TypeAlias = _typing.Literal["export_limit_kw"]  # noqa: Y015
+    _WhichOneofArgType__export_limit_kw: _TypeAlias = _typing.Literal["_export_limit_kw", b"_export_limit_kw"]  # noqa: Y015
+    _WhichOneofReturnType__import_limit_kw: _TypeAlias = _typing.Literal["import_limit_kw"]  # noqa: Y015
+    _WhichOneofArgType__import_limit_kw: _TypeAlias = _typing.Literal["_import_limit_kw", b"_import_limit_kw"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__export_limit_kw) -> _WhichOneofReturnType__export_limit_kw | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__import_limit_kw) -> _WhichOneofReturnType__import_limit_kw | None: ...
+
+Global___LimitGridRequest: _TypeAlias = LimitGridRequest  # noqa: Y015
+
+@_typing.final
+class LimitGridResponse(_message.Message):
+    """The limits are stored."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    UNTIL_FIELD_NUMBER: _builtins.int
+    UNCONTROLLED_SITES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def until(self) -> _timestamp_pb2.Timestamp:
+        """When they end."""
+
+    @_builtins.property
+    def uncontrolled_sites(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The sites that will not keep them for now, as they are paused or the controller is in shadow
+        mode.
+        """
+
+    def __init__(
+        self,
+        *,
+        until: _timestamp_pb2.Timestamp | None = ...,
+        uncontrolled_sites: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["until", b"until"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["uncontrolled_sites", b"uncontrolled_sites", "until", b"until"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LimitGridResponse: _TypeAlias = LimitGridResponse  # noqa: Y015
+
+@_typing.final
+class LiftGridLimitsRequest(_message.Message):
+    """Asks to go back to the scenario's limits."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SITE_FIELD_NUMBER: _builtins.int
+    site: _builtins.str
+    """One site. Empty: all."""
+    def __init__(
+        self,
+        *,
+        site: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["site", b"site"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LiftGridLimitsRequest: _TypeAlias = LiftGridLimitsRequest  # noqa: Y015
+
+@_typing.final
+class LiftGridLimitsResponse(_message.Message):
+    """The end of the limits is stored."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LiftGridLimitsResponse: _TypeAlias = LiftGridLimitsResponse  # noqa: Y015

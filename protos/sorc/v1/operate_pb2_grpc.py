@@ -65,6 +65,16 @@ class OperateServiceStub:
                 request_serializer=sorc_dot_v1_dot_operate__pb2.OverrideRequest.SerializeToString,
                 response_deserializer=sorc_dot_v1_dot_operate__pb2.OverrideResponse.FromString,
                 _registered_method=True)
+        self.LimitGrid = channel.unary_unary(
+                '/sorc.v1.OperateService/LimitGrid',
+                request_serializer=sorc_dot_v1_dot_operate__pb2.LimitGridRequest.SerializeToString,
+                response_deserializer=sorc_dot_v1_dot_operate__pb2.LimitGridResponse.FromString,
+                _registered_method=True)
+        self.LiftGridLimits = channel.unary_unary(
+                '/sorc.v1.OperateService/LiftGridLimits',
+                request_serializer=sorc_dot_v1_dot_operate__pb2.LiftGridLimitsRequest.SerializeToString,
+                response_deserializer=sorc_dot_v1_dot_operate__pb2.LiftGridLimitsResponse.FromString,
+                _registered_method=True)
 
 
 class OperateServiceServicer:
@@ -114,6 +124,21 @@ class OperateServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def LimitGrid(self, request, context):
+        """Narrows the limits of a site's grid connection for a time, as a grid operator may ask. The
+        scenario's limits still hold. Survives a restart, a pause and Resume.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def LiftGridLimits(self, request, context):
+        """Ends such limits early.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_OperateServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -146,6 +171,16 @@ def add_OperateServiceServicer_to_server(servicer, server):
                     servicer.Override,
                     request_deserializer=sorc_dot_v1_dot_operate__pb2.OverrideRequest.FromString,
                     response_serializer=sorc_dot_v1_dot_operate__pb2.OverrideResponse.SerializeToString,
+            ),
+            'LimitGrid': grpc.unary_unary_rpc_method_handler(
+                    servicer.LimitGrid,
+                    request_deserializer=sorc_dot_v1_dot_operate__pb2.LimitGridRequest.FromString,
+                    response_serializer=sorc_dot_v1_dot_operate__pb2.LimitGridResponse.SerializeToString,
+            ),
+            'LiftGridLimits': grpc.unary_unary_rpc_method_handler(
+                    servicer.LiftGridLimits,
+                    request_deserializer=sorc_dot_v1_dot_operate__pb2.LiftGridLimitsRequest.FromString,
+                    response_serializer=sorc_dot_v1_dot_operate__pb2.LiftGridLimitsResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -311,6 +346,60 @@ class OperateService:
             '/sorc.v1.OperateService/Override',
             sorc_dot_v1_dot_operate__pb2.OverrideRequest.SerializeToString,
             sorc_dot_v1_dot_operate__pb2.OverrideResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def LimitGrid(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/sorc.v1.OperateService/LimitGrid',
+            sorc_dot_v1_dot_operate__pb2.LimitGridRequest.SerializeToString,
+            sorc_dot_v1_dot_operate__pb2.LimitGridResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def LiftGridLimits(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/sorc.v1.OperateService/LiftGridLimits',
+            sorc_dot_v1_dot_operate__pb2.LiftGridLimitsRequest.SerializeToString,
+            sorc_dot_v1_dot_operate__pb2.LiftGridLimitsResponse.FromString,
             options,
             channel_credentials,
             insecure,

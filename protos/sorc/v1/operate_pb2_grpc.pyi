@@ -47,6 +47,12 @@ class OperateServiceStub:
     """Fixes one device's power for a time, inside the same limits as any other setpoint. The
     site's other devices work around it. Survives a restart. Refused while the site is paused.
     """
+    LimitGrid: _grpc.UnaryUnaryMultiCallable[_operate_pb2.LimitGridRequest, _operate_pb2.LimitGridResponse]
+    """Narrows the limits of a site's grid connection for a time, as a grid operator may ask. The
+    scenario's limits still hold. Survives a restart, a pause and Resume.
+    """
+    LiftGridLimits: _grpc.UnaryUnaryMultiCallable[_operate_pb2.LiftGridLimitsRequest, _operate_pb2.LiftGridLimitsResponse]
+    """Ends such limits early."""
 
 @_typing.type_check_only
 class OperateServiceAsyncStub(OperateServiceStub):
@@ -67,6 +73,12 @@ class OperateServiceAsyncStub(OperateServiceStub):
     """Fixes one device's power for a time, inside the same limits as any other setpoint. The
     site's other devices work around it. Survives a restart. Refused while the site is paused.
     """
+    LimitGrid: _aio.UnaryUnaryMultiCallable[_operate_pb2.LimitGridRequest, _operate_pb2.LimitGridResponse]  # type: ignore[assignment]
+    """Narrows the limits of a site's grid connection for a time, as a grid operator may ask. The
+    scenario's limits still hold. Survives a restart, a pause and Resume.
+    """
+    LiftGridLimits: _aio.UnaryUnaryMultiCallable[_operate_pb2.LiftGridLimitsRequest, _operate_pb2.LiftGridLimitsResponse]  # type: ignore[assignment]
+    """Ends such limits early."""
 
 class OperateServiceServicer(metaclass=_abc_1.ABCMeta):
     """Served by the controller. A site that the scenario does not have gets INVALID_ARGUMENT."""
@@ -120,5 +132,23 @@ class OperateServiceServicer(metaclass=_abc_1.ABCMeta):
         """Fixes one device's power for a time, inside the same limits as any other setpoint. The
         site's other devices work around it. Survives a restart. Refused while the site is paused.
         """
+
+    @_abc_1.abstractmethod
+    def LimitGrid(
+        self,
+        request: _operate_pb2.LimitGridRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_operate_pb2.LimitGridResponse, _abc.Awaitable[_operate_pb2.LimitGridResponse]]:
+        """Narrows the limits of a site's grid connection for a time, as a grid operator may ask. The
+        scenario's limits still hold. Survives a restart, a pause and Resume.
+        """
+
+    @_abc_1.abstractmethod
+    def LiftGridLimits(
+        self,
+        request: _operate_pb2.LiftGridLimitsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_operate_pb2.LiftGridLimitsResponse, _abc.Awaitable[_operate_pb2.LiftGridLimitsResponse]]:
+        """Ends such limits early."""
 
 def add_OperateServiceServicer_to_server(servicer: OperateServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

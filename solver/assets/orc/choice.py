@@ -103,7 +103,7 @@ class Choice:
     @cached_property
     def _meter(self) -> Meter:
         """A passing peak above the import limit is no reason to start."""
-        meter = Meter.planned(self.moment.site.grid, self.guide.inputs, self.guide.step)
+        meter = self.moment.grid_meter(self.guide)
         return meter if self._is_planned else replace(meter, most_import_kw=inf)
 
     @cached_property

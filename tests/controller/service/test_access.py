@@ -72,6 +72,8 @@ ACCESS = {
         ONE,
         naming(device="battery", power_kw=1, duration=HOUR),
     ),
+    "OperateService/LimitGrid": ("operator", ONE_OR_ALL, naming(import_limit_kw=9, duration=HOUR)),
+    "OperateService/LiftGridLimits": ("operator", ONE_OR_ALL, naming()),
     "OperateService/Pause": ("operator", ONE_OR_ALL, naming()),
     "OperateService/Resume": ("operator", ONE_OR_ALL, naming()),
     "MarketService/SubmitBids": (

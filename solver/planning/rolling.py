@@ -11,6 +11,7 @@ from solver.site.site import Site
 
 _LINEAR_WINDOW_H, _SWITCHING_WINDOW_H = (24 * 21, 24 * 7), (24, 24)
 """The hours that are kept of each window, and the hours that it looks beyond them."""
+_MONTH_H = 24 * 31
 
 
 def plan_in_windows(site: Site, inputs: Inputs, effort: Effort) -> Plan:
@@ -18,6 +19,8 @@ def plan_in_windows(site: Site, inputs: Inputs, effort: Effort) -> Plan:
     kept_h, ahead_h = (
         _SWITCHING_WINDOW_H if build_model(site, inputs.part(0, 1)).binaries else _LINEAR_WINDOW_H
     )
+    if site.grid.peak_per_kw and (kept_h, ahead_h) == _LINEAR_WINDOW_H:
+        ahead_h = _MONTH_H  # What a peak is worth shows only by its month's end.
     kept, ahead = (max(round(hours / float(inputs.hours[-1])), 1) for hours in (kept_h, ahead_h))
     if inputs.steps <= kept + ahead:
         return plan_site(site, inputs, effort)

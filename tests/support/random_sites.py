@@ -1,8 +1,11 @@
 """Seeded random sites, with every asset and with negative and crossed prices."""
 
-from datetime import timedelta
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 
 from solver.assets import Battery, Collector, Grid, Orc, Pv, Site, Tank
+from solver.assets.load import Load, LoadState
+from solver.state import SiteState
 from tests.support.sites import inputs
 
 
@@ -58,3 +61,49 @@ def random_site(rng, name="a", steps=None, hours=None):
         battery_kwh=uniform(0, 10),
         tank_kwh=uniform(0, 60) * bool(site.tank),
     )
+
+
+def with_random_loads(rng, site, given):
+    """From a time within two days of a clock change in Rome."""
+    loads, states = [], dict(given.state.units)
+    for name in ("car", "pump")[: rng.integers(1, 3)]:
+        opens, max_kw = rng.integers(96), rng.uniform(1, 8)
+        ends = (opens, opens + rng.choice([rng.integers(1, 96), rng.integers(88, 97)]))
+        load = Load(
+            name=name,
+            max_kw=max_kw,
+            min_kw=float(max_kw * rng.choice([0, 0, rng.random(), 1])),
+            energy_kwh=max_kw * rng.uniform(0, 8),
+            hours="-".join(f"{end % 96 // 4:02}:{end % 4 * 15:02}" for end in ends),
+            zone="Europe/Rome",
+            end_value_per_kwh=rng.uniform(0, 0.2),
+        )
+        loads.append(load)
+        states[name] = LoadState(load.energy_kwh * rng.random())
+    change = datetime(2026, *[(3, 29), (10, 25)][rng.integers(2)], tzinfo=UTC)
+    start_s = change.timestamp() + 900.0 * rng.integers(-96, 96)
+    given = replace(given, state=SiteState(states), start_s=start_s)
+    return Site(site.name, [*site.units, *loads]), given
+
+
+def with_random_connection(rng, site, given):
+    """With charges and limits by step, partway through a step and a month."""
+    steps, uniform = given.steps, rng.uniform
+    charges = {
+        "peak_per_kw": given.hours[0] * rng.choice([0, uniform(0, 0.5), uniform(0, 4)]),
+        "peak_floor_kw": rng.choice([0, uniform(0, 4)]),
+        "standing_per_day": rng.choice([0, uniform(0, 2)]),
+    }
+    limits = (key for key in ("import_limit_kw", "export_limit_kw") if rng.random() < 0.6)
+    series = {key: uniform(-1, 9, steps).clip(0) for key in limits}
+    series["month"] = 1.0 * (rng.random(steps) < 0.2).cumsum()
+    metered_h = rng.choice([0, uniform(0, 1)])
+    state = SiteState(
+        given.state.units,
+        peak_kw=rng.choice([0, uniform(0, 5)]),
+        later_peak_kw=rng.choice([0, uniform(0, 3)]),
+        step_import_kwh=metered_h * uniform(0, 8),
+        step_metered_h=metered_h,
+    )
+    site = Site(site.name, site.units, grid=site.grid.model_copy(update=charges))
+    return site, replace(given, state=state).with_series(series)

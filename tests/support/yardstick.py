@@ -1,12 +1,28 @@
 """The site model written again for HiGHS, row by row, sharing no code with the solver."""
 
+from collections import Counter
+from datetime import datetime, timedelta
 from math import ceil, inf
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import dok_array
 
 BIG_KW = 500
+
+
+def quarters_by_window(load, start_s, count):
+    """The quarters of an hour from `start_s` in each window that is open within `count` of them."""
+    opens, due = (timedelta(hours=int(t[:2]), minutes=int(t[3:])) for t in load.hours.split("-"))
+    length, windows, shown = (due - opens) % timedelta(1) or timedelta(1), {}, None
+    for quarter in range(-8, count + 110):
+        clock = datetime.fromtimestamp(start_s + 900 * quarter, ZoneInfo(load.zone))
+        shown = max(clock.replace(tzinfo=None), shown or clock.replace(tzinfo=None))
+        day = (shown - opens).replace(hour=0, minute=0)
+        if quarter >= 0 and shown - opens - day < length:
+            windows.setdefault(day, []).append(quarter)
+    return [window for window in windows.values() if window[0] <= count]
 
 
 class Yardstick:
@@ -50,20 +66,56 @@ class Yardstick:
             self._battery(site.battery, inputs.state, h, power)
         if site.orc:
             self._orc(site.orc, h, power, heat)
-        meter, level = [], None
+        for load in (unit for unit in site.units if unit.kind == "load"):
+            self._load(load, inputs, power)
+        if site.heat_pump:
+            self._heat_pump(site, inputs, power)
+        dearer = 2 * inputs.own["heat_pump_cop"].max() if site.heat_pump else 1
+        meter, level, drawn = [], None, []
         for t in steps:
             bought = self.column(site.grid.most_import_kw, h * inputs.buy_per_kwh[t])
             sold = self.column(site.grid.most_export_kw, -h * inputs.sell_per_kwh[t])
             self.either(bought, sold)
             meter.append((bought, sold))
             pv = self.column(inputs.pv_available_kw[t] if site.pv else 0)
-            unserved = self.column(inputs.demand_kw[t], 10 * h)
+            unserved = self.column(inputs.demand_kw[t], 10 * h * dearer)
+            drawn.append((bought, unserved))
             flows = [*power[t], (bought, 1), (sold, -1), (pv, 1), (unserved, 1)]
             self.row(flows, inputs.demand_kw[t], inputs.demand_kw[t])
             level = self._heat(site, inputs, t, heat[t], level)
         if site.tank:
             self.columns[level][2] = -site.tank.end_value_per_kwh
+        self._connection(site.grid, inputs, meter, drawn)
         return meter
+
+    def _connection(self, grid, inputs, meter, drawn):
+        """Limits by step, the standing charge, and one peak for each month."""
+        for way, key in enumerate(("import_limit_kw", "export_limit_kw")):
+            for flows, limit in zip(meter, inputs.own.get(key, ()), strict=False):
+                self.row([(flows[way], 1)], upper=limit)
+        self.column(1, grid.standing_per_day * sum(inputs.hours) / 24, lower=1)
+        state, peaks = inputs.state, {}
+        for t, flows in enumerate(drawn if grid.peak_per_kw else ()):
+            if (month := inputs.own["month"][t]) not in peaks:
+                paid = state.later_peak_kw if t else state.peak_kw
+                peaks[month] = self.column(inf, grid.peak_per_kw, max(paid, grid.peak_floor_kw))
+                self.column(paid, -grid.peak_per_kw, paid)
+            h = inputs.hours[t]
+            kwh, before_h = (0, 0) if t else (state.step_import_kwh, state.step_metered_h)
+            self.row([*((flow, h) for flow in flows), (peaks[month], -h - before_h)], upper=-kwh)
+
+    def _heat_pump(self, site, inputs, power):
+        """With a COP that is a series, on a heat bus that has only its meter besides."""
+        h = inputs.hours[0]
+        for t, flows in enumerate(power):
+            demand, cop = inputs.heat_demand_kw[t], inputs.own["heat_pump_cop"][t]
+            pump = self.column(site.heat_pump.max_kw)
+            bought = self.column(site.heat.most_import_kw, h * inputs.heat_buy_per_kwh[t])
+            sold = self.column(site.heat.most_export_kw, -h * inputs.heat_sell_per_kwh[t])
+            self.either(bought, sold)
+            cold = self.column(demand, 10 * h)
+            self.row([(pump, cop), (bought, 1), (sold, -1), (cold, 1)], demand, demand)
+            flows.append((pump, -1))
 
     def _heat(self, site, inputs, t, used, before):
         h, field, tank = inputs.hours[0], site.collector, site.tank
@@ -99,6 +151,30 @@ class Yardstick:
             flows += [(discharge, 1), (charge, -1)]
             before = level
         self.columns[before][2] = -battery.end_value_per_kwh
+
+    def _load(self, load, inputs, power):
+        """One column for each window and step. Its windows are found by reading the clock."""
+        h, draws = inputs.hours[0], [[] for _ in power]
+        for window in quarters_by_window(load, inputs.start_s, round(4 * h * inputs.steps)):
+            inside = [quarter for quarter in window if quarter < 4 * h * inputs.steps]
+            later_h = (len(window) - len(inside)) / 4
+            held = load.level_in(inputs.state) if window[0] == 0 else 0
+            needed, worth = load.energy_kwh - held, load.end_value_per_kwh * (later_h > 0)
+            self.column(held, -worth, held)
+            runs = max(ceil(needed / (load.max_kw * h)), 1)
+            taken = []
+            for t, count in Counter(int(quarter / 4 // h) for quarter in inside).items():
+                draw = self.column(load.max_kw * count / 4 / h, -h * worth)
+                if load.min_kw and count == 4 * h:
+                    on = self.column(1, whole=True)
+                    self.row([(draw, 1), (on, -load.max_kw)], upper=0)
+                    self.row([(draw, 1), (on, -min(load.min_kw, needed / runs / h))], lower=0)
+                taken.append((draw, h))
+                draws[t].append((draw, -1))
+            self.row(taken, upper=needed)
+            self.row([*taken, (self.column(cost=7.5), 1)], lower=needed - load.max_kw * later_h)
+        for flows, own in zip(power, draws, strict=True):
+            flows += own
 
     def _orc(self, orc, h, power, heat):
         on = [self.column(1, whole=True) for _ in power]

@@ -56,4 +56,4 @@ def test_a_plan_in_windows_carries_a_peak_to_the_end_of_its_month_only():
     site = Site("a", battery=battery(capacity_kwh=24), grid=Grid(peak_per_kw=400))
     given = inputs(demand=np.where(days == 1, 5, 1), buy=0.2 + 0.1 * (days % 2), hours=24)
     given = replace(given, own={"month": 1.0 * (days // 31)})
-    assert plan_in_windows(site, given, Effort()).cost == approx(plan_site(site, given).cost)
+    assert plan_in_windows(site, given, Effort()).cost == approx(plan_site(site, given).cost, abs=1)

@@ -6,10 +6,13 @@ from pathlib import Path
 from controller.devices.meters import dearest_heat
 from controller.inputs.config import read_tables
 from controller.inputs.scenario.members import member_of
-from controller.inputs.scenario.scenario import Scenario
+from controller.inputs.scenario.presets import Preset
+from controller.inputs.scenario.scenario import Scenario, Source
+from controller.inputs.scenario.sharing import check_scheme, with_renewable_exports
 from controller.inputs.scenario.sources import SourceReader
-from controller.inputs.scenario.tables import MOST_SITES_WITH_PAIRS, ScenarioTables
+from controller.inputs.scenario.tables import MOST_SITES_WITH_PAIRS, MarketTable, ScenarioTables
 from controller.runtime.errors import InputError, suggestion
+from controller.runtime.quantities import PRICE
 
 
 def load_scenario(path: Path) -> Scenario:
@@ -27,6 +30,9 @@ def scenario_of(path: Path, tables: ScenarioTables) -> Scenario:
     _check_pairs(path, tables)
     reader = SourceReader(path, tables)
     backup = dearest_heat([unit for site in tables.sites for unit in site.units])
+    members = [member_of(site, tables, reader, backup) for site in tables.sites]
+    check_scheme(path, tables, members)
+    preset = tables.market.preset
     return Scenario(
         path=path,
         zone=tables.timezone,
@@ -36,8 +42,20 @@ def scenario_of(path: Path, tables: ScenarioTables) -> Scenario:
         step=tables.horizon.step,
         market=tables.market,
         controller=tables.controller,
-        members=tuple(member_of(site, tables, reader, backup) for site in tables.sites),
+        members=tuple(with_renewable_exports(path, tables.market, member) for member in members),
+        rate=_rate(tables.market, reader),
+        preset=preset and Preset.read(path, preset, tables.currency),
     )
+
+
+def _rate(market: MarketTable, reader: SourceReader) -> Source | None:
+    if market.scheme == "trade":
+        return None
+    if market.scheme != "premium":
+        return reader.source("market.price_per_kwh", market.price_per_kwh, PRICE)
+    if market.preset:
+        return reader.source("market.preset.zonal_per_kwh", market.preset.zonal_per_kwh, PRICE)
+    return reader.source("market.premium_per_kwh", market.premium_per_kwh, PRICE)
 
 
 def _check_sites(path: Path, tables: ScenarioTables) -> None:

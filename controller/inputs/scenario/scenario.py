@@ -15,6 +15,8 @@ import numpy as np
 
 from controller.inputs.feeds.feed import Feed, as_it_stands, feeds_in
 from controller.inputs.horizon import Horizon, local_midnight, parse_time, step_start
+from controller.inputs.scenario.presets import Preset
+from controller.inputs.scenario.sharing import plants_of, scheme_of
 from controller.inputs.scenario.tables import (
     ControllerTable,
     MarketTable,
@@ -29,12 +31,14 @@ from controller.runtime.series_keys import FileSeries
 from solver.assets import Site
 from solver.inputs import Commodity, Floats, Inputs
 from solver.market import Terms
+from solver.market.schemes import Rates, Scheme
 from solver.site.connections import LIMITS
 from solver.state import SiteState
 
 _log = logging.getLogger(__name__)
 
 MOST_SITE_STEPS = 5_000_000
+_RATE = "rate_per_kwh"
 TARIFF_NAMES = {
     Commodity.POWER: ("buy_per_kwh", "sell_per_kwh"),
     Commodity.HEAT: ("heat_buy_per_kwh", "heat_sell_per_kwh"),
@@ -168,6 +172,9 @@ class Scenario:
     members: tuple[Member, ...]
     ends_at: datetime | None = None
     """Of a backtest: no plan looks past it."""
+    rate: Source | None = None
+    """The series that a scheme rests on: the members' price, the premium, or the zonal price."""
+    preset: Preset | None = None
 
     @property
     def state_dir(self) -> Path:
@@ -180,6 +187,27 @@ class Scenario:
             tuple(self.market.pairs),
             self.market.heat_wheeling_per_kwh,
         )
+
+    @cached_property
+    def scheme(self) -> Scheme | None:
+        """None where members trade, or the market is off."""
+        return scheme_of(self.market, self.members)
+
+    def rates(self, edges_s: Floats, values: Floats | None = None) -> Rates:
+        """The scheme's, between these edges. `values` stand in for the series `rate`."""
+        assert self.rate
+        values, starts_s = self.rate.over(edges_s) if values is None else values, edges_s[:-1]
+        if self.market.scheme != "premium":
+            return Rates(np.arange(len(values)), values)
+        offset = datetime.fromtimestamp(starts_s[0], self.zone).utcoffset() or timedelta()
+        hour = np.unique((starts_s + offset.total_seconds()) // 3600, return_inverse=True)[1]
+        plants = plants_of(self.market, self.members)
+        if self.preset is None:
+            return Rates(hour, 0 * values, dict.fromkeys(plants, values))
+        zonal = (np.bincount(hour, values) / np.bincount(hour))[hour]
+        rows = {n: self.preset.per_kwh(p, starts_s, zonal, self.zone) for n, p in plants.items()}
+        premium, cut = ({name: each[row] for name, each in rows.items()} for row in (0, 1))
+        return Rates(hour, 0 * values, premium, cut)
 
     @property
     def span_s(self) -> tuple[float, float]:
@@ -208,6 +236,8 @@ class Scenario:
     def feeds_of(self, wanted: Callable[[str], bool], *, forecasts: bool = False) -> list[Feed]:
         """Those of the sources whose names are wanted, and perhaps those of all forecasts."""
         series = [s.series for m in self.members for n, s in m.sources.items() if wanted(n)]
+        if self.rate and wanted(_RATE):
+            series.append(self.rate.series)
         if forecasts:
             series += [s.series for m in self.members for s in m.forecasts.values()]
         return feeds_in(series)
@@ -230,7 +260,7 @@ class Scenario:
 
     def all_series(self) -> list[Series]:
         sources = (source for member in self.members for source in member.sources.values())
-        return [source.series for source in sources if source.series]
+        return [source.series for source in (*sources, self.rate) if source and source.series]
 
     def horizon(self, now: datetime, steps: int | None = None) -> Horizon:
         horizon = Horizon.at(now, self.step, steps or self.steps, self.zone)
@@ -306,7 +336,9 @@ class Scenario:
         return replace(scenario, members=tuple(map(with_forecasts, scenario.members)))
 
     def with_series(self, change: Callable[[str, Series], Series | None]) -> Self:
-        return replace(self, members=tuple(member.with_series(change) for member in self.members))
+        members = tuple(member.with_series(change) for member in self.members)
+        rate = self.rate and replace(self.rate, series=change(_RATE, self.rate.required))
+        return replace(self, members=members, rate=rate)
 
     def with_sites(self, change: Callable[[Site], Site]) -> Self:
         return replace(self, members=tuple(replace(m, site=change(m.site)) for m in self.members))

@@ -1,6 +1,6 @@
 """The tables and keys of the scenario file."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -16,6 +16,7 @@ from controller.runtime.quantities import MOST_STEPS
 from controller.runtime.series_keys import SeriesKey
 from controller.runtime.values import Address, Name, Zone, lasting
 from solver.market import Pair
+from solver.market.schemes import HALVES, Division, Part
 from solver.parameters import Duration, NonNegative, Parameters, Positive, Signed
 from solver.site.asset import KINDS
 from solver.sizing.investment import Investment
@@ -41,8 +42,30 @@ class HorizonTable(Parameters):
         return step
 
 
+class PresetTable(Parameters):
+    name: Literal["italy"]
+    region: str
+    zonal_per_kwh: SeriesKey
+    rates: str | None = None
+
+
+class PlantTable(Parameters):
+    """A site's generators, as a premium sees them."""
+
+    eligible: bool = True
+    since: date | None = None
+    kw: Positive | None = None
+    technology: Literal["pv", "orc", "other"] | None = None
+    grant: Part = 0.0
+
+
 class MarketTable(Parameters):
     mode: MarketMode = "residual"
+    scheme: Literal["trade", "pro-rata", "static", "premium"] = "trade"
+    price_per_kwh: SeriesKey | None = None
+    premium_per_kwh: SeriesKey | None = None
+    preset: PresetTable | None = None
+    division: Division = HALVES
     wheeling_per_kwh: NonNegative = 0.0
     pairs: list[Pair] = Field(default_factory=list)
     heat_wheeling_per_kwh: NonNegative = 0.0
@@ -51,6 +74,26 @@ class MarketTable(Parameters):
     gate: Duration = timedelta(seconds=10)
     within: Duration = timedelta(seconds=120)
     rounds: int = Field(default=60, ge=1, le=500)
+
+    @model_validator(mode="after")
+    def _suits_the_scheme(self) -> Self:
+        premiums = [key for key in ("premium_per_kwh", "preset") if getattr(self, key) is not None]
+        if self.scheme == "trade":
+            if premiums or self.price_per_kwh is not None:
+                raise ValueError(
+                    f"{[*premiums, 'price_per_kwh'][0]} has no effect while members trade; add "
+                    f'scheme = "{"premium" if premiums else "pro-rata"}", or take it out'
+                )
+        elif self.pairs:
+            raise ValueError('pairs are for scheme = "trade" alone; take them out')
+        elif self.scheme == "premium":
+            if len(premiums) != 1:
+                raise ValueError('scheme = "premium" needs either premium_per_kwh or a preset')
+        elif self.price_per_kwh is None:
+            raise ValueError(
+                f'scheme = "{self.scheme}" needs price_per_kwh, which members pay each other'
+            )
+        return self
 
 
 _TopicLevel = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
@@ -138,6 +181,9 @@ class SiteTable(Parameters):
     endpoint: Address | None = None
     reading_lag: _Lateness | None = None
     demand_kw: SeriesKey = 0.0
+    share: NonNegative | None = None
+    plant: PlantTable | None = None
+    grant_exempt: bool = False
     grid: GridTable = GridTable()
     invest: InvestTable = InvestTable()
     simulator: SimulatorTable = SimulatorTable()

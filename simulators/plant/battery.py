@@ -1,6 +1,7 @@
 """A simulated battery."""
 
 from datetime import datetime
+from math import exp
 from typing import Any
 
 from controller.devices.battery import BatteryReading
@@ -30,7 +31,9 @@ class SimulatedBattery(Part):
         self.discharged_kwh = 0.0
         self.lost_kwh = 0.0
         self._battery = battery
-        self._taper_kwh = traits.battery_derating * battery.capacity_kwh
+        self._standby_kw = traits.battery_standby_kw or battery.standby_kw
+        self._taper_kwh = (traits.battery_derating or battery.taper) * battery.capacity_kwh
+        self._low_kwh = traits.battery_derating * battery.capacity_kwh
 
     @staticmethod
     def stand_in(table: DrivenTable, site: dict[str, Any]) -> None:
@@ -44,13 +47,16 @@ class SimulatedBattery(Part):
     def flow(self, ambient: Ambient) -> Flow:
         return Flow(self._deliverable_kw(INSTANT_H))
 
+    def unhindered_kw(self, hours: float, ambient: Ambient) -> float:
+        return self._deliverable_kw(hours)
+
     def advance(self, hours: float, ambient: Ambient) -> Flow:
         battery, power_kw = self._battery, self._deliverable_kw(hours)
         drawn_per_kwh = (
             1 / battery.discharge_efficiency if power_kw > 0 else battery.charge_efficiency
         )
         self.level_kwh = max(self.level_kwh - power_kw * drawn_per_kwh * hours, 0.0)
-        standby_kwh = min(self._traits.battery_standby_kw * hours, self.level_kwh)
+        standby_kwh = min(self._standby_kw * hours, self.level_kwh)
         self.level_kwh -= standby_kwh
         self.lost_kwh += power_kw * (drawn_per_kwh - 1) * hours + standby_kwh
         self.discharged_kwh += max(power_kw, 0.0) * hours
@@ -74,7 +80,8 @@ class SimulatedBattery(Part):
         battery, taper_kwh = self._battery, self._taper_kwh
         if not taper_kwh:
             return battery.charge_kw, battery.discharge_kw
-        room, stock = (self._usable_kwh - self.level_kwh) / taper_kwh, self.level_kwh / taper_kwh
+        room = (self._usable_kwh - self.level_kwh) / taper_kwh
+        stock = self.level_kwh / self._low_kwh if self._low_kwh else 1.0
         return battery.charge_kw * min(max(room, 0), 1), battery.discharge_kw * min(stock, 1)
 
     @property
@@ -89,4 +96,23 @@ class SimulatedBattery(Part):
         charge_kw, discharge_kw = self._limits_kw()
         told_kw = -self.setpoint_kw if self.reversed else self.setpoint_kw
         told_kw *= abs(told_kw) >= self._traits.battery_deadband_kw
-        return min(max(told_kw, -charge_kw, -room_kw), discharge_kw, stock_kw) + 0.0
+        power_kw = min(
+            max(told_kw, -charge_kw, -room_kw, self.passage_kw[0]),
+            discharge_kw,
+            stock_kw,
+            self.passage_kw[1],
+        )
+        if power_kw < 0 and self._taper_kwh:
+            return -self._tapering_kw(-power_kw, hours)
+        return power_kw + 0.0
+
+    def _tapering_kw(self, charge_kw: float, hours: float) -> float:
+        """The mean of a charge that holds until it meets the taper, and then dies away."""
+        battery, room_kwh = self._battery, self._usable_kwh - self.level_kwh
+        knee_kwh = self._taper_kwh * charge_kw / battery.charge_kw
+        steady_h = (room_kwh - knee_kwh) / (charge_kw * battery.charge_efficiency)
+        if steady_h >= hours or hours <= INSTANT_H:
+            return charge_kw
+        rate_per_h = battery.charge_kw * battery.charge_efficiency / self._taper_kwh
+        left_kwh = knee_kwh * exp(-rate_per_h * (hours - steady_h))
+        return (room_kwh - left_kwh) / (battery.charge_efficiency * hours)

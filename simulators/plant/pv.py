@@ -28,7 +28,7 @@ class SimulatedPv(Part):
         add_unit(site, "pv", table, available_kw=table.max_kw * STAND_IN_SUN_W_M2 / 1000)
 
     def flow(self, ambient: Ambient) -> Flow:
-        return Flow(min(self.setpoint_kw, ambient.own[self._key]))
+        return Flow(min(self.setpoint_kw, ambient.own[self._key], self.passage_kw[1]))
 
     def advance(self, hours: float, ambient: Ambient) -> Flow:
         flow = self.flow(ambient)

@@ -1,20 +1,22 @@
 """A battery with conversion losses, wear and capacity fade."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from pydantic import model_validator
 
-from solver.dispatch.curves import Conversion, ValueCurves
+from solver.dispatch.curves import Conversion, Taper, ValueCurves
 from solver.dispatch.merit_order import NOTHING, Block, Offer
 from solver.dispatch.moment import TIE_BREAK, WORTH_A_MOVE, Controlled, Guide, Moment, Rank
 from solver.dispatch.valuation import Source, Valuation, Valued
-from solver.inputs import Floats
-from solver.milp.expression import Factor
+from solver.inputs import Floats, Inputs
+from solver.milp.expression import Expression, Factor
 from solver.parameters import LARGEST, Efficiency, Fraction, NonNegative, Positive
 from solver.schedule import Schedule
-from solver.site.asset import Penalty, Range, Replay, SiteModel, Sizable, Store, Worth
+from solver.site.asset import Asset, Penalty, Range, Replay, SiteModel, Sizable, Store, Worth
+from solver.site.grid_rules import check_import, keep_from_export, keep_from_import, taken_beyond
 from solver.state import SiteState, UnitState
 
 _TOP_UP_BELOW, _TOP_UP_AT = 0.005, 0.2
@@ -39,7 +41,7 @@ class Battery(Store, Controlled, Valued):
     columns = ("charge_kw", "discharge_kw", "battery_kwh")
     flows, level = ("discharge_kw", "charge_kw"), "battery_kwh"
     in_advance, size = ("charge_kw", "discharge_kw"), Sizable("capacity_kwh", "kWh")
-    doing, moves_together = ("discharging", "charging"), True
+    doing, moves_together, is_dc = ("discharging", "charging"), True, True
 
     capacity_kwh: NonNegative
     min_kwh: NonNegative = 0.0
@@ -51,6 +53,12 @@ class Battery(Store, Controlled, Valued):
     wear_per_kwh: NonNegative = 0.0
     fade: Fraction | None = None
     lifetime_throughput_kwh: Positive | None = None
+    standby_kw: NonNegative = 0.0
+    """What drains from the cells, whatever it does."""
+    taper: Fraction = 0.0
+    """The top share of its capacity, over which the most that it can charge falls evenly to 0."""
+    grid_charging: bool = True
+    grid_export: bool = True
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -60,6 +68,9 @@ class Battery(Store, Controlled, Valued):
             raise ValueError(f"min_kwh must be at most max_kwh and capacity_kwh ({self.top_kwh:g})")
         if (self.fade is None) != (self.lifetime_throughput_kwh is None):
             raise ValueError("fade and lifetime_throughput_kwh go together; give both or neither")
+        if self.upkeep_kw > self.charge_kw:
+            most_kw = self.charge_kw * self.charge_efficiency
+            raise ValueError(f"standby_kw must be at most what charging puts in ({most_kw:g})")
         return self
 
     @property
@@ -76,6 +87,18 @@ class Battery(Store, Controlled, Valued):
     @property
     def rated_kw(self) -> Range:
         return -self.charge_kw, self.discharge_kw
+
+    @property
+    def upkeep_kw(self) -> float:
+        return self.standby_kw / self.charge_efficiency
+
+    @property
+    def takes_from_the_grid(self) -> bool:
+        return self.grid_charging
+
+    @property
+    def gives_to_the_grid(self) -> bool:
+        return self.grid_export
 
     def usable_kwh(self, state: BatteryState) -> float:
         """The capacity that is left, which is at least what the battery is measured to hold."""
@@ -96,17 +119,31 @@ class Battery(Store, Controlled, Valued):
     def constrain(self, model: SiteModel) -> None:
         hours, state = model.inputs.hours, self._state(model.inputs.state)
         floor, ceiling = self.band_kwh(state)
+        built, is_sized = model.built.get(self.unit, 1.0), self.unit in model.built
         charge = model.variable(self.key("charge_kw"), upper=self.charge_kw)
         discharge = model.variable(self.key("discharge_kw"), upper=self.discharge_kw)
-        level = model.variable(self.key("battery_kwh"), lower=floor, upper=ceiling)
+        level = model.variable(
+            self.key("battery_kwh"), lower=0.0 if is_sized else floor, upper=ceiling
+        )
+        if is_sized and floor:  # Its band grows with its size.
+            model.at_most(model.built[self.unit] * floor, level)
 
         stored = charge * self.charge_efficiency - discharge / self.discharge_efficiency
+        if self.standby_kw:
+            stored -= built * self._drain_kw(model.inputs)
+            model.may_go_short_kw = model.may_go_short_kw + self.upkeep_kw
         model.equal(level, level.earlier(initial=state.battery_kwh) + stored * hours)
         model.never_both(charge, discharge)
-        for other_charge, other_discharge in model.flows_of[self.kind]:
-            model.never_both(charge, other_discharge)
-            model.never_both(other_charge, discharge)
-        model.flows_of[self.kind].append((charge, discharge))
+        filling = charge
+        if self.standby_kw and len(self._team(model.units)) > 1:
+            filling = taken_beyond(model, [self], Expression(constant=self.upkeep_kw))
+        for other_filling, other_discharge in model.flows_of[self.kind]:
+            model.never_both(filling, other_discharge)
+            model.never_both(other_filling, discharge)
+        model.flows_of[self.kind].append((filling, discharge))
+        if self._taper_kwh:
+            tapering = (built * self.usable_kwh(state) - level) * (self.charge_kw / self._taper_kwh)
+            model.at_most(charge, tapering + self.upkeep_kw)
         if self.fade_per_kwh:
             discharged = model.variable(self.key("discharged_kwh"))
             model.equal(discharged, discharged.earlier() + discharge * hours)
@@ -116,19 +153,40 @@ class Battery(Store, Controlled, Valued):
         model.pay((charge + discharge) * self.wear_per_kwh * hours)
         model.pay(level.last() * -(self.end_value_per_kwh or 0.0))
 
+    def tie(self, model: SiteModel) -> None:
+        """The first battery under a rule adds it for all that are."""
+        if not self.grid_charging and (ruled := self._charging_off_grid(model.units))[0] is self:
+            keep_from_import(model, ruled)
+        if not self.grid_export:
+            ruled = [each for each in self._team(model.units) if not each.grid_export]
+            if ruled[0] is self:
+                keep_from_export(model, ruled)
+
     def replay(self, replay: Replay) -> None:
         hours, state = replay.inputs.hours, self._state(replay.inputs.state)
         charge, discharge, planned_kwh = self.columns_in(replay.schedule)
         replay.within("charging", charge, 0, self.charge_kw)
         replay.within("discharging", discharge, 0, self.discharge_kw)
-        replay.never_both("charging and discharging", charge, replay.schedule.discharge_kw)
+        filling = charge - self.upkeep_kw * (discharge <= 1e-5) if self.standby_kw else charge
+        replay.never_both("charging and discharging", filling, replay.schedule.discharge_kw)
+        if not self.grid_charging:
+            check_import(replay, self._charging_off_grid(replay.units))
+        if not self.grid_export:
+            sold = replay.schedule["export_kw"]
+            replay.never_both(f"{self.label}'s discharging and export", discharge, sold)
 
         stored = charge * self.charge_efficiency - discharge / self.discharge_efficiency
+        if self.standby_kw:
+            stored -= self._drain_kw(replay.inputs)
+            replay.may_go_short_kw = replay.may_go_short_kw + self.upkeep_kw
         level = state.battery_kwh + np.cumsum(stored * hours)
         floor, ceiling = self.band_kwh(state)
         usable = self.usable_kwh(state) - self.fade_per_kwh * np.cumsum(discharge * hours)
         replay.within(f"{self.label}'s level", level, floor, np.minimum(ceiling, usable))
         replay.same(f"{self.label}'s energy balance", planned_kwh, level)
+        if self._taper_kwh:
+            tapering_kw = (self.usable_kwh(state) - level) * self.charge_kw / self._taper_kwh
+            replay.within("charging near full", charge, 0, tapering_kw + self.upkeep_kw + 1e-4)
 
         replay.power_kw += discharge - charge
         replay.running_cost += self.wear_per_kwh * replay.energy(charge + discharge)
@@ -139,6 +197,9 @@ class Battery(Store, Controlled, Valued):
                 f"outside {self.min_kwh:g} to {self.top_kwh:g} kWh"
             )
 
+    def bars_export(self, schedule: Schedule) -> np.ndarray | bool:
+        return not self.grid_export and self.power_in(schedule) > 0
+
     def earns_per_kwh(self, worth: Worth) -> float:
         return self.discharge_efficiency * (worth.power - self.wear_per_kwh)
 
@@ -148,19 +209,24 @@ class Battery(Store, Controlled, Valued):
         return BatteryState(float(level[-1]), discharged_kwh, before.state_of_health)
 
     def for_sizing(self, *, is_candidate: bool) -> Self:
-        """Only the band between its limits is of use, and that grows with its size."""
-        band = {"min_kwh": 0.0, "max_kwh": self.top_kwh - self.min_kwh} if is_candidate else {}
         ageless = {"fade": None, "lifetime_throughput_kwh": None}
-        return self.model_copy(update={**band, **ageless}).valued_at(0.0)
+        return self.model_copy(update=ageless).valued_at(0.0)
 
     def when_empty(self) -> BatteryState:
         return BatteryState(self.min_kwh)
 
     def curves(self, valuation: Valuation) -> ValueCurves:
-        band = self.band_kwh(self._state(valuation.inputs.state))
-        return valuation.of_store(
-            self, self._conversion, (-self.discharge_kw, self.charge_kw), band
-        )
+        state, taper = self._state(valuation.inputs.state), None
+        taken_kw: tuple[Factor, Factor] = -self.discharge_kw, self.charge_kw
+        if not self.grid_export:
+            taken_kw = np.maximum(taken_kw[0], -valuation.deficit_kw(self)), taken_kw[1]
+        if not self.grid_charging:
+            taken_kw = taken_kw[0], np.minimum(taken_kw[1], valuation.surplus_kw(self))
+        if self._taper_kwh:
+            filled_kwh = self.charge_kw * self.charge_efficiency * valuation.inputs.hours
+            taper = Taper(self.usable_kwh(state), filled_kwh / (filled_kwh + self._taper_kwh))
+        band = self.band_kwh(state)
+        return valuation.of_store(self, self._conversion, taken_kw, band, self.standby_kw, taper)
 
     def leeway(self, valuation: Valuation) -> tuple[Factor, list[Source]]:
         """From its scheduled level, at what a kWh is worth at the level that it is to reach."""
@@ -173,6 +239,11 @@ class Battery(Store, Controlled, Valued):
         inward, outward, wear_per_kwh = self._conversion
         room_kw = ((ceiling - before_kwh) / (inputs.hours * inward)).clip(0, self.charge_kw)
         stock_kw = ((before_kwh - floor) * outward / inputs.hours).clip(0, self.discharge_kw)
+        if neck := valuation.site.bottleneck_of(self):
+            beside = (unit for unit in valuation.site.units if unit is not self)
+            stock_kw = stock_kw.clip(
+                0, (neck.max_kw - neck.passing_kw(beside, valuation.schedule)).clip(0)
+            )
         value = valuation.curves[self.unit].at(np.arange(inputs.steps), planned_kwh)
         charging_less = (value * inward - wear_per_kwh, room_kw[:, None])
         return -room_kw, [charging_less, (value / outward + wear_per_kwh, stock_kw[:, None])]
@@ -183,7 +254,15 @@ class Battery(Store, Controlled, Valued):
         floor, ceiling = self.band_kwh(state)
         room_kw = (ceiling - state.battery_kwh) / (moment.hours * self.charge_efficiency)
         stock_kw = (state.battery_kwh - floor) * self.discharge_efficiency / moment.hours
+        if self._taper_kwh:
+            filled_kwh = self.charge_kw * self.charge_efficiency * moment.hold_hours
+            share = (self.usable_kwh(state) - state.battery_kwh) / (self._taper_kwh + filled_kwh)
+            room_kw = min(room_kw, self.charge_kw * share)
+        most_kw = min(most_kw, moment.passage_kw(self))
         return -min(self.charge_kw, -least_kw, room_kw), min(self.discharge_kw, most_kw, stock_kw)
+
+    def kept_up_kw(self, moment: Moment) -> float:
+        return min(self.upkeep_kw, -self._top_up_kw(moment))
 
     def offer(self, moment: Moment, guide: Guide) -> Offer:
         offer, level_kwh = NOTHING, self._state(moment.now.state).battery_kwh
@@ -241,6 +320,22 @@ class Battery(Store, Controlled, Valued):
             return 0.0
         filling_kw = short_kwh / (moment.hold_hours * self.charge_efficiency)
         return max(-filling_kw, -_TOP_UP_AT * self.charge_kw, self.range_kw(moment.held)[0])
+
+    def _drain_kw(self, inputs: Inputs) -> Floats:
+        """None is planned in a first step in which it could not be made up for."""
+        drain_kw = np.full(inputs.steps, self.standby_kw)
+        drain_kw[0] *= self.key("charge_kw") not in inputs.idle_at_first
+        return drain_kw
+
+    def _team(self, units: Sequence[Asset]) -> list["Battery"]:
+        return [unit for unit in units if isinstance(unit, Battery)]
+
+    def _charging_off_grid(self, units: Sequence[Asset]) -> list["Battery"]:
+        return [each for each in self._team(units) if not each.grid_charging]
+
+    @property
+    def _taper_kwh(self) -> float:
+        return self.taper * self.capacity_kwh
 
     @property
     def _conversion(self) -> Conversion:

@@ -13,7 +13,7 @@ class Pv(Controlled, Valued):
 
     kind, order, several, noun = "pv", 30, True, "PV array"
     columns, flows = ("pv_kw",), ("pv_kw", "")
-    doing, takes_a_limit = ("curtailing PV", ""), True
+    doing, takes_a_limit, is_dc = ("curtailing PV", ""), True, True
 
     curtailment_per_kwh: NonNegative = 0.0
 

@@ -31,6 +31,13 @@ class Conversion(NamedTuple):
     wear_per_kwh: float = 0.0
 
 
+class Taper(NamedTuple):
+    """Near full, a store takes in at most this share of its room in each step."""
+
+    full_kwh: float
+    share: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class ValueCurves:
     levels_kwh: Floats
@@ -58,6 +65,7 @@ def work_backwards(
     band_kwh: tuple[float, float],
     end_value: float,
     retention: Floats | None = None,
+    taper: Taper | None = None,
 ) -> ValueCurves:
     """Stochastic dynamic programming on the marginal value, from the last step to the first."""
     (floor, ceiling), (steps, trajectories, _) = band_kwh, merit_order.stored_kwh.shape
@@ -85,11 +93,33 @@ def work_backwards(
         np.minimum(np.maximum(reached, least[step], out=reached), most[step], out=reached)
         sums = shares[step] @ reached
         before = sums[:, 0, :-1] + sums[:, 1, 1:] - overlap[step]
+        if taper:
+            before = _tapered(before, values, merit_order, band_kwh, taper, step)
         if retention is not None and retention[step] < 1:
             before = before @ _leaking(float(retention[step]))
         mean = per_kwh[step - 1] = evenly @ before
         values[:] = before + float(pull[step]) * (mean - before)
     return ValueCurves(np.linspace(floor, ceiling, CELLS + 1), per_kwh)
+
+
+def _tapered(
+    before: Floats,
+    after: Floats,
+    merit_order: MeritOrder,
+    band_kwh: tuple[float, float],
+    taper: Taper,
+    step: int,
+) -> Floats:
+    """Where the taper holds charging back, one more kWh partly stays, and partly saves charging."""
+    (floor, ceiling), share = band_kwh, taper.share.item(step)
+    width_kwh = max(ceiling - floor, 1e-9) / CELLS
+    levels_kwh = floor + (np.arange(CELLS) + 0.5) * width_kwh
+    most_kwh = (taper.full_kwh - levels_kwh) * share
+    cell = ((levels_kwh + most_kwh - floor) / width_kwh).astype(np.intp)
+    worth = after[:, cell.clip(0, CELLS - 1)]
+    segment = (merit_order.stored_kwh[step][:, :, None] <= most_kwh).sum(axis=1)
+    price = np.take_along_axis(merit_order.per_kwh[step], segment, axis=1)
+    return np.where((worth > price) & (cell < CELLS), worth + share * (price - worth), before)
 
 
 @lru_cache(maxsize=64)

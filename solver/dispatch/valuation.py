@@ -59,6 +59,10 @@ class Valued(Asset):
         """What it can give to a bus in place of its schedule."""
         return None
 
+    def scheduled_kw(self, schedule: Schedule, bus: Commodity) -> Floats:
+        """What a schedule has it give to a bus of which it is a source."""
+        return self.power_in(schedule)
+
     def solar_supply(self, valuation: "Valuation") -> tuple[Floats, Floats] | None:
         """Its heat by step and trajectory, and by step how that falls as the tank fills."""
         return None
@@ -171,7 +175,7 @@ class Valuation:
         sources = []
         for unit in self.site.all(Valued):
             if unit is not without and (source := unit.source(self, commodity)):
-                given_kw = given_kw - unit.power_in(schedule)
+                given_kw = given_kw - unit.scheduled_kw(schedule, commodity)
                 sources.append(self._passing(unit, source, without))
             elif unit.unit in self.curves and commodity == Commodity.POWER:
                 if leeway := unit.leeway(self):

@@ -89,7 +89,7 @@ class Grid(Connection):
     standing_per_day: NonNegative = 0.0
 
     def limits_kw(self, inputs: Inputs) -> tuple[Factor, Factor]:
-        import_kw, export_kw = (inputs.own.get(key) for key in LIMITS)
+        import_kw, export_kw = map(inputs.own.get, LIMITS)
         return (
             self.most_import_kw if import_kw is None else import_kw.clip(0, self.most_import_kw),
             self.most_export_kw if export_kw is None else export_kw.clip(0, self.most_export_kw),
@@ -125,7 +125,8 @@ class Grid(Connection):
         if self.import_limit_kw is not None or "import_limit_kw" in inputs.own:
             unserved = model.variable("unserved_kw", upper=model.may_go_short_kw)
             model.power_kw += unserved
-            model.pay(unserved * model.unserved.per_kwh * inputs.hours)
+            per_kwh = model.unserved.power_factor * model.unserved.per_kwh
+            model.pay(unserved * per_kwh * inputs.hours)
             drawn.append(unserved)  # Nothing sheds load, so the meter counts that too.
         if peak := self.peak_charge(inputs):
             peak.constrain(model, drawn)
@@ -139,7 +140,8 @@ class Grid(Connection):
         replay.within("unserved demand", unserved, 0, replay.may_go_short_kw)
         replay.power_kw += bought - sold + unserved
         self.price(replay)
-        replay.go_short(unserved, "demand is unserved at the import limit")
+        factor = replay.unserved.power_factor
+        replay.go_short(unserved, "demand is unserved at the import limit", factor)
 
     def price(self, replay: Replay) -> None:
         super().price(replay)

@@ -12,7 +12,7 @@ from solver.inputs import Commodity, Floats, Inputs
 from solver.schedule import Schedule, by_kind
 from solver.site.asset import KINDS, Asset, Store, Worth
 from solver.site.bottleneck import Bottleneck
-from solver.site.connections import Connection, Grid, HeatNetwork
+from solver.site.connections import LIMITS, Connection, Grid, HeatNetwork
 from solver.state import SiteState
 
 Kind = TypeVar("Kind")
@@ -70,8 +70,9 @@ class Site:
 
     def narrowed(self, present: Mapping[str, float]) -> "Site":
         """With the grid's limits as they are among the present values of its series."""
-        grid = self.grid.narrowed(present)
-        return self if grid is self.grid else Site(self.name, self.units, grid=grid)
+        if present.keys().isdisjoint(LIMITS):
+            return self
+        return Site(self.name, self.units, grid=self.grid.narrowed(present))
 
     @property
     def heat(self) -> HeatNetwork | None:

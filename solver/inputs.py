@@ -76,12 +76,16 @@ class Inputs:
     """Powers of the schedule that are 0 in the first step, as their device is out of reach."""
     own: Mapping[str, Floats] = field(default_factory=dict)
     """The series that have no field, such as those of a unit with a name, by their keys."""
+    start_s: float = 0.0
+    """When the first step begins, in seconds since 1970."""
 
     @classmethod
-    def of(cls, hours: Floats, series: Mapping[str, Floats], state: SiteState) -> "Inputs":
+    def of(
+        cls, hours: Floats, series: Mapping[str, Floats], state: SiteState, start_s: float = 0.0
+    ) -> "Inputs":
         """From series by their keys. Without any of the sun's, there is no sun."""
         dark = dict.fromkeys(("irradiance_w_m2", "pv_available_kw"), 0 * hours)
-        return cls(hours, state=state, **_by_field(dark | dict(series), {}))
+        return cls(hours, state=state, start_s=start_s, **_by_field(dark | dict(series), {}))
 
     def __post_init__(self) -> None:
         # CBC drops a constraint that holds a NaN and still reports an optimum.
@@ -117,7 +121,8 @@ class Inputs:
     def part(self, first: int, end: int) -> "Inputs":
         series = {name: values[first:end] for name, values in self.series.items()}
         peers = {key: each.over(len(series["hours"]), first) for key, each in self.peers.items()}
-        return replace(self, peers=peers, **_by_field(series, {}))
+        start_s = self.start_s + 3600 * float(self.hours[:first].sum())
+        return replace(self, peers=peers, start_s=start_s, **_by_field(series, {}))
 
     @property
     def begins_h(self) -> Floats:

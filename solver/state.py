@@ -22,6 +22,11 @@ class UnitState:
     def is_tripped(self) -> bool:
         return False
 
+    @property
+    def condition(self) -> str:
+        """A word for anything unusual. A change of it calls for a new plan."""
+        return "tripped" if self.is_tripped else ""
+
     def aged(self, time: timedelta) -> Self:
         """As if the unit had been running, or standing, for that much longer."""
         return self
@@ -65,6 +70,10 @@ class SiteState:
     @property
     def tripped(self) -> list[str]:
         return [unit for unit, state in self.units.items() if state.is_tripped]
+
+    @property
+    def unusual(self) -> dict[str, str]:
+        return {unit: word for unit, state in self.units.items() if (word := state.condition)}
 
     def aged(self, time: timedelta) -> "SiteState":
         return SiteState({unit: state.aged(time) for unit, state in self.units.items()})

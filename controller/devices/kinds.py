@@ -2,13 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import fields
 
 from controller.devices.battery import BatteryDevice, BatteryTable
 from controller.devices.boiler import BoilerDevice, BoilerTable
 from controller.devices.collector import CollectorTable, TankTable, WeatherDevice
 from controller.devices.device import Device
+from controller.devices.heat_pump import HeatPumpDevice, HeatPumpTable
 from controller.devices.heat_source import HeatSourceDevice, HeatSourceTable
 from controller.devices.hot_water import HotWaterDevice, HotWaterTable
+from controller.devices.inverter import InverterTable
+from controller.devices.load import LoadDevice, LoadTable
 from controller.devices.meters import HeatMeterDevice, HeatTable, MeterDevice
 from controller.devices.orc import OrcDevice, OrcTable
 from controller.devices.phase_change import PhaseChangeDevice, PhaseChangeTable
@@ -26,9 +30,12 @@ TABLES: list[type[UnitTable]] = [
     OrcTable,
     PvTable,
     BatteryTable,
+    InverterTable,
     HotWaterTable,
     PhaseChangeTable,
     WaterHeaterTable,
+    LoadTable,
+    HeatPumpTable,
     BoilerTable,
     HeatTable,
 ]
@@ -42,10 +49,17 @@ DEVICES: list[type[Device]] = [
     PhaseChangeDevice,
     WaterHeaterDevice,
     SolarHeatDevice,
+    HeatPumpDevice,
     BoilerDevice,
     HotWaterDevice,
     HeatMeterDevice,
+    LoadDevice,
 ]
+
+FLAGS = frozenset(
+    each.name for kind in DEVICES for each in fields(kind.reading) if each.type == bool | None
+)
+"""The fields of readings that are true or false."""
 
 
 def devices_of(site: Site, *, unread: bool = False) -> tuple[Device, ...]:

@@ -1,8 +1,9 @@
 """What a simulated site needs from each of its devices."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
+from math import inf
 from typing import Any, ClassVar, NamedTuple
 
 from controller.devices.device import Device, Reading
@@ -30,6 +31,8 @@ class Setting(NamedTuple):
     loop: SolarLoop
     earlier: Sequence["Part"]
     """The parts that get the loop's heat before it does."""
+    time_s: Callable[[], float]
+    """The time since 1970 that the physics has reached, or is advancing to."""
 
 
 class Part:
@@ -38,6 +41,10 @@ class Part:
     rating: Rating | None = None
     dead_time = timedelta()
     """From a setpoint until it takes effect."""
+    passage_kw = (-inf, inf)
+    """What an inverter that it is behind lets it do."""
+    is_leased = False
+    """Whether its setpoint is known to be a controller's, and not its safe state."""
     unmapped: ClassVar[dict[str, object]] = {}
     """For a device that is only read: its table in a site that is made up to fit a map."""
 
@@ -55,6 +62,10 @@ class Part:
     def flow(self, ambient: Ambient) -> Flow:
         """At this instant."""
         raise NotImplementedError
+
+    def unhindered_kw(self, hours: float, ambient: Ambient) -> float:
+        """The mean power that it would have for that long."""
+        return self.flow(ambient).power_kw
 
     def advance(self, hours: float, ambient: Ambient) -> Flow:
         """Let time pass, and return the mean."""

@@ -15,11 +15,12 @@ from simulators.faults.faults import FaultKind, Faults
 from simulators.plant.assembly import assemble
 from simulators.plant.battery import SimulatedBattery
 from simulators.plant.drives import Drives
+from simulators.plant.inverter import inverters_of
 from simulators.plant.orc import SimulatedOrc
 from simulators.plant.part import Flow
 from simulators.plant.registers import registers_of
 from simulators.plant.sensors import Sensors
-from simulators.plant.surroundings import Ambient, Surroundings
+from simulators.plant.surroundings import INSTANT_H, Ambient, Surroundings
 from solver.assets import Tank
 from solver.assets.orc.condenser import Condenser
 from solver.inputs import qualified
@@ -48,7 +49,11 @@ class SimulatedSite:
         real: Collection[Device] = (),
     ) -> None:
         """`real` are the devices that are left to a subclass."""
-        self.member, (self.loop, parts) = member, assemble(member)
+        self._reached = clock.now()
+        self.member, (self.loop, parts) = (
+            member,
+            assemble(member, lambda: self._reached.timestamp()),
+        )
         self.parts = {device: part for device, part in parts.items() if device not in real}
         self.orc = next((p for p in parts.values() if isinstance(p, SimulatedOrc)), None)
         self.battery = next((p for p in parts.values() if isinstance(p, SimulatedBattery)), None)
@@ -57,6 +62,7 @@ class SimulatedSite:
         self.ratings = {device: part.rating for device, part in self.parts.items() if part.rating}
         self.faults = Faults(self.devices, real, clock)
         self.counters, self.heat_counters = Counters(), Counters()
+        self._inverters = inverters_of(member.site, self.parts)
         self._sensors = Sensors(member, self.faults)
         self._drives = Drives(self.parts, self.faults)
         simulated = [device for device in self.devices if device not in real]
@@ -142,6 +148,7 @@ class SimulatedSite:
         return min([self._drives.next_s, *(r.next_s(now_s) for r in self._registers.values())])
 
     def _advance_to(self, time_s: float, time: datetime) -> None:
+        self._reached = time
         if (seconds := time_s - self._advanced_s) > 0:
             self._advanced_s = time_s
             self._advance(seconds / 3600, self._ambient(time.timestamp() - seconds / 2))
@@ -150,6 +157,7 @@ class SimulatedSite:
         for part in self.parts.values():
             part.before_time_passes()
         self.loop.fill(hours, ambient)
+        self._clip(hours, ambient)
         short = self._short([part.advance(hours, ambient) for part in self.parts.values()], ambient)
         for part in self.parts.values():
             part.settle()
@@ -159,7 +167,12 @@ class SimulatedSite:
         self.counters.count(short.power_kw * hours)
         self.heat_counters.count(short.heat_kw * hours)
 
+    def _clip(self, hours: float, ambient: Ambient) -> None:
+        for inverter in self._inverters:
+            inverter.clip(hours, ambient)
+
     def _through_meters(self, ambient: Ambient) -> Flow:
+        self._clip(INSTANT_H, ambient)
         return self._short([part.flow(ambient) for part in self.parts.values()], ambient)
 
     def _short(self, flows: list[Flow], ambient: Ambient) -> Flow:
@@ -189,8 +202,10 @@ class SimulatedSite:
             return WeatherReading(now, ambient.irradiance_w_m2, ambient.air_c)
         if not (part := self.parts[device]).answers(ambient):
             return None
+        self._clip(INSTANT_H, ambient)
         reading = self._drives.claimed(device, part.reading(now, ambient))
         return replace(reading, unit=device.unit) if device.unit else reading
 
     async def _apply(self, device: Device, power_kw: float, lease_s: float | None) -> None:
         self.set_power(device, power_kw)
+        self.parts[device].is_leased = lease_s is not None

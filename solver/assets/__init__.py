@@ -3,8 +3,11 @@
 from solver.assets.battery import Battery
 from solver.assets.boiler import Boiler
 from solver.assets.collector import Collector
+from solver.assets.heat_pump import HeatPump
 from solver.assets.heat_source import HeatSource
 from solver.assets.hot_water import HotWater
+from solver.assets.inverter import Inverter
+from solver.assets.load import Load
 from solver.assets.orc import Condenser, Orc
 from solver.assets.phase_change import PhaseChange
 from solver.assets.pv import Pv
@@ -21,8 +24,11 @@ __all__ = [
     "Condenser",
     "Grid",
     "HeatNetwork",
+    "HeatPump",
     "HeatSource",
     "HotWater",
+    "Inverter",
+    "Load",
     "Orc",
     "PhaseChange",
     "Pv",

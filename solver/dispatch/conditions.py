@@ -1,6 +1,6 @@
 """What dispatch is given."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from math import inf
 
@@ -48,6 +48,10 @@ class Conditions:
     """By unit. One that is left out does as it is told, at once."""
     stays_past_import_limit: bool = False
     """For longer than the last setpoints can explain."""
+    unreported: Collection[str] = ()
+    """The units that follow the weather, and do not say how much more they could give."""
+    time_s: float = 0.0
+    """Since 1970."""
 
     def value(self, key: str) -> float:
         """The present value of any series. One that is not measured is 0."""

@@ -13,7 +13,7 @@ import numpy as np
 from solver.dispatch.commitment import RunValues
 from solver.dispatch.conditions import Conditions
 from solver.dispatch.curves import Conversion, ValueCurves
-from solver.dispatch.merit_order import Block, Offer
+from solver.dispatch.merit_order import Block, Offer, Supply
 from solver.dispatch.meter import Meter
 from solver.inputs import Commodity, Floats, Inputs
 from solver.schedule import Schedule
@@ -90,6 +90,8 @@ class Moment:
     notes: list[str] = field(default_factory=list)
     """For the reason that operators are given."""
     net_kw: dict[str, float] = field(default_factory=dict)
+    heat_supply: Supply | None = None
+    """For a unit that `serves_heat`: what the rest of the heat bus gives, and at what prices."""
 
     @cached_property
     def held(self) -> "Moment":
@@ -214,6 +216,8 @@ class Controlled(Dispatched):
     """It is slow, and may have a minimum load, so the others cover its moves."""
     takes_a_limit: ClassVar[bool] = False
     """It gives what the weather allows, up to its setpoint. `doing` is for holding it back."""
+    serves_heat: ClassVar[bool] = False
+    """It takes power only to make heat, so it is dispatched at the heat bus's prices."""
     moves_together: ClassVar[bool] = False
     """Of several, none gives while another takes."""
 

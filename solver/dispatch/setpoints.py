@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from solver.dispatch.conditions import Conditions
 from solver.dispatch.limits import NEGLIGIBLE_KW, Allocation, allocate
-from solver.dispatch.merit_order import Offer
+from solver.dispatch.merit_order import Offer, Supply
 from solver.dispatch.meter import Meter
 from solver.dispatch.moment import Controlled, Dispatched, Guide, Moment, Rank
 from solver.dispatch.policy import Policy
@@ -15,6 +15,7 @@ from solver.parameters import LARGEST
 from solver.site.connections import HeatNetwork, HeatState
 from solver.site.site import Site
 
+_ANY_HEAT_KW = LARGEST / 100
 _AT_THE_METER = {
     Commodity.POWER: ("importing", "exporting"),
     Commodity.HEAT: ("importing heat", "exporting heat"),
@@ -69,6 +70,8 @@ def _heat_meter(network: HeatNetwork, moment: Moment, guide: Guide) -> Meter:
 
 
 def _dispatch(moment: Moment, guide: Guide | None, grid: Meter, heat: Meter | None) -> Setpoints:
+    if heat and any(unit.serves_heat for unit in moment.site.all(Controlled)):
+        moment = replace(moment, heat_supply=_heat_supply(moment, guide, grid, heat))
     doing = _balance(Commodity.POWER, grid, moment, guide) or "idle"
     if abs(grid.peers_kw) > 1e-3:
         way = "supply" if grid.peers_kw > 0 else "take"
@@ -80,6 +83,23 @@ def _dispatch(moment: Moment, guide: Guide | None, grid: Meter, heat: Meter | No
     return Setpoints(
         {unit.unit: moment.told_kw.get(unit.unit, 0.0) for unit in units}, reason, moment.net_kw
     )
+
+
+def _heat_supply(moment: Moment, guide: Guide | None, grid: Meter, heat: Meter) -> Supply:
+    """Without the units that serve heat. It depends on the others' power, so that is tried out."""
+    trial = replace(moment, offers={}, told_kw={}, notes=[], net_kw={})
+    _balance(Commodity.POWER, grid, trial, guide)
+    units = trial.site.all(Controlled)
+    trial.told_kw.update((unit.unit, 0.0) for unit in units if unit.serves_heat)
+    offers = []
+    for unit in (each for each in units if each.bus == Commodity.HEAT):
+        offer = unit.offer(trial, guide) if guide else unit.offer_by_rule(trial)
+        if (asked_kw := trial.now.overrides_kw.get(unit.unit)) is not None:
+            offer = Offer(min(max(asked_kw, offer.lowest_kw), offer.highest_kw))
+        doubt = trial.now.obedience.get(unit.unit)
+        offers.append(offer.within(doubt.least_kw, doubt.most_kw) if doubt else offer)
+    unasked_kw = sum(unit.unasked_kw(trial, Commodity.HEAT) for unit in trial.site.all(Dispatched))
+    return heat.supply(offers, trial.now.heat_demand_kw - unasked_kw, _ANY_HEAT_KW)
 
 
 def _balance(bus: Commodity, meter: Meter, moment: Moment, guide: Guide | None) -> str:

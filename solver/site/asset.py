@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar, NamedTuple, Self, TypeAlias
 
@@ -26,6 +27,8 @@ class Penalty:
 
     def __init__(self, inputs: Inputs) -> None:
         self.per_kwh = inputs.unserved_per_kwh
+        self.inputs, self.power_factor = inputs, 1.0
+        """Unserved electric demand costs that many times more."""
         self.solar_per_kwh = 0.0
         """The end value of the heat in the solar loop."""
         for prices in (inputs.heat_buy_per_kwh, inputs.heat_sell_per_kwh):
@@ -42,7 +45,7 @@ class Worth:
 
     def __init__(self, inputs: Inputs) -> None:
         self.power, self.heat = (inputs.resting_per_kwh(commodity) for commodity in Commodity)
-        self.solar = 0.0
+        self.inputs, self.solar = inputs, 0.0
         self.has_heat_bus = inputs.heat_demand_kw is not None
 
 
@@ -65,6 +68,14 @@ class SiteModel(Program):
         self.flows_of = defaultdict[str, list[tuple[Variable, Variable]]](list)
         """By kind, what the units so far take and give, for a rule that ties them together."""
         self.may_go_short_kw: Floats = np.maximum(inputs.demand_kw, 0)
+        self.units: Sequence[Asset] = ()
+        self.built: dict[str, Variable] = {}
+        """By unit whose size is being chosen, the share of its largest size that is built."""
+
+    def power_of(self, unit: "Asset") -> Expression:
+        """Into its bus."""
+        given, taken = (self.variables.get(unit.key(each), Expression()) for each in unit.flows)
+        return given - taken
 
 
 class RejectedPlanError(Exception):
@@ -77,6 +88,7 @@ class Replay:
     def __init__(self, inputs: Inputs, schedule: Schedule) -> None:
         self.inputs = inputs
         self.schedule = schedule
+        self.units: Sequence[Asset] = ()
         self.unserved = Penalty(inputs)
         self.power_kw = -inputs.demand_kw
         self.solar_kw, self.heat_kw, self.rejected_kw = np.zeros((3, inputs.steps))
@@ -97,9 +109,9 @@ class Replay:
         """The sum over the steps of a rate times each step's hours."""
         return float(self.inputs.hours @ power_kw)
 
-    def go_short(self, short_kw: Floats, what: str) -> None:
+    def go_short(self, short_kw: Floats, what: str, factor: float = 1.0) -> None:
         if (short_kwh := self.energy(short_kw)) > 0:
-            self.penalty += self.unserved.per_kwh * short_kwh
+            self.penalty += factor * self.unserved.per_kwh * short_kwh
             self.flags += [f"{short_kwh:.4g} kWh of {what}"] * (short_kwh > 1e-6)
 
     def within(self, what: str, values: Floats, lower: Factor, upper: Factor) -> None:
@@ -165,10 +177,14 @@ class Asset(Named):
     """The columns of what it gives to its bus, and of what it takes."""
     level: ClassVar[str] = ""
     """The column, and the field of its state, that says how much it holds."""
+    missed: ClassVar[str] = ""
+    """The column of the power that it should have taken, and did not get in time."""
     in_advance: ClassVar[tuple[str, ...]] = ()
     """The columns that a two-stage plan fixes before it knows what happens."""
     state_type: ClassVar[type[UnitState] | None] = None
     size: ClassVar[Sizable | None] = None
+    is_dc: ClassVar[bool] = False
+    """Whether it runs on direct current, and so can share an inverter."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **_: object) -> None:
@@ -183,6 +199,18 @@ class Asset(Named):
     @abstractmethod
     def replay(self, replay: Replay) -> None:
         """Check the asset's part of a schedule without the solver, and join the balances."""
+
+    def tie(self, model: SiteModel) -> None:
+        """Add the constraints that need all the site's units to have joined."""
+
+    @property
+    def upkeep_kw(self) -> float:
+        """What it must take only to stay as it is."""
+        return 0.0
+
+    def bars_export(self, schedule: Schedule) -> np.ndarray | bool:
+        """In which steps the site may export nothing, given what this unit does."""
+        return False
 
     def raise_penalty(self, penalty: Penalty) -> None:
         """Make unserved demand dearer than serving it from this asset."""
@@ -204,6 +232,10 @@ class Asset(Named):
 
     def for_sizing(self, *, is_candidate: bool) -> Self:
         """A version with no integers, whose limits grow in step with its size."""
+        return self
+
+    def in_zone(self, zone: str) -> Self:
+        """With its times of day on that zone's wall clock."""
         return self
 
     def when_empty(self) -> UnitState | None:

@@ -137,6 +137,9 @@ class Telemetry:
             for device in self._tank_readers:
                 problems.setdefault(device, f"tank_kwh: no {device.kind} reports it")
                 readings.pop(device, None)
+        for device in [d for d in readings if d.serves_heat and HEAT_METER not in readings]:
+            problems[device] = "it is left to its thermostat, since the heat meter is not read"
+            del readings[device]
         return readings, problems
 
     def _last_known(self, lost: set[Device], now: datetime) -> dict[Device, Reading]:

@@ -39,6 +39,11 @@ class Reading:
         """What the device says that it can be told now."""
         return -inf, inf
 
+    @property
+    def heat_per_kw(self) -> float:
+        """How far its `heat_kw` moves with each kW of its setpoint, if it is made to."""
+        return 0.0
+
     def into_kw(self, bus: Commodity) -> float:
         return 0.0
 
@@ -147,6 +152,8 @@ class Device(str):
     """Whether the site is run without its unit while the device is lost."""
     directions: ClassVar[Literal["gives", "takes", "both", "gives, may take"]] = "gives"
     """Which of `max_kw` and `charge_kw` its table in a gateway's map has."""
+    runs_unless_told: ClassVar[bool] = False
+    """Whether its safe state is to be allowed all the power that it can take."""
     has_min_load: ClassVar[bool] = True
     traces: ClassVar[tuple[Trace, ...]] = ()
 
@@ -157,6 +164,7 @@ class Device(str):
     is_controlled: ClassVar[bool]
     takes_a_limit: ClassVar[bool]
     is_machine: ClassVar[bool]
+    serves_heat: ClassVar[bool]
 
     def __init_subclass__(cls) -> None:
         """The last few follow from its reading and its asset."""
@@ -167,6 +175,7 @@ class Device(str):
         cls.is_controlled = issubclass(cls.asset, Controlled)
         cls.takes_a_limit = issubclass(cls.asset, Controlled) and cls.asset.takes_a_limit
         cls.is_machine = issubclass(cls.asset, Controlled) and cls.asset.is_machine
+        cls.serves_heat = issubclass(cls.asset, Controlled) and cls.asset.serves_heat
 
     def __new__(cls, name: str = "") -> Self:
         return super().__new__(cls, name or cls.kind)

@@ -62,10 +62,16 @@ class HeatTable(HeatNetwork, UnitTable):
     def check(self, beside: Sequence[UnitTable]) -> None:
         if self.peers_only:
             raise ValueError("heat.peers_only: unknown key; leave out buy_per_kwh instead")
-        if self.demand_kw and self.buy_per_kwh is None and not first(BoilerTable, beside):
-            raise ValueError("heat demand needs a backup: add heat.buy_per_kwh, or a boiler")
+        if self.demand_kw and not (self._has_a_backup(beside) or self.is_cut_off(beside)):
+            raise ValueError(
+                "heat demand needs a backup: add heat.buy_per_kwh, or a boiler or a heat pump"
+            )
         if self.return_c is not None and (self.supply_c is None or self.supply_c <= self.return_c):
             raise ValueError("heat.return_c needs a supply_c that is higher")
+
+    def is_cut_off(self, beside: Sequence[UnitTable]) -> bool:
+        """Whether its own units must make all its heat. What they cannot is unserved."""
+        return not self._has_a_backup(beside) and any(t.meets_heat_demand for t in beside)
 
     def units(self, beside: Sequence[UnitTable]) -> list[Asset]:
         """With what feeds it. Without district heat, a boiler stands in for that."""
@@ -74,6 +80,8 @@ class HeatTable(HeatNetwork, UnitTable):
             units.append(Boiler(**dict(boiler), is_backup=self.buy_per_kwh is None))
             if self.buy_per_kwh is None:
                 network = network.model_copy(update={"import_limit_kw": boiler.max_kw})
+        elif self.is_cut_off(beside):
+            network = network.model_copy(update={"import_limit_kw": 0.0})
         elif self.buy_per_kwh is None:
             network = network.model_copy(update={"peers_only": True})
         return [*units, network]
@@ -82,11 +90,15 @@ class HeatTable(HeatNetwork, UnitTable):
         """With neither a tariff nor a boiler, the buying price is left open."""
         buy, boiler = self.buy_per_kwh, first(BoilerTable, beside)
         buy = boiler.gas_per_kwh / boiler.efficiency if buy is None and boiler else buy
+        buy = 0.0 if self.is_cut_off(beside) else buy
         return [
             Wanted("heat_demand_kw", "demand_kw", self.demand_kw, POWER),
             Wanted("heat_buy_per_kwh", "buy_per_kwh", buy, PRICE),
             Wanted("heat_sell_per_kwh", "sell_per_kwh", self.sell_per_kwh, PRICE),
         ]
+
+    def _has_a_backup(self, beside: Sequence[UnitTable]) -> bool:
+        return self.buy_per_kwh is not None or first(BoilerTable, beside) is not None
 
     def _condenser(self, beside: Sequence[UnitTable]) -> list[Asset]:
         """Without `return_c`, it must be as hot as the supply to be of any use."""

@@ -1,7 +1,7 @@
 """What the tables of a site's equipment have in common: parameters, series and an initial state."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, NamedTuple, Self, TypeVar
+from typing import Annotated, ClassVar, NamedTuple, Self, TypeVar
 
 from pydantic import AfterValidator, model_validator
 
@@ -31,6 +31,9 @@ class Wanted(NamedTuple):
 
 class UnitTable(Named):
     """`beside` are all the tables of the same site. Methods may raise `ValueError`."""
+
+    meets_heat_demand: ClassVar[bool] = False
+    """Whether a site that has it needs neither a boiler nor district heat."""
 
     def check(self, beside: Sequence["UnitTable"]) -> None:
         """That it fits with the others."""

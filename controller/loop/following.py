@@ -24,6 +24,8 @@ class Following:
         self.alarms: list[Alarm] = []
         self._responses, self._patience, self._distrust_for = responses, patience, distrust_for
         self._distrusted: dict[Device, tuple[datetime, Alarm]] = {}
+        self._answerable_s: dict[Device, float] = {}
+        """From when on a reading can show this controller's lease, and not the safe state."""
         self._signs = sign_checks(responses)
         self._stuck = {device: _StuckCheck() for device in responses}
 
@@ -44,7 +46,8 @@ class Following:
         self.alarms, now = [], snapshot.conditions
         # The blind time has passed before a device counts as astray at all.
         patience_s = max(self._patience.total_seconds() - blind_s, 1e-3)
-        usable = snapshot.usable
+        usable, shows_s = snapshot.usable, snapshot.time.timestamp() + blind_s
+        self._answerable_s = {d: min(self._answerable_s.get(d, shows_s), shows_s) for d in held}
         for device in held:
             if now and device in usable:
                 self._check_power(device, snapshot, now, patience_s)
@@ -67,7 +70,10 @@ class Following:
         told_kw = power_kw - response.offset_kw
         least_kw, most_kw = device.excused_kw(told_kw, snapshot.moment(in_hours(self._patience)))
         excused = least_kw - tolerance_kw(told_kw) <= power_kw <= most_kw + tolerance_kw(told_kw)
-        waited_s = snapshot.readings[device].time.timestamp() - response.astray_since_s
+        since_s = response.astray_since_s
+        if device.runs_unless_told:  # In its safe state it takes less than it is allowed.
+            since_s = max(since_s, self._answerable_s[device])
+        waited_s = snapshot.readings[device].time.timestamp() - since_s
         if waited_s >= patience_s and not excused:
             detail = f"{device}: told {told_kw:.2f} kW, but measures {power_kw:.2f} kW"
             self.alarms.append(Alarm(AlarmKind.NOT_FOLLOWING, detail))

@@ -1,12 +1,16 @@
 """Puts a member's simulated devices together."""
 
+from collections.abc import Callable
+
 from controller.devices.device import Device
 from controller.devices.kinds import devices_of
 from controller.inputs.scenario import Member
 from simulators.plant.battery import SimulatedBattery
 from simulators.plant.boiler import SimulatedBoiler
+from simulators.plant.heat_pump import SimulatedHeatPump
 from simulators.plant.heat_source import SimulatedHeatSource
 from simulators.plant.hot_water import SimulatedHotWater
+from simulators.plant.load import SimulatedLoad
 from simulators.plant.orc import SimulatedOrc, machines_of
 from simulators.plant.part import Part, Setting
 from simulators.plant.phase_change import SimulatedPhaseChange
@@ -24,16 +28,18 @@ PARTS: dict[str, type[Part]] = {
     "pv": SimulatedPv,
     "phase_change": SimulatedPhaseChange,
     "water_heater": SimulatedWaterHeater,
+    "heat_pump": SimulatedHeatPump,
     "boiler": SimulatedBoiler,
+    "load": SimulatedLoad,
 }
 """By kind, in the order in which they get the solar loop's heat."""
 
 
-def assemble(member: Member) -> tuple[SolarLoop, dict[Device, Part]]:
+def assemble(member: Member, time_s: Callable[[], float]) -> tuple[SolarLoop, dict[Device, Part]]:
     hot_c = max((machine.hot_c for machine in machines_of(member).values()), default=0.0)
     loop, parts = solar_loop(member, hot_c), dict[Device, Part]()
     devices = devices_of(member.site, unread=True)
     for kind, part in PARTS.items():
         for device in (each for each in devices if each.kind == kind):
-            parts[device] = part(device, Setting(member, loop, list(parts.values())))
+            parts[device] = part(device, Setting(member, loop, list(parts.values()), time_s))
     return loop, parts

@@ -51,6 +51,6 @@ def _made_up(plant_map: PlantMap) -> Scenario:
             site[device.kind] = PARTS[device.kind].unmapped
     site["demand_kw"] = most_kw[Commodity.POWER] / 2 or 1.0
     if most_kw[Commodity.HEAT] or HEAT_METER in kinds:
-        site["heat"] = {"buy_per_kwh": 0.1, "demand_kw": most_kw[Commodity.HEAT] / 2}
+        site.setdefault("heat", {"buy_per_kwh": 0.1, "demand_kw": most_kw[Commodity.HEAT] / 2})
     document = {"horizon": {"steps": 1}, "grid": {"buy_per_kwh": 0, "sell_per_kwh": 0}}
     return scenario_of(plant_map.path, ScenarioTables.model_validate(document | {"sites": [site]}))

@@ -33,6 +33,14 @@ def test_it_can_be_a_sites_only_heat_and_then_saves_nothing_by_itself(tmp_path):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize(("cost", "built_kw"), [(1000, 2), (50_000, 0)])
+def test_it_is_sized_for_the_demand_if_it_pays(tmp_path, cost, built_kw):
+    site = house(boiler=BOILER, invest={"heat_pump": {"cost": cost, "years": 15}})
+    sized = invoke_json("sorc", "size", write_scenario(tmp_path, site), "--days", 2)
+    assert sum(asset["size"] for asset in sized["assets"]) == approx(built_kw, abs=1e-3)
+
+
+@pytest.mark.long
 def test_its_spare_heat_is_sold_to_a_neighbour_who_burns_gas(tmp_path):
     laundry = {"name": "laundry", "heat": {"demand_kw": 20}, "boiler": BOILER}
     path = write_scenario(tmp_path, house(), laundry, market={"mode": "coordinated"})

@@ -61,4 +61,7 @@ class Buses:
     ) -> Contribution:
         if device.is_controlled and device.buses[0] == bus:
             return self._responses[device].contribution(metered_s, self.blind_s)
+        if bus == Commodity.HEAT and (ratio := reading.heat_per_kw):
+            power = self._responses[device].contribution(metered_s, self.blind_s)
+            return power.as_heat(ratio, reading.into_kw(bus))
         return Contribution.uncontrolled(reading.into_kw(bus))

@@ -46,6 +46,13 @@ class Contribution(NamedTuple):
     def uncontrolled(cls, power_kw: float) -> "Contribution":
         return cls(power_kw, power_kw, power_kw, power_kw)
 
+    def as_heat(self, ratio: float, heat_kw: float) -> "Contribution":
+        """Of a device whose heat is about its power times a ratio. The rest of that is drift."""
+        rest_kw = heat_kw - ratio * self.measured_kw
+        least_kw, most_kw = sorted(ratio * kw + rest_kw for kw in (self.least_kw, self.most_kw))
+        drift_kw = ratio * self.drift_kw + rest_kw
+        return Contribution(heat_kw, least_kw, most_kw, drift_kw, self.has_arrived)
+
 
 class Response:
     """A device's power is taken to be one of its recent setpoints, plus an offset.

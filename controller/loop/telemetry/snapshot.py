@@ -62,6 +62,7 @@ def without(site: Site, lost: Collection[Device]) -> Site:
     gone = {device for device in lost if device.is_dispensable}
     if HEAT_METER in gone:
         gone |= {device for device in devices if device.buses[:1] == HEAT_METER.buses}
+        gone |= {device for device in devices if device.serves_heat}
     if tank_is_unread := bool(readers) and gone.issuperset(readers):
         gone |= {d for d in devices if d.is_controlled and "tank_kwh" in d.fields}
     units = {device.unit or device.asset.kind for device in gone}

@@ -7,13 +7,11 @@ import sys
 import threading
 import time
 import tomllib
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
 from controller.inputs.scenario import load_scenario
-from controller.inputs.series.series import Series
 from controller.runtime.errors import InputError
 from controller.service.running import run_controller, run_market
 from solver.inputs import Commodity
@@ -148,16 +146,12 @@ def test_a_missing_token_is_bad_input_only_where_it_is_needed(tmp_path, service)
         assert (result.exit_code, "set the variable NOT_SET" in result.output) == (2, True)
 
 
-@dataclass(frozen=True, eq=False)
-class Doubled(Series):
-    inner: Series
-
-    @property
-    def parts(self):
-        return (self.inner,)
-
-    def means(self, edges_s):
-        return 2 * self.inner.means(edges_s)
+def test_a_plan_fetches_a_feed_inside_a_sum(tmp_path, service):
+    service.reply = energy_charts()
+    buy = {"sum": [charts(service), {"daily": [0.05]}], "scale": 1.2}
+    path = write_scenario(tmp_path, {"name": "home", "demand_kw": 1}, grid={"buy_per_kwh": buy})
+    plan = invoke_json("sorc", "plan", path, "--start", "2024-03-01")
+    assert plan["cost"] == pytest.approx(1.2 * (0.406 + 0.2))
 
 
 @pytest.mark.long
@@ -170,7 +164,7 @@ async def test_the_controller_follows_a_feed_inside_another_series_through_an_ou
     service.reply = price_file(0.2)
     keys = {"url": service.url, "every": "1s", "token_env": "FEED_TOKEN", "licence": "ours"}
     grid = {"buy_per_kwh": keys | {"column": "buy"}, "sell_per_kwh": keys | {"column": "sell"}}
-    given = scenario(tmp_path, grid=grid).with_series(lambda _, series: Doubled(series))
+    given = scenario(tmp_path, grid={k: {"sum": [each], "scale": 2} for k, each in grid.items()})
     async with run_controller(given) as running:
         controller = running.controller
         version = await eventually(lambda: controller.sites["home"].forecasts.prices_version)

@@ -93,7 +93,7 @@ class Planner:
         if self.failure or self.latest is None:
             return waited >= _RETRY_AFTER
         then, now = self.latest.policy.inputs.state, snapshot.conditions.state
-        if self.latest.site != snapshot.planned_site or set(then.tripped) != set(now.tripped):
+        if self.latest.site != snapshot.planned_site or then.unusual != now.unusual:
             return True
         if self._read != snapshot.readings.keys():
             return True

@@ -9,6 +9,7 @@ from controller.loop.orders import Order
 from controller.loop.status import DeviceStatus, SiteStatus
 from controller.loop.telemetry.snapshot import Snapshot
 from solver.assets import Site
+from solver.site.asset import Asset
 
 _log = logging.getLogger(__name__)
 
@@ -24,12 +25,15 @@ def device_status(
     rating: Rating | None,
 ) -> DeviceStatus:
     reading = snapshot.readings.get(device)
+    level_kwh = device.level_kwh(site, reading) if reading else None
+    if level_kwh is None and device.asset.level and snapshot.conditions and reading:
+        level_kwh = device.unit_in(site, Asset).level_in(snapshot.conditions.state)
     return DeviceStatus(
         device,
         read_at=snapshot.time if device in snapshot.asleep else newest.time if newest else None,
         power_kw=getattr(reading, "power_kw", None),
         setpoint_kw=setpoint_kw,
-        level_kwh=device.level_kwh(site, reading) if reading else None,
+        level_kwh=level_kwh,
         override_until=override.until if override else None,
         corrections=corrections,
         rating=rating,

@@ -73,6 +73,14 @@ groups:
           summary: "Site {{ $labels.site }} stays past a limit of its connection."
           runbook_url: docs/runbook.md#sorcgridlimit
 
+      - alert: SorcDeadline
+        expr: sorc_alarms{kind="deadline"} > 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "A load of site {{ $labels.site }} will not get its energy in time."
+          runbook_url: docs/runbook.md#sorcdeadline
+
       - alert: SorcHunting
         expr: sorc_alarms{kind="hunting"} > 0
         for: 1m

@@ -17,7 +17,8 @@ from simulators.backtest.hindsight import with_hindsight
 from simulators.runs.lateness import Burst
 from simulators.runs.over_grpc import on_a_fast_clock
 from solver.assets import Battery, HotWater, Orc, Site, Tank
-from solver.site.asset import Store
+from solver.inputs import Floats
+from solver.site.asset import KINDS, Store
 from solver.site.connections import SubdividedGrid
 
 _SHORTEST_TICK = timedelta(minutes=5)
@@ -32,6 +33,8 @@ class Comparison:
     flows: Flows
     """Under the controller."""
     failed_plans: int
+    missed_kwh: Mapping[str, float]
+    """By policy, what deadlines were missed by."""
 
     @property
     def cost(self) -> dict[str, float]:
@@ -78,7 +81,12 @@ async def compare(
         for policy, run in runs.items()
     }
     grid_only = {site.name: site.grid_only_cost for site in runs["controller"].sites}
-    return Comparison({"grid_only": grid_only, **by_site}, runs["controller"], failed_plans)
+    missed_kwh = {
+        policy: sum(float(run.horizon.hours @ _missed_kw(flows)) for flows in run.sites)
+        for policy, run in runs.items()
+    }
+    by_site = {"grid_only": grid_only, **by_site}
+    return Comparison(by_site, runs["controller"], failed_plans, missed_kwh)
 
 
 def closed_loops(scenario: Scenario) -> dict[str, dict[str, Any]]:
@@ -128,9 +136,15 @@ def _tick_by_tick(scenario: Scenario, period: Horizon, tick: timedelta) -> tuple
     return replace(scenario, step=finer.step), finer
 
 
+def _missed_kw(flows: SiteFlows) -> Floats:
+    columns = {kind.missed for kind in KINDS.values()} & flows.columns.keys()
+    return sum((flows.columns[column] for column in columns), 0 * flows.columns["import_kw"])
+
+
 def net_cost(member: Member, flows: SiteFlows, period: Horizon) -> float:
-    """A plan may leave demand unserved where a simulated plant imports it, so that is paid for."""
-    inputs, cost = member.inputs(period), flows.bill
+    """Unserved demand and missed deadlines are paid for, so that no policy gains by them."""
+    inputs = member.inputs(period)
+    cost = flows.bill + float(inputs.hours @ (_missed_kw(flows) * inputs.buy_per_kwh))
     for commodity, connection in member.site.connections.items():
         if (unserved_kw := flows.columns.get(connection.columns[2])) is not None:
             cost += float(inputs.hours @ (unserved_kw * inputs.tariff(commodity)[0]))

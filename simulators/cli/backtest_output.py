@@ -25,7 +25,9 @@ def backtest_document(result: Comparison) -> dict[str, object]:
         "cost": result.cost,
         "captured": {policy: result.captured(policy) for policy in ("rule", "controller")},
         "traded_kwh": flows.traded_kwh,
+        **flows.shared_totals,
         "failed_plans": result.failed_plans,
+        "missed_kwh": {policy: round(kwh, 6) + 0.0 for policy, kwh in result.missed_kwh.items()},
         "currency": flows.currency,
         "start": iso(flows.horizon.start),
         "end": iso(flows.horizon.end),
@@ -42,6 +44,9 @@ def print_backtest(result: Comparison) -> None:
     print_table(_HEADINGS, _rows(result))
     if result.failed_plans:
         print(f"{result.failed_plans:,} plans failed, and their sites ran on a fallback.")
+    for policy, missed_kwh in result.missed_kwh.items():
+        if missed_kwh >= 0.005:
+            print(f"{_NAMES[policy]}: deadlines were missed by {number(missed_kwh)} kWh.")
 
 
 def backtest_blocks(result: Comparison) -> list[blocks.Block]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from solver.dispatch.commitment import RunValues
 from solver.dispatch.curves import ValueCurves
+from solver.dispatch.moment import Guide
 from solver.dispatch.valuation import Valuation, Valued
 from solver.inputs import Ensemble, Inputs
 from solver.milp.cbc import InfeasibleError
@@ -24,6 +25,9 @@ class Policy:
     """By the unit that stores."""
     runs: Mapping[str, RunValues] = field(default_factory=dict)
     """By the machine that starts and stops on what is measured."""
+
+    def guide(self, step: int) -> Guide:
+        return Guide(self.inputs, self.plan.schedule, self.curves, self.runs, step)
 
 
 def make_policy(site: Site, inputs: Inputs, ensemble: Ensemble, effort: Effort) -> Policy:

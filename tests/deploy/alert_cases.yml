@@ -254,6 +254,20 @@ tests:
 
   - interval: 1m
     input_series:
+      - series: 'sorc_alarms{job="sorc", instance="a", site="farm", kind="deadline"}'
+        values: _x10 1x30
+    alert_rule_test:
+      - { alertname: SorcDeadline, eval_time: 10m }
+      - alertname: SorcDeadline
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { job: sorc, instance: a, site: farm, kind: deadline, severity: warning }
+            exp_annotations:
+              summary: A load of site farm will not get its energy in time.
+              runbook_url: docs/runbook.md#sorcdeadline
+
+  - interval: 1m
+    input_series:
       - series: 'sorc_alarms{job="sorc", instance="a", site="farm", kind="hunting"}'
         values: _x10 1x30
     alert_rule_test:

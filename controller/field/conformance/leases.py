@@ -157,7 +157,7 @@ class LeaseTrials:
     @property
     def _ramping_s(self) -> float:
         rate = self._rating.ramp_kw_per_s
-        return self._rating.highest_kw / rate if rate else 0.0
+        return max(self._rating.highest_kw, -self._rating.safe_kw) / rate if rate else 0.0
 
     def _is_safe(self, control: Control) -> bool:
         """One that holds the meter goes on doing so, with whatever power that takes."""

@@ -5,6 +5,7 @@ from collections.abc import Awaitable
 from datetime import datetime, timedelta
 
 from controller.devices.device import Reading
+from controller.devices.kinds import FLAGS
 from controller.field.endpoint.backend import DeviceError
 from controller.field.gateway.driver import Driver
 from controller.field.gateway.links.link import Link, LinkError
@@ -19,7 +20,6 @@ _log = logging.getLogger(__name__)
 _OVERDUE_S = 2.0
 _LOOK_AGAIN_S = 0.25
 _STUCK_AFTER = timedelta(minutes=2)
-_FLAGS = ("running", "tripped")
 
 
 class Poller:
@@ -170,7 +170,7 @@ async def _refusal(writing: Awaitable[None]) -> str:
 def _reading(mapped: MappedDevice, samples: Samples, time: datetime) -> Reading:
     """Where values come at times of their own, it is as old as the power, or the first needed."""
     values = {name: total(points, samples) for name, points in mapped.read.items()}
-    flags = {name: bool(values[name]) for name in _FLAGS if values.get(name) is not None}
+    flags = {name: bool(values[name]) for name in FLAGS if values.get(name) is not None}
     leading = (point for name in mapped.device.needed[:1] for point in mapped.read[name])
     time = min((samples[point.place].time or time for point in leading), default=time)
     return mapped.device.reading(time, unit=mapped.device.unit, **values | flags)

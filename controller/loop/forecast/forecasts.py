@@ -122,6 +122,6 @@ class Forecasts:
         prices = {name: each.over(horizon) for name, each in self.prices.items()}
         series = {name: rows.sum(axis=0) / len(rows) for name, rows in trajectories.items()}
         series |= {name: values for name, (values, _) in prices.items()}
-        inputs = Inputs.of(horizon.hours, series | of_the_grid, now.state)
+        inputs = Inputs.of(horizon.hours, series | of_the_grid, now.state, horizon.edges_s.item(0))
         bases = np.max([bases for _, bases in prices.values()], axis=0)
         return Forecast(inputs, trajectories, bases.tolist())

@@ -162,7 +162,7 @@ class Load(PlannedLoad, Controlled):
         if later_h < 1e-6 or limits_kw.min(initial=inf) == inf:
             return 0.0
         loads = moment.site.all(Load)
-        demand_kw = max(float(inputs.demand_kw[later].max(initial=0.0)), now.demand_kw)
+        demand_kw = float(inputs.demand_kw[min(later.start, inputs.steps - 1) : later.stop].max())
         rooms_kw = _ROOM_COUNTED_ON * (limits_kw - demand_kw)
         rooms_kw = np.where(rooms_kw < self.min_kw, 0.0, rooms_kw)
         room_kw = float(rooms_kw.clip(max=sum(load.max_kw for load in loads)).mean())

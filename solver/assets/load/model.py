@@ -24,6 +24,8 @@ _OF_UNSERVED = 0.75
 """A missed kWh against an unserved one. So it is dearer than any price, but demand comes first."""
 _PER_KWH_AND_HOUR_OF_WAITING = 2e-6
 """Between equal prices it runs early, which leaves time for what was not foreseen."""
+_PER_STEP_ON = 3e-7
+"""A reward that makes "on" whole wherever the power allows, which spares most of the search."""
 
 
 class Presence(StrEnum):
@@ -117,6 +119,7 @@ class PlannedLoad(Store):
             on = model.binary(self.key("load_on"), lower=(least_kw == 0) * 1.0)
             model.at_most(power, on * most_kw)
             model.at_most(on * least_kw, power)
+            model.pay(on * (-_PER_STEP_ON * (least_kw > 0)))
 
         model.power_kw -= power
         model.pay((short * hours + behind) * (_OF_UNSERVED * model.unserved.per_kwh))
@@ -142,6 +145,7 @@ class PlannedLoad(Store):
         replay.power_kw -= power
         replay.end_value += (self.end_value_per_kwh or 0.0) * float(level[-1])
         replay.discounts -= replay.energy(power * _waiting_per_kwh(needs.steps, replay.inputs))
+        replay.discounts += _PER_STEP_ON * int(np.count_nonzero(least_kw))
         short_kwh = np.append(short * hours, max(needs.owed_kwh - level[-1], 0.0))
         replay.penalty += _OF_UNSERVED * replay.unserved.per_kwh * float(short_kwh.sum())
         if (missed := np.flatnonzero(short_kwh > 1e-5)).size:

@@ -106,6 +106,7 @@ def _rating(device: Device, table: DrivenTable) -> Rating:
     if table.min_kw > table.max_kw or (table.min_kw and not device.has_min_load):
         raise ValueError(f"{device.place}.min_kw: must be at most max_kw, and 0 for a battery")
     free_kw = table.max_kw if device.takes_a_limit else 0.0
+    free_kw -= table.charge_kw * device.runs_unless_told
     safe_kw = free_kw if table.safe_kw is None else table.safe_kw
     if not -table.charge_kw <= safe_kw <= table.max_kw or 0 < safe_kw < table.min_kw:
         raise ValueError(f"{device.place}.safe_kw: must be a power that the device is rated for")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from controller.devices.kinds import FLAGS
 from controller.field.gateway.map.numbers import NumberType, TypeName
 from controller.field.gateway.map.points import Node, Place, Point, Register, Topic
 from controller.field.gateway.map.tables import (
@@ -26,7 +27,7 @@ _OWN_KEYS = {
 }
 _NODE_ID = re.compile(r"(ns=\d{1,5};|nsu=[^;]+;)?(i=\d{1,10}|[sgb]=.+)")
 _TOPIC = re.compile(r"[^#+\0]{1,1000}")
-_FLAGS = (".running", ".tripped", ".negative_if")
+_FLAGS = tuple(f".{name}" for name in (*FLAGS, "negative_if"))
 _POWERS = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
 _UNITS = {
     "_kw": _POWERS,

@@ -53,6 +53,7 @@ async def test_a_peak_is_held_across_a_restart_and_counts_for_less_next_month(tm
         assert 3 < rig.plant.metered().power_kw < 6
 
 
+@pytest.mark.long
 async def test_a_peak_that_the_month_will_pass_anyway_is_not_defended(tmp_path, workers):
     async def import_kw(last_months_kw):
         battery = BATTERY | {"initial_kwh": 10, "end_value_per_kwh": 0.5}
@@ -90,6 +91,7 @@ async def test_the_alarm_goes_by_the_limit_of_the_moment(tmp_path, workers):
     assert not field.alarms()
 
 
+@pytest.mark.long
 async def test_a_limit_whose_file_has_run_out_stays_at_its_lowest(tmp_path, workers):
     rows = "2026-06-01T09:00Z,4\n2026-06-01T10:00Z,7\n2026-06-01T11:00Z,9\n"
     (tmp_path / "limit.csv").write_text("time,limit_kw\n" + rows)

@@ -12,6 +12,9 @@ from solver.milp.effort import Effort
 from solver.planning.plan import check_schedule
 from solver.planning.site_planner import plan_site
 from solver.site.asset import RejectedPlanError
+from solver.sizing.design import best_design
+from solver.sizing.investment import Investment
+from solver.sizing.periods import Period
 from tests.support.hybrid_sites import HybridYardstick, random_hybrid
 from tests.support.sites import ONE_KW_OF_HEAT_PER_W_M2, battery, by_value, inputs, plan, policy_for
 
@@ -154,3 +157,15 @@ def test_dispatch_keeps_the_rules_whatever_is_measured_or_asked():
             for unit, kw in stores.items():
                 assert unit.grid_charging or min(-kw - spilled_kw, import_kw) < 1e-6
                 assert unit.grid_export or min(kw, -import_kw) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("keys", "size_kwh"),
+    [({}, 5), ({"grid_charging": False}, 3), ({"grid_charging": False, "min_kwh": 5}, 6)],
+)
+def test_sizing_builds_for_what_the_battery_may_take(keys, size_kwh):
+    site = hybrid(charge_kw=10, discharge_kw=10, **keys)
+    day = Period([inputs(demand=5, buy=[0.1, 0.5], pv=[8, 0])], 365)
+    candidates = {("a", "battery"): Investment(cost=100, years=10)}
+    design = best_design([site], [day], candidates, None, Effort())
+    assert design.sizes["a", "battery"] == approx(size_kwh)

@@ -17,9 +17,11 @@ from controller.runtime.workers import WorkerError, Workers
 from solver.assets import Site
 from solver.assets.spare import with_spare_sold
 from solver.inputs import Commodity, Floats, Inputs
-from solver.market import Trade, savings
+from solver.market import Trade
 from solver.market.bids import Agreement, Bid, Quote
 from solver.market.coordination import agree
+from solver.market.formula import all_savings
+from solver.market.schemes import Allocation
 from solver.milp.effort import Effort
 from solver.planning.bidding import bid_of
 from solver.planning.plan import Plan
@@ -36,6 +38,7 @@ class MemberPlan:
     inputs: Inputs
     plan: Plan
     trade_saving: float
+    """By trades, and by the community's scheme."""
     transfer: float
     """What it receives so that no member loses by coordination."""
     peer_heat_kw: Floats
@@ -61,6 +64,8 @@ class CommunityPlan:
     trades: Sequence[Trade]
     gain_left: float | None = None
     """In coordinated mode, the most that better coordination could still save."""
+    shared: Allocation | None = None
+    """Under a scheme."""
 
     @property
     def status(self) -> str:
@@ -86,7 +91,9 @@ class CommunityPlan:
 
     def flows(self, scenario: Scenario) -> Flows:
         sites = [member.flows for member in self.members]
-        return Flows(self.horizon, scenario.zone, scenario.currency, sites, self.trades)
+        return Flows(
+            self.horizon, scenario.zone, scenario.currency, sites, self.trades, self.shared
+        )
 
 
 async def plan_community(
@@ -133,7 +140,9 @@ def priced(
     agreement: Agreement,
 ) -> CommunityPlan:
     bids = map(bid_of, (member.site for member in scenario.members), inputs, plans)
-    saved = savings((position for bid in bids for position in bid.positions), agreement.trades)
+    positions = [position for bid in bids for position in bid.positions]
+    formula = scenario.formula(horizon.edges_s)
+    saved = all_savings(positions, agreement.trades, formula)
     heat_kw, _ = Flows(horizon, scenario.zone, "", [], agreement.trades).traded_kw(Commodity.HEAT)
     members = [
         MemberPlan(
@@ -141,7 +150,8 @@ def priced(
         )
         for m, given, plan in zip(scenario.members, inputs, plans, strict=True)
     ]
-    return CommunityPlan(horizon, members, agreement.trades, agreement.gain_left)
+    shared = formula.allocation(positions) if formula else None
+    return CommunityPlan(horizon, members, agreement.trades, agreement.gain_left, shared)
 
 
 async def _agree(
@@ -152,7 +162,8 @@ async def _agree(
     bids = {name: bidder.alone for name, bidder in bidders.items()}
     floor = LocalFloor(bidders, scenario.market.within, workers)
     rounds = scenario.market.rounds if scenario.market.mode == "coordinated" else 0
-    return await agree(bids, scenario.terms, horizon.hours, floor, rounds, _TOLERANCE)
+    formula = scenario.formula(horizon.edges_s)
+    return await agree(bids, scenario.terms, horizon.hours, floor, rounds, _TOLERANCE, formula)
 
 
 class LocalFloor:

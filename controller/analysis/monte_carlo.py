@@ -11,8 +11,9 @@ from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Scenario
 from controller.runtime.workers import Workers
 from solver.inputs import Floats, Inputs
-from solver.market import clear, savings
+from solver.market import clear
 from solver.market.bids import Bid
+from solver.market.formula import all_savings, traded
 from solver.milp.effort import Effort
 from solver.risk.deviation import Deviation
 from solver.risk.igdt import Point
@@ -112,5 +113,6 @@ async def _cost(
     positions = [p for bid in bids for p in bid.positions]
     if scenario.market.mode == "off":
         return cost
-    trades = await workers.run(_WITHIN, clear, positions, scenario.terms, horizon.hours.tolist())
-    return cost - sum(savings(positions, trades).values())
+    formula, hours = scenario.formula(horizon.edges_s), horizon.hours.tolist()
+    trades = await workers.run(_WITHIN, clear, traded(positions, formula), scenario.terms, hours)
+    return cost - sum(all_savings(positions, trades, formula).values())

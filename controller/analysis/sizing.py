@@ -2,16 +2,19 @@
 
 import asyncio
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Scenario
 from controller.runtime.errors import InputError
 from controller.runtime.workers import Workers
+from solver.inputs import Floats
 from solver.milp.effort import Effort
 from solver.site.asset import Asset
 from solver.sizing.design import Candidates, Design, best_design
-from solver.sizing.periods import representative
+from solver.sizing.periods import Period, representative
 
 _MOST_SITE_STEPS = 40_000
 
@@ -60,6 +63,7 @@ async def size_community(
         raise InputError(
             f"--typical-days: sites times steps must be at most {_MOST_SITE_STEPS:,}; use fewer"
         )
+    periods = [replace(each, formula=scenario.formula(_edges_s(each))) for each in periods]
     sites = [m.site for m in members]
     terms = None if scenario.market.mode == "off" else scenario.terms
 
@@ -73,3 +77,9 @@ async def size_community(
     best, nothing = await asyncio.gather(design(needed_only=False), design(needed_only=True))
     assets = {(site.name, unit.unit): unit for site in sites for unit in site.units}
     return Sizing(candidates, {key: assets[key] for key in candidates}, best, nothing, len(periods))
+
+
+def _edges_s(period: Period) -> Floats:
+    inputs = period.inputs[0]
+    hours: Floats = np.append(0.0, inputs.hours.cumsum())
+    return (inputs.start_s + 3600 * hours).round()

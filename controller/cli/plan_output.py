@@ -10,6 +10,7 @@ from controller.inputs.scenario import Scenario
 from controller.runtime.clock import iso
 from solver.inputs import Commodity
 from solver.market import Trade
+from solver.market.schemes import Allocation
 from solver.parameters import format_duration
 
 
@@ -23,7 +24,11 @@ def plan_document(result: CommunityPlan, scenario: Scenario) -> dict[str, object
         "currency": scenario.currency,
         "time": [iso(edge_s) for edge_s in result.horizon.edges_s[:-1]],
         "hours": result.horizon.hours.tolist(),
-        "sites": {member.member.name: _site_document(member) for member in result.members},
+        **result.flows(scenario).shared_totals,
+        "sites": {
+            member.member.name: _site_document(member) | _shared(result.shared, row)
+            for row, member in enumerate(result.members)
+        },
         "trades": _trades(result, Commodity.POWER),
         "heat_trades": _trades(result, Commodity.HEAT),
         "gain_left": result.gain_left,
@@ -33,6 +38,16 @@ def plan_document(result: CommunityPlan, scenario: Scenario) -> dict[str, object
 def _trades(result: CommunityPlan, commodity: Commodity) -> list[dict[str, object]]:
     keys = Trade._fields[:-1]
     return [dict(zip(keys, t, strict=False)) for t in result.trades if t.commodity == commodity]
+
+
+def _shared(shared: Allocation | None, row: int) -> dict[str, object]:
+    if shared is None:
+        return {}
+    return {
+        "shared_kwh": shared.taken_kwh[row].round(12).tolist(),
+        "shared_export_kwh": shared.given_kwh[row].round(12).tolist(),
+        "premium": float(shared.premium[row].sum()),
+    }
 
 
 def _site_document(member: MemberPlan) -> dict[str, object]:
@@ -67,8 +82,13 @@ def print_plan(result: CommunityPlan, scenario: Scenario) -> None:
     )
     *rows, total = bills_table(bills_of(result.flows(scenario)))
     print_table(HEADINGS, rows, total=total)
-    if scenario.market.mode != "off":
-        gain = sum(member.trade_saving for member in result.members)
+    gain = sum(member.trade_saving for member in result.members)
+    if shared := result.shared:
+        what = f"saves {number(gain)}"
+        if not shared.off_the_bill:
+            what = f"earns a premium of {number(float(shared.premium.sum()))}"
+        print(f"Members share {number(float(shared.taken_kwh.sum()), 1)} kWh, which {what}.")
+    elif scenario.market.mode != "off":
         traded_kwh = sum(trade.kwh for trade in result.trades)
         print(f"Members trade {number(traded_kwh, 1)} kWh, which saves {number(gain)}.")
     if result.gain_left is not None:

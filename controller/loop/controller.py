@@ -49,7 +49,7 @@ class Controller:
         self._jumps = Jumps(clock) if clock else None
         self.scenario, self.journal = scenario, journal or Recorder()
         self.sites = {each.name: SiteLoop(each, scenario, identity) for each in scenario.members}
-        self.trader = Trader(market, identity, workers)
+        self.trader = Trader(market, identity, workers, premium=scenario.market.scheme == "premium")
         site_forecasts = {name: site.forecasts for name, site in self.sites.items()}
         self.billing = Billing(market, self.journal, site_forecasts)
         self.metrics = Metrics()

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Mapping
+from dataclasses import replace
 
 from controller.inputs.horizon import Horizon
 from controller.loop.identity import Identity
@@ -10,12 +11,17 @@ from controller.market.messages import Clearing, Market, Round
 from controller.runtime.workers import Workers
 from solver.dispatch.agreed import firm_peers
 from solver.inputs import Commodity, Peers
+from solver.market.bids import Bid
 
 
 class Trader:
     """Its calls raise `ServiceError` or `InputError` when the market fails them."""
 
-    def __init__(self, market: Market, identity: Identity, workers: Workers) -> None:
+    def __init__(
+        self, market: Market, identity: Identity, workers: Workers, *, premium: bool = False
+    ) -> None:
+        """Only under a premium does the market hear what the batteries do."""
+        self._premium = premium
         self.clearing: Clearing | None = None
         self._firm: Mapping[str, Mapping[Commodity, Peers]] = {}
         self._market = market
@@ -37,6 +43,7 @@ class Trader:
             return False
         number, bids = 0, [bidder.alone for bidder in bidders.values()]
         while True:
+            bids = bids if self._premium else list(map(_meters_only, bids))
             await self._market.submit(horizon.start, number, self._identity.next_revision(), bids)
             answer = await self._market.clear(horizon.start, number, planners)
             if not isinstance(answer, Round):
@@ -53,7 +60,7 @@ class Trader:
         self._firm = firm_peers(agreement.trades, answer.first_hours)
         for name, planner in planners.items():
             room = agreement.room.get(name)
-            planner.agree(horizon, room.peers if room else self._firm.get(name, {}))
+            planner.agree(horizon, {**self._firm.get(name, {}), **(room.peers if room else {})})
         await asyncio.gather(
             *(
                 planners[name].adopt(
@@ -66,3 +73,7 @@ class Trader:
             )
         )
         return True
+
+
+def _meters_only(bid: Bid) -> Bid:
+    return replace(bid, positions=[replace(each, stored_kwh=None) for each in bid.positions])

@@ -4,26 +4,29 @@ import asyncio
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from time import monotonic
 from typing import Any
 
 import numpy as np
 
 from controller.inputs.scenario import Scenario
+from controller.inputs.series.series import DAY_S
 from controller.market.ledger.records import Tariff
 from controller.market.messages import Round
 from controller.runtime.errors import ServiceError
 from controller.runtime.workers import Workers
 from solver.inputs import Commodity
-from solver.market import Position
+from solver.market import Position, clear
 from solver.market.bids import Agreement, Bid, Quote
 from solver.market.coordination import agree
+from solver.market.formula import Formula
 from solver.market.terms import Spare
 from solver.parameters import in_hours
 
 _COMPUTE_WITHIN = timedelta(seconds=60)
 _TOLERANCE = 0.01
+_DAYS_LOOKED_BACK = 7
 
 
 class Auction:
@@ -71,9 +74,15 @@ class Auction:
             self._all_in.set()
         return self._next
 
-    async def run(self) -> Agreement:
+    async def run(self, start: datetime) -> Agreement:
         market = self._scenario.market
         alone = await self._gathered(self._gate_s)
+        if self._scenario.scheme:  # Its formula needs each bidder's electricity meter.
+            alone = {
+                site: bid
+                for site, bid in alone.items()
+                if any(each.commodity == Commodity.POWER for each in bid.positions)
+            }
         if market.mode == "off" or not alone:
             return Agreement([])
         longest = max(len(position.net_kwh) for bid in alone.values() for position in bid.positions)
@@ -81,7 +90,30 @@ class Auction:
         hours = np.full(self.steps, in_hours(self._scenario.step))
         hours[0], rounds = self.first_hours, market.rounds * (market.mode == "coordinated")
         bids = {site: self._fitted(bid) for site, bid in alone.items()}
-        return await agree(bids, self._scenario.terms, hours, self, rounds, _TOLERANCE)
+        if self._scenario.scheme and not rounds:
+            positions = [position for bid in bids.values() for position in bid.positions]
+            heat = [position for position in positions if position.commodity != Commodity.POWER]
+            return Agreement(await self.compute(clear, heat, self._scenario.terms, hours.tolist()))
+        formula = self._formula(start)
+        return await agree(bids, self._scenario.terms, hours, self, rounds, _TOLERANCE, formula)
+
+    def _formula(self, start: datetime) -> Formula | None:
+        """A rate that is not published yet is taken to be that of the last day that has one."""
+        scenario = self._scenario
+        if scenario.scheme is None or scenario.rate is None:
+            return None
+        edges_s = start.timestamp() + scenario.step.total_seconds() * np.arange(self.steps + 1)
+        values = np.full(self.steps, np.nan)
+        for days in range(_DAYS_LOOKED_BACK + 1):
+            earlier = scenario.rate.required.means(edges_s - days * DAY_S)
+            if not (
+                unknown := np.isnan(values := np.where(np.isnan(values), earlier, values))
+            ).any():
+                break
+        if unknown.all():
+            raise ServiceError(f"{scenario.rate.key}: has no value for the last week")
+        values[unknown] = values[~unknown].mean()
+        return Formula(scenario.scheme, scenario.rates(edges_s, values))
 
     async def ask(self, quotes: Mapping[str, Quote]) -> Mapping[str, Bid]:
         began_s, waiting = monotonic(), self._next
@@ -127,6 +159,9 @@ class Auction:
             )
             spare, within = position.spare, steps < len(position.net_kwh)
             spare = spare and Spare(*(values.take(steps, mode="clip") * within for values in spare))
-            return Position(position.site, net_kwh * within, buy, sell, position.commodity, spare)
+            fitted = Position(position.site, net_kwh * within, buy, sell, position.commodity, spare)
+            if position.stored_kwh is None:
+                return fitted
+            return replace(fitted, stored_kwh=position.stored_kwh.take(steps, mode="clip") * within)
 
         return replace(bid, positions=list(map(fit, bid.positions)))

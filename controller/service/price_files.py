@@ -5,7 +5,8 @@ import logging
 from collections.abc import AsyncIterator, Iterable
 from pathlib import Path
 
-from controller.inputs.scenario.scenario import Member, Scenario, Source
+from controller.inputs.scenario.member import Member, Source
+from controller.inputs.scenario.scenario import Scenario
 from controller.inputs.scenario.sources import read_again, version_of
 from controller.loop.controller import Controller
 from controller.loop.status import AlarmKind

@@ -10,6 +10,7 @@ from controller.inputs.scenario import Scenario
 from controller.runtime.workers import Workers
 from solver.market import clear
 from solver.market.bids import Agreement
+from solver.market.formula import traded
 from solver.milp.effort import Effort
 from solver.planning.bidding import bid_of
 from solver.planning.plan import check_schedule
@@ -59,6 +60,7 @@ async def _coordinated_by_weeks(
     sites = [member.site for member in scenario.members]
     plans = list(map(check_schedule, sites, whole, map(Schedule.joined, parts)))
     positions = [position for bid in map(bid_of, sites, whole, plans) for position in bid.positions]
+    positions = traded(positions, scenario.formula(period.edges_s))
     trades = await workers.run(
         timedelta(hours=1), clear, positions, scenario.terms, period.hours.tolist()
     )

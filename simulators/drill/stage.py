@@ -6,7 +6,7 @@ from pathlib import Path
 
 from controller.inputs.scenario import Member, Scenario
 from controller.inputs.scenario.loading import scenario_of
-from controller.inputs.scenario.scenario import Source
+from controller.inputs.scenario.member import Source
 from controller.inputs.scenario.tables import ScenarioTables
 from controller.inputs.series.series import Constant
 from controller.runtime.errors import InputError, suggestion

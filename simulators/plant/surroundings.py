@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.devices.device import Device
 from controller.inputs.scenario import Member
-from controller.inputs.scenario.scenario import Source
+from controller.inputs.scenario.member import Source
 from controller.inputs.series.series import Constant
 from controller.runtime.clock import Clock
 from solver.inputs import USUAL_AIR_C

@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.inputs.horizon import local_midnight
 from controller.inputs.scenario import Scenario
-from controller.inputs.scenario.scenario import is_published
+from controller.inputs.scenario.member import is_published
 from controller.inputs.series.series import Constant, Repeating, Series
 from controller.inputs.series.timetable import Timetable
 from controller.loop.controller import Controller

@@ -12,7 +12,9 @@ from controller.inputs.scenario import Member, Scenario
 from controller.loop.controller import Controller
 from solver.inputs import Commodity, Floats, Inputs
 from solver.market import Trade
+from solver.market.schemes import Allocation, Meters, allocate
 from solver.market.settlement import Metered, settle
+from solver.planning.bidding import stored_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +75,9 @@ class Agreements:
         period, terms = self._period, None if scenario.market.mode == "off" else scenario.terms
         bills = defaultdict[str | None, float](float)
         deliveries: list[Trade] = []
+        shared = _shared(records, scenario, period)
         for commodity in Commodity:
+            network = None if shared and commodity == Commodity.POWER else terms
             meters = {
                 r.member.name: r.meters(commodity)
                 for r in records
@@ -82,11 +86,15 @@ class Agreements:
             for step, metered in enumerate(zip(*meters.values(), strict=True)):
                 agreed = [t for t in self._firm.get(step, ([], {}))[0] if t.commodity == commodity]
                 counted = dict(zip(meters, metered, strict=True))
-                done = settle(agreed, counted, terms, float(period.hours[step]), commodity)
+                done = settle(agreed, counted, network, float(period.hours[step]), commodity)
                 deliveries += (trade._replace(step=step) for trade in done.deliveries)
                 for payment in done.payments:
                     bills[payment.payer] += payment.amount
                     bills[payment.payee] -= payment.amount
+        if shared:
+            buy, sell = np.swapaxes([r.inputs.tariff(Commodity.POWER) for r in records], 0, 1)
+            for site, saved in zip(shared.sites, shared.saved(buy, sell), strict=True):
+                bills[site] -= float(saved.sum())
         for _, shares in self._firm.values():
             for site, share in shares.items():
                 bills[site] -= share
@@ -94,4 +102,17 @@ class Agreements:
             SiteFlows.of(r.member, r.inputs, r.columns, r.running_cost + bills[r.member.name])
             for r in records
         ]
-        return Flows(period, scenario.zone, scenario.currency, sites, deliveries)
+        return Flows(period, scenario.zone, scenario.currency, sites, deliveries, shared)
+
+
+def _shared(
+    records: Sequence[SiteRecord], scenario: Scenario, period: Horizon
+) -> Allocation | None:
+    """What passed between batteries is known here, and left out as in a plan."""
+    if scenario.scheme is None:
+        return None
+    bought, sold = ([r.columns[name] for r in records] for name in ("import_kw", "export_kw"))
+    stored = [stored_in(r.member.site, r.columns) for r in records]
+    powers_kw = np.array([bought, sold, [0 * period.hours if kw is None else kw for kw in stored]])
+    meters = Meters([r.member.name for r in records], *powers_kw * period.hours)
+    return allocate(scenario.scheme, scenario.rates(period.edges_s), meters)

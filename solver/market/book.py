@@ -1,13 +1,14 @@
 """All the bids of one coordination, as arrays by site and slot."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from solver.inputs import Commodity, Floats, Peers
 from solver.market.bids import Bid, Quote
-from solver.market.master import Columns, Mix
+from solver.market.master import Columns, Mix, best_mix
 from solver.market.network import Network, Prices
 from solver.market.terms import Terms
 
@@ -20,6 +21,7 @@ class Sheet:
     """One bid of each site."""
 
     net_kwh: Floats
+    stored_kwh: Floats
     objective: Floats
     prices: Prices | None = None
     """A site takes its flows to its peers where these beat its tariff. None: nowhere."""
@@ -33,7 +35,7 @@ class Book:
             commodity: slice(index * len(hours), (index + 1) * len(hours))
             for index, commodity in enumerate(sorted(traded))
         }
-        self._alone = alone
+        self._alone, self._is_pool = alone, not terms.pairs
         self._buy, self._sell = (
             self._table(alone, name, np.nan) for name in ("buy_per_kwh", "sell_per_kwh")
         )
@@ -51,7 +53,8 @@ class Book:
 
     def sheet(self, bids: Mapping[str, Bid], prices: Prices | None) -> Sheet:
         objectives = np.array([bids[name].objective for name in self.names])
-        return Sheet(self._table(bids, "net_kwh", 0.0), objectives, prices)
+        net_kwh, stored_kwh = (self._table(bids, name, 0.0) for name in ("net_kwh", "stored_kwh"))
+        return Sheet(net_kwh, stored_kwh, objectives, prices)
 
     def pin(self, bids: Mapping[str, Bid]) -> None:
         """From now on these sites run these bids, whatever they have bid before."""
@@ -59,9 +62,29 @@ class Book:
         pinned = self.sheet({**self._alone, **bids}, None)
         for sheet in self.sheets:
             sheet.net_kwh[rows] = pinned.net_kwh[rows]
+            sheet.stored_kwh[rows] = pinned.stored_kwh[rows]
             sheet.objective[rows] = pinned.objective[rows]
 
-    def columns(self) -> Columns:
+    def problem(self) -> Callable[[], Mix]:
+        """The search for the best mix of the bids so far, to be run where CBC may run."""
+        return partial(best_mix, self._columns(), self.network)
+
+    def lean_to(self, mix: Mix) -> None:
+        """For rules that are linear only near given flows. Those of trade are so anywhere."""
+
+    def is_bound(self, prices: Prices) -> bool:
+        """Whether the value of the best answers to these prices is a bound on any outcome."""
+        return True
+
+    @property
+    def fallback(self) -> Prices:
+        return self.network.fallback
+
+    def room_kwh(self, net_kwh: Floats, flexible: int) -> Floats:
+        """Each site's own flow, less its part of what the community leaves to the grid."""
+        return np.asarray(net_kwh - net_kwh.sum(axis=0) / flexible**0.5 * self._is_pool)
+
+    def _columns(self) -> Columns:
         count, network = int(self._groups.max()) + 1, self.network
         member = (self._groups == np.arange(count)[:, None]).astype(float)
         parts = []
@@ -79,9 +102,16 @@ class Book:
         weights = mix.weights.reshape(-1, int(self._groups.max()) + 1)[:, self._groups]
         sheets = list(zip(weights, self.sheets, strict=False))
         net_kwh = np.sum([weight[:, None] * sheet.net_kwh for weight, sheet in sheets], axis=0)
-        return Sheet(net_kwh, np.sum([weight * s.objective for weight, s in sheets], axis=0))
+        stored_kwh = np.sum([weight[:, None] * s.stored_kwh for weight, s in sheets], axis=0)
+        objective = np.sum([weight * sheet.objective for weight, sheet in sheets], axis=0)
+        return Sheet(net_kwh, stored_kwh, objective)
 
     def value(self, sheet: Sheet) -> float:
+        """What the community's objective could at best be, as the sheet's prices show it."""
+        assert sheet.prices
+        return self._at_its_prices(sheet) - self.network.rent(sheet.prices)
+
+    def _at_its_prices(self, sheet: Sheet) -> float:
         """The sites' objectives if peers really traded all that they ask at the sheet's prices."""
         assert sheet.prices
         bought, sold = self._with_peers(sheet)
@@ -119,8 +149,9 @@ class Book:
         table = np.full((len(self.names), len(self._slots) * len(self._hours)), absent)
         for row, name in enumerate(self.names):
             for position in bids[name].positions:
-                if position.commodity in self._slots:
-                    table[row, self._slots[position.commodity]] = getattr(position, field)
+                values = getattr(position, field)
+                if position.commodity in self._slots and values is not None:
+                    table[row, self._slots[position.commodity]] = values
         return table
 
     def _network(self, terms: Terms, node_of: Mapping[str, int]) -> Network:
@@ -142,12 +173,13 @@ class Book:
             limit[node, node] = 0.0
         return Network(np.nan_to_num(buy), np.nan_to_num(sell), wheeling, limit)
 
-    def _grouped(self) -> np.ndarray:
+    def _grouped(self, *apart_by: np.ndarray) -> np.ndarray:
         """A group's sites are mixed alike, so the problem stays small. Equal sites share one."""
         alone = self.sheets[0]
         marks = np.column_stack(
             (
                 self.nodes,
+                *apart_by,
                 alone.objective,
                 alone.net_kwh,
                 np.nan_to_num(self._buy),

@@ -3,6 +3,8 @@
 In each round the market quotes prices, and each site bids the plan that suits it best. The market
 mixes all bids so far, which gives the next prices. At the end each site is quoted its share of the
 mix, and answers with a plan that it can run. Those plans are cleared like any others.
+
+Under a scheme the rounds are the same, and its formula takes the place of clearing.
 """
 
 from collections.abc import Awaitable, Callable, Mapping
@@ -15,9 +17,11 @@ import numpy as np
 from solver.inputs import Floats
 from solver.market.bids import Agreement, Bid, Quote
 from solver.market.book import Book, Sheet
-from solver.market.clearing import clear, savings
-from solver.market.master import Mix, best_mix
+from solver.market.clearing import clear
+from solver.market.formula import Formula, all_savings, traded
+from solver.market.master import Mix
 from solver.market.network import Prices
+from solver.market.scheme_book import SchemeBook
 from solver.market.sharing import transfers
 from solver.market.terms import Position, Terms, Trade
 
@@ -44,8 +48,12 @@ class Floor(Protocol):
 class _Result:
     bids: Mapping[str, Bid]
     trades: list[Trade]
-    objective: float
+    saved: Mapping[str, float]
     transfers: Mapping[str, float]
+
+    @property
+    def objective(self) -> float:
+        return sum(self.bids[site].objective - self.saved[site] for site in sorted(self.bids))
 
 
 async def agree(
@@ -55,6 +63,7 @@ async def agree(
     floor: Floor,
     rounds: int,
     tolerance: float,
+    formula: Formula | None = None,
 ) -> Agreement:
     """With no rounds, this is residual clearing. With any, it is never worse than that.
 
@@ -65,19 +74,26 @@ async def agree(
             n: replace(b, positions=[replace(p, spare=None) for p in b.positions])
             for n, b in alone.items()
         }
-    trades = await floor.compute(clear, _positions(alone), terms, hours.tolist())
+    trades = await floor.compute(clear, traded(_positions(alone), formula), terms, hours.tolist())
     if not rounds:
         return Agreement(trades)
     if len(alone) < 2 or not any(bid.flexible for bid in alone.values()):
         return Agreement(trades, gain_left=0.0)
-    residual = _Result(alone, trades, _objective(alone, trades), {})
-    return await _Coordination(alone, terms, hours, floor).improve(residual, rounds, tolerance)
+    residual = _Result(alone, trades, all_savings(_positions(alone), trades, formula), {})
+    coordination = _Coordination(residual, terms, formula, hours, floor)
+    return await coordination.improve(residual, rounds, tolerance)
 
 
 class _Coordination:
-    def __init__(self, alone: Mapping[str, Bid], terms: Terms, hours: Floats, floor: Floor) -> None:
+    def __init__(
+        self, residual: _Result, terms: Terms, formula: Formula | None, hours: Floats, floor: Floor
+    ) -> None:
+        alone = residual.bids
         self._alone, self._terms, self._hours, self._floor = alone, terms, hours, floor
-        self._book = Book(alone, terms, hours)
+        self._formula = formula
+        self._book = SchemeBook(alone, formula, hours) if formula else Book(alone, terms, hours)
+        self._owed = {site: min(saved, 0.0) for site, saved in residual.saved.items()}
+        """What a scheme's own price costs a member anyway. Coordination does not make that up."""
         self._pinned = {name: bid for name, bid in alone.items() if not bid.flexible}
         self._apart = sum(bid.objective for bid in alone.values())
         self._bound = self._target = -inf
@@ -91,7 +107,7 @@ class _Coordination:
             )
             share = self._book.mixed(mix)
             bids = await self._ask(
-                self._book.quotes(self._free, self._book.network.fallback, share.net_kwh)
+                self._book.quotes(self._free, self._book.fallback, share.net_kwh)
             )
             result = await self._result(bids)
             if result and result.objective < best.objective - 1e-9 * (1 + abs(best.objective)):
@@ -111,17 +127,18 @@ class _Coordination:
     async def _price_rounds(self, rounds: int, tolerance: float, *, bounding: bool) -> Mix:
         book, self._target = self._book, -inf
         while True:
-            mix: Mix = await self._floor.compute(best_mix, book.columns(), book.network)
+            mix: Mix = await self._floor.compute(book.problem())
             settled = self._within(tolerance, mix.objective, self._target)
             if settled or not (rounds and self._free and self._floor.has_time()):
                 return mix
+            book.lean_to(mix)
             prices = mix.prices.towards(self._prices or mix.prices, _STEADINESS)
             bids = await self._ask(book.quotes(self._free, prices))
             book.sheets.append(book.sheet(bids, prices))
-            value = book.value(book.sheets[-1]) - book.network.rent(prices)
+            value = book.value(book.sheets[-1])
             if value > self._target:
                 self._target, self._prices = value, prices
-            if bounding:
+            if bounding and book.is_bound(prices):
                 slack = sum(bids[name].slack for name in self._free)
                 self._bound = max(self._bound, value - slack)
             rounds -= 1
@@ -147,16 +164,18 @@ class _Coordination:
         return bool(worst.any() and self._free)
 
     async def _result(self, bids: Mapping[str, Bid]) -> _Result | None:
+        positions = _positions(bids)
         trades = await self._floor.compute(
-            clear, _positions(bids), self._terms, self._hours.tolist()
+            clear, traded(positions, self._formula), self._terms, self._hours.tolist()
         )
         trades = self._at_market_prices(trades, bids)
-        sharing = transfers(self._alone, bids, trades)
-        return None if sharing is None else _Result(bids, trades, _objective(bids, trades), sharing)
+        saved = all_savings(positions, trades, self._formula)
+        sharing = transfers(self._alone, bids, {n: saved[n] - self._owed[n] for n in saved})
+        return None if sharing is None else _Result(bids, trades, saved, sharing)
 
     def _at_market_prices(self, trades: list[Trade], bids: Mapping[str, Bid]) -> list[Trade]:
         """The prices that called a plan forth also pay for it, within both sides' tariffs."""
-        if self._prices is None:
+        if self._prices is None or self._formula:
             return trades
         rows = {name: row for row, name in enumerate(self._book.names)}
         held = {(each.site, each.commodity): each for each in _positions(bids)}
@@ -174,11 +193,9 @@ class _Coordination:
         return priced
 
     def _room(self, bids: Mapping[str, Bid]) -> dict[str, Quote]:
-        """Each flexible site's own flow, less its part of what the community leaves to the grid."""
         flexible = [name for name, bid in self._alone.items() if bid.flexible]
-        net_kwh = self._book.sheet(bids, None).net_kwh
-        room_kwh = net_kwh - net_kwh.sum(axis=0) / len(flexible) ** 0.5 * (not self._terms.pairs)
-        return self._book.quotes(flexible, self._book.network.fallback, room_kwh)
+        room_kwh = self._book.room_kwh(self._book.sheet(bids, None).net_kwh, len(flexible))
+        return self._book.quotes(flexible, self._book.fallback, room_kwh)
 
     def _within(self, tolerance: float, objective: float, bound: float) -> bool:
         return objective - bound <= tolerance * (self._apart - objective) + 1e-9
@@ -186,8 +203,3 @@ class _Coordination:
 
 def _positions(bids: Mapping[str, Bid]) -> list[Position]:
     return [position for bid in bids.values() for position in bid.positions]
-
-
-def _objective(bids: Mapping[str, Bid], trades: list[Trade]) -> float:
-    saved = savings(_positions(bids), trades)
-    return sum(bids[site].objective - saved[site] for site in sorted(bids))

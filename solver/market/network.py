@@ -17,11 +17,14 @@ class Prices:
 
     buy_per_kwh: Floats
     sell_per_kwh: Floats
+    direct_per_kwh: Floats | float = 0.0
+    """Under a premium: what a kWh earns besides if it is not a battery's."""
 
     def towards(self, other: "Prices", share: float) -> "Prices":
         return Prices(
             self.buy_per_kwh + share * (other.buy_per_kwh - self.buy_per_kwh),
             self.sell_per_kwh + share * (other.sell_per_kwh - self.sell_per_kwh),
+            self.direct_per_kwh + share * (other.direct_per_kwh - self.direct_per_kwh),
         )
 
 

@@ -80,8 +80,7 @@ class Meters:
     import_kwh: Floats
     export_kwh: Floats
     stored_kwh: Floats | None = None
-    """Where known, the part of the import that charged batteries; below 0, of the export that
-    came from them."""
+    """Where it is known: what its batteries took or, below zero, gave."""
 
     @property
     def direct_kwh(self) -> tuple[Floats, Floats]:

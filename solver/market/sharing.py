@@ -1,22 +1,19 @@
 """Shares the gain from coordination so that no member loses by it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from solver.market.bids import Bid
-from solver.market.clearing import savings
-from solver.market.terms import Trade
 
 _ROUNDING = 1e-9
 
 
 def transfers(
-    alone: Mapping[str, Bid], taken: Mapping[str, Bid], trades: Sequence[Trade]
+    alone: Mapping[str, Bid], taken: Mapping[str, Bid], saved: Mapping[str, float]
 ) -> dict[str, float] | None:
     """Members who gain make up what others lose, in proportion. None if they cannot.
 
     A member is made whole for its bill and, where the gain allows, also for what it has stored.
     """
-    saved = savings((position for bid in taken.values() for position in bid.positions), trades)
     on_bills = {site: alone[site].cost - taken[site].cost + saved[site] for site in sorted(alone)}
     on_both = {
         site: min(gain, alone[site].objective - taken[site].objective + saved[site])

@@ -49,6 +49,8 @@ class Position:
     sell_per_kwh: Floats
     commodity: Commodity = Commodity.POWER
     spare: Spare | None = None
+    stored_kwh: Floats | None = None
+    """What its batteries take or, below zero, give."""
 
 
 class Order(NamedTuple):

@@ -1,9 +1,9 @@
 """A site's side of the market: its plans as bids, and its answers to quotes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from solver.inputs import Inputs
+from solver.inputs import Floats, Inputs
 from solver.market import Position
 from solver.market.bids import Bid, Quote
 from solver.milp.effort import Effort
@@ -16,10 +16,22 @@ def bid_of(site: Site, inputs: Inputs, plan: Plan, round_number: int = 0) -> Bid
         Position(site.name, meter.power_in(plan.schedule) * inputs.hours, *inputs.tariff(of), of)
         for of, meter in site.connections.items()
     ]
+    if (stored_kw := stored_in(site, plan.schedule.columns)) is not None:
+        positions[0] = replace(positions[0], stored_kwh=stored_kw * inputs.hours)
     slack = plan.objective - plan.bound
     return Bid(
         site.name, positions, plan.cost, plan.objective, slack, site.is_flexible, round_number
     )
+
+
+def stored_in(site: Site, columns: Mapping[str, Floats]) -> Floats | None:
+    """The power that the site's batteries take, less what they give. None if it has none."""
+    flows = [
+        columns[unit.key("charge_kw")] - columns[unit.key("discharge_kw")]
+        for unit in site.units
+        if unit.kind == "battery"
+    ]
+    return sum(flows[1:], flows[0]) if flows else None
 
 
 def answer(

@@ -20,6 +20,7 @@ from solver.site.site import Site
 from solver.sizing.investment import Investment
 from solver.sizing.peaks import MonthlyPeaks
 from solver.sizing.periods import Period
+from solver.sizing.sharing import Sharing
 from solver.sizing.whole_units import with_whole_counts
 from solver.state import SiteState
 
@@ -65,11 +66,10 @@ def best_design(
         shares[key] = size / (most or 1.0)
         program.pay(size * (investment.yearly_cost / program.steps))
     peaks = [MonthlyPeaks(program, site.grid, at, periods) for at, site in enumerate(sites)]
-    unserved = [
-        each
-        for period in periods
-        for each in _operate(program, list(named.values()), period, shares, terms, peaks)
-    ]
+    joined = [_operate(program, list(named.values()), p, shares, terms, peaks) for p in periods]
+    operated = list(zip(periods, joined, strict=True))
+    unserved = [each for period, own in operated for each in _unserved(own, period)]
+    sharing = [Sharing.add(program, own, p.formula, p.times) for p, own in operated if p.formula]
 
     whole = [
         int(counts[key].columns[0]) for key, investment in candidates.items() if investment.unit
@@ -80,11 +80,12 @@ def best_design(
         count = float(solution.values[counts[key].columns[0]])
         built[key] = round(count) * investment.unit if investment.unit else round(count, 6) + 0.0
     capital = sum(size * candidates[key].yearly_cost for key, size in built.items())
+    overstated = sum(each.overstated(solution.values) for each in sharing)
     return Design(
         built,
         investment=sum(size * candidates[key].cost for key, size in built.items()),
         capital_cost=capital,
-        operating_cost=solution.objective - capital,
+        operating_cost=solution.objective + overstated - capital,
         unserved_kwh=sum(float(hours @ solution.values[each.columns]) for each, hours in unserved),
         gap=max(solution.objective - solution.bound, 0.0) / max(abs(solution.objective), 1.0),
     )
@@ -97,8 +98,8 @@ def _operate(
     shares: Mapping[tuple[str, str], Expression],
     terms: Terms | None,
     peaks: Sequence[MonthlyPeaks],
-) -> list[tuple[Variable, np.ndarray]]:
-    """Adds one period. Returns what goes unserved in it, with its hours in a year."""
+) -> list[Joined]:
+    """Adds one period."""
     joined: list[Joined] = []
     for site, inputs, peak in zip(sites, period.inputs, peaks, strict=True):
         site = Site(site.name, site.units, grid=site.grid.model_copy(update={"peak_per_kw": 0.0}))
@@ -114,7 +115,7 @@ def _operate(
         peak.bound(joined[-1][2], period)
     from_peers = {
         each: add_trades(program, joined, terms, each, period.times) if terms else {}
-        for each in Commodity
+        for each in ([Commodity.HEAT] if period.formula else Commodity)
     }
     for site, _, variables in joined:
         if site.heat and site.heat.peers_only:
@@ -129,6 +130,11 @@ def _operate(
                 program.at_most(fired, share * getattr(asset, asset.size.key))
             for flow in filter(None, (variables.get(asset.key(name)) for name in asset.columns)):
                 program.at_most(flow, share * program.largest(flow))
+    return joined
+
+
+def _unserved(joined: Sequence[Joined], period: Period) -> list[tuple[Variable, np.ndarray]]:
+    """What goes unserved in a period, with its hours in a year."""
     names = ("unserved_kw", "heat_unserved_kw")
     return [
         (v[name], given.hours * period.times)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.inputs import Inputs
+from solver.market.formula import Formula
 from solver.site.peak import MONTH
 
 _ROUNDS = 30
@@ -20,6 +21,8 @@ class Period:
     """How often it occurs in a year."""
     months: frozenset[float] = frozenset()
     """Where peaks are charged: the months with days that it stands for, beside its own."""
+    formula: Formula | None = None
+    """Of the community's scheme, if it has one."""
 
 
 def representative(inputs: Sequence[Inputs], days: int) -> list[Period]:

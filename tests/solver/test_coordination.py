@@ -6,56 +6,11 @@ import pytest
 from pytest import approx
 
 from solver.assets import Orc, Site, Tank
-from solver.market import Pair, Terms, savings
-from solver.market.coordination import agree
-from solver.milp.effort import Effort
-from solver.planning.bidding import answer, bid_of
-from solver.planning.site_planner import plan_site, sketch_site
+from solver.market import Pair, Terms
+from tests.support.floor import Table
 from tests.support.joint import joint_optimum
 from tests.support.random_sites import random_site
 from tests.support.sites import battery, inputs
-
-
-class Table:
-    """A floor in this process. Silent sites stop answering after the first round."""
-
-    def __init__(self, sites, silent=(), rounds=999):
-        self.sites = {s.name: (s, given) for s, given in sites}
-        self.silent = silent
-        self.rounds = rounds
-        self.bids = [{s.name: bid_of(s, i, plan_site(s, i, Effort())) for s, i in sites}]
-
-    async def ask(self, quotes):
-        number = len(self.bids)
-        self.bids.append({})
-        for name, quote in quotes.items():
-            if number == 1 or name not in self.silent:
-                how = (
-                    (plan_site, Effort())
-                    if quote.firm
-                    else (sketch_site, Effort(exact_steps=4, on_or_off=False))
-                )
-                self.bids[-1][name] = answer(*self.sites[name], quote, *how, number)[0]
-        return self.bids[-1]
-
-    async def compute(self, function, *arguments):
-        return function(*arguments)
-
-    def has_time(self):
-        return len(self.bids) <= self.rounds
-
-    async def agree(self, terms, rounds=40):
-        hours = next(iter(self.sites.values()))[1].hours
-        agreement = await agree(self.bids[0], terms, hours, self, rounds, 1e-4)
-        self.taken = {name: self.bids[agreement.rounds.get(name, 0)][name] for name in self.sites}
-        saved = savings([p for bid in self.taken.values() for p in bid.positions], agreement.trades)
-        self.objective = sum(bid.objective - saved[name] for name, bid in self.taken.items())
-        self.bills = {
-            name: bid.cost - saved[name] - agreement.transfers.get(name, 0)
-            for name, bid in self.taken.items()
-        }
-        self.cost = sum(bid.cost - saved[name] for name, bid in self.taken.items())
-        return agreement
 
 
 def evening_peak():

@@ -11,6 +11,7 @@ from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Member
 from solver.inputs import Commodity, Floats, Inputs, unqualified
 from solver.market import Trade
+from solver.market.schemes import Allocation
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +42,21 @@ class Flows:
     currency: str
     sites: Sequence[SiteFlows]
     trades: Sequence[Trade]
+    shared: Allocation | None = None
+    """Under a scheme, in place of the trades in electricity."""
 
     @property
     def traded_kwh(self) -> float:
+        if self.shared:
+            return float(self.shared.taken_kwh.sum())
         return sum(trade.kwh for trade in self.trades if trade.commodity == Commodity.POWER)
+
+    @property
+    def shared_totals(self) -> dict[str, float]:
+        """For a command's JSON. Empty without a scheme."""
+        if self.shared is None:
+            return {}
+        return {"shared_kwh": self.traded_kwh, "premium": float(self.shared.premium.sum())}
 
     def traded_kw(
         self, commodity: Commodity = Commodity.POWER
@@ -56,6 +68,9 @@ class Flows:
         for trade in (each for each in self.trades if each.commodity == commodity):
             bought[trade.buyer][trade.step] += trade.kwh / hours[trade.step]
             sold[trade.seller][trade.step] += trade.kwh / hours[trade.step]
+        if (shared := self.shared) and commodity == Commodity.POWER:
+            bought.update(zip(shared.sites, shared.taken_kwh / self.horizon.hours, strict=True))
+            sold.update(zip(shared.sites, shared.given_kwh / self.horizon.hours, strict=True))
         return bought, sold
 
 

@@ -5,9 +5,10 @@ from pathlib import Path
 
 from controller.devices.meters import dearest_heat
 from controller.inputs.config import read_tables
+from controller.inputs.scenario.member import Source
 from controller.inputs.scenario.members import member_of
 from controller.inputs.scenario.presets import Preset
-from controller.inputs.scenario.scenario import Scenario, Source
+from controller.inputs.scenario.scenario import Scenario
 from controller.inputs.scenario.sharing import check_scheme, with_renewable_exports
 from controller.inputs.scenario.sources import SourceReader
 from controller.inputs.scenario.tables import MOST_SITES_WITH_PAIRS, MarketTable, ScenarioTables
@@ -44,7 +45,7 @@ def scenario_of(path: Path, tables: ScenarioTables) -> Scenario:
         controller=tables.controller,
         members=tuple(with_renewable_exports(path, tables.market, member) for member in members),
         rate=_rate(tables.market, reader),
-        preset=preset and Preset.read(path, preset, tables.currency),
+        preset=Preset.read(path, preset, tables.currency) if preset else None,
     )
 
 

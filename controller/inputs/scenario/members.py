@@ -4,7 +4,7 @@ from pydantic import ValidationError
 
 from controller.devices.kinds import devices_of
 from controller.devices.table import UnitTable
-from controller.inputs.scenario.scenario import Member, Source
+from controller.inputs.scenario.member import Member, Source
 from controller.inputs.scenario.sources import SourceReader
 from controller.inputs.scenario.tables import ScenarioTables, SiteTable
 from controller.inputs.series.months import Months

@@ -5,8 +5,8 @@ from dataclasses import replace
 from datetime import date
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from controller.inputs.scenario.member import Member
 from controller.inputs.scenario.tables import MarketTable, PlantTable, ScenarioTables
 from controller.runtime.errors import InputError
 from solver.assets import Battery
@@ -14,14 +14,11 @@ from solver.dispatch.moment import Controlled
 from solver.market.schemes import Scheme
 from solver.site.asset import Store
 
-if TYPE_CHECKING:
-    from controller.inputs.scenario.scenario import Member
-
 _WRITTEN_ROUNDING = 1e-6
 """For each share: three thirds may be written with six decimals."""
 
 
-def scheme_of(market: MarketTable, members: Sequence["Member"]) -> Scheme | None:
+def scheme_of(market: MarketTable, members: Sequence[Member]) -> Scheme | None:
     if market.scheme == "trade" or market.mode == "off":
         return None
     shares = {m.name: m.table.share for m in members if m.table.share}
@@ -38,7 +35,7 @@ def scheme_of(market: MarketTable, members: Sequence["Member"]) -> Scheme | None
     )
 
 
-def plants_of(market: MarketTable, members: Sequence["Member"]) -> dict[str, PlantTable]:
+def plants_of(market: MarketTable, members: Sequence[Member]) -> dict[str, PlantTable]:
     """The sites whose exports earn a premium. What a `plant` leaves out, the equipment says."""
     plants = {}
     for member in members:
@@ -54,8 +51,8 @@ def plants_of(market: MarketTable, members: Sequence["Member"]) -> dict[str, Pla
     return plants
 
 
-def with_renewable_exports(path: Path, market: MarketTable, member: "Member") -> "Member":
-    """A meter cannot tell a plant's kWh from a bought one, so its batteries export none of those."""
+def with_renewable_exports(path: Path, market: MarketTable, member: Member) -> Member:
+    """A meter cannot tell a plant's kWh from a bought one, so its batteries export none."""
     if market.scheme != "premium" or not plants_of(market, [member]):
         return member
     for table in member.table.units:
@@ -75,7 +72,7 @@ def with_renewable_exports(path: Path, market: MarketTable, member: "Member") ->
     return replace(member, site=member.site.with_each(Battery, ruled))
 
 
-def check_scheme(path: Path, tables: ScenarioTables, members: Sequence["Member"]) -> None:
+def check_scheme(path: Path, tables: ScenarioTables, members: Sequence[Member]) -> None:
     market, step_s = tables.market, tables.horizon.step.total_seconds()
     shares = [site.share for site in tables.sites if site.share]
     if market.scheme == "static" and not 0 < sum(shares) <= 1 + _WRITTEN_ROUNDING * len(shares):
@@ -104,12 +101,12 @@ def check_scheme(path: Path, tables: ScenarioTables, members: Sequence["Member"]
             )
 
 
-def _generators(member: "Member") -> list[Controlled]:
+def _generators(member: Member) -> list[Controlled]:
     units = member.site.all(Controlled)
     return [u for u in units if u.makes_power and u.flows[0] and not isinstance(u, Store)]
 
 
-def _rated_kw(member: "Member", generators: Sequence[Controlled]) -> float | None:
+def _rated_kw(member: Member, generators: Sequence[Controlled]) -> float | None:
     """PV without a rating is taken at the most that its series gives."""
     total_kw = 0.0
     for unit in generators:

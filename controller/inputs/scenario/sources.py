@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.inputs.scenario.scenario import Origin, Source
+from controller.inputs.scenario.member import Origin, Source
 from controller.inputs.scenario.tables import ScenarioTables
 from controller.inputs.series.files import DataFile
 from controller.inputs.series.named import checked_series

@@ -9,7 +9,7 @@ import numpy as np
 from controller.devices.kinds import devices_of
 from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Member
-from controller.inputs.scenario.scenario import TARIFF_NAMES
+from controller.inputs.scenario.member import TARIFF_NAMES
 from controller.inputs.series.months import Months
 from controller.inputs.series.series import Timeline
 from controller.loop.forecast.clear_sky import ClearSky

@@ -89,8 +89,9 @@ class Preset:
         holding = np.searchsorted(since_s, starts_s, side="right") - 1
         if holding[0] < 0:
             raise InputError(
-                f"{self.path}: the rates begin on {self.dated[0].since}, but {iso(starts_s.item(0))} "
-                "is needed; choose a later time, or name earlier rates in market.preset.rates"
+                f"{self.path}: the rates begin on {self.dated[0].since}, but "
+                f"{iso(starts_s.item(0))} is needed; choose a later time, or name earlier rates "
+                "in market.preset.rates"
             )
         rows = np.zeros((2, len(starts_s)))
         for index in np.unique(holding):

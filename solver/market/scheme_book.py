@@ -1,0 +1,169 @@
+"""The bids of a coordination under a scheme, where a formula takes the place of routes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.inputs import Commodity, Floats
+from solver.market.bids import Bid
+from solver.market.book import Book, Sheet
+from solver.market.formula import Formula, Worth
+from solver.market.master import Mix
+from solver.market.network import Prices
+from solver.market.schemes import Meters, ranks_of, shares_of
+from solver.market.terms import Terms
+from solver.milp.matrix import Matrix, Triplets
+
+_TIE_KWH = 1e-6
+"""The limit on batteries must not take the price of a limit that binds just as well."""
+
+
+class SchemeBook(Book):
+    """Each site is a node of its own, since its worth depends on its share and its plant."""
+
+    def __init__(self, alone: Mapping[str, Bid], formula: Formula, hours: Floats) -> None:
+        super().__init__({name: _of_power(bid) for name, bid in alone.items()}, Terms(), hours)
+        self._formula, ranks = formula, ranks_of(formula.scheme, self.names)
+        self._counted = (ranks >= 0)[:, None]
+        self._groups = self._grouped(ranks, shares_of(formula.scheme, self.names))
+        self._stores = np.array(
+            [[self._alone[name].positions[0].stored_kwh is not None] for name in self.names]
+        )
+        self.nodes, self.sheets = np.arange(len(self.names)), self.sheets[:1]
+        self._worth = formula.worth(self._meters(self.sheets[0]), self._buy, self._sell)
+
+    def problem(self) -> Callable[[], Mix]:
+        worth, summed = self._worth, self._formula.rates.summed
+        member = (self._groups == np.arange(self._groups.max() + 1)[:, None]).astype(float)
+        pool, site = worth.pools.nonzero()
+        parts = []
+        for sheet in self.sheets:
+            meters = self._meters(sheet)
+            besides = meters.import_kwh * worth.import_per_kwh
+            besides += meters.export_kwh * worth.export_per_kwh
+            wanted_kwh = np.zeros((len(member), *worth.shared_per_kwh.shape))
+            np.add.at(wanted_kwh, (self._groups[site], pool), summed(meters.import_kwh)[site])
+            parts.append(
+                (
+                    member @ (sheet.objective - besides.sum(axis=1)),
+                    wanted_kwh.reshape(len(member), -1),
+                    member @ summed(meters.export_kwh * self._counted),
+                    member @ summed(self._direct_kwh(meters)),
+                )
+            )
+        group = np.tile(np.arange(len(member)), len(self.sheets))
+        columns = _Columns(group, *(np.concatenate(part) for part in zip(*parts, strict=True)))
+        period, tariffs = self._formula.rates.period, Prices(self._buy, self._sell)
+        sites = _Sites(tariffs, self._counted, self._stores, period)
+        return partial(_best_mix, columns, worth, sites, self._formula.scheme.kind == "premium")
+
+    def lean_to(self, mix: Mix) -> None:
+        if not self._worth.is_exact:
+            self._worth = self._formula.worth(self._meters(self.mixed(mix)), self._buy, self._sell)
+
+    def value(self, sheet: Sheet) -> float:
+        assert sheet.prices
+        unquoted = self._direct_kwh(self._meters(sheet)) * self._stores
+        return self._at_its_prices(sheet) - float((unquoted * sheet.prices.direct_per_kwh).sum())
+
+    def is_bound(self, prices: Prices) -> bool:
+        return self._worth.is_exact and not np.any(prices.direct_per_kwh)
+
+    @property
+    def fallback(self) -> Prices:
+        """A kWh that a site falls short by may cost the community a shared one."""
+        worth = self._worth
+        shared = worth.shared_per_kwh[:, self._formula.rates.period]
+        on_export = (shared.max(axis=0, initial=0.0) + worth.export_per_kwh) * self._counted
+        on_import = worth.pools.T @ shared + worth.import_per_kwh
+        return Prices(self._buy - on_import.clip(0), self._sell + on_export.clip(0))
+
+    def room_kwh(self, net_kwh: Floats, flexible: int) -> Floats:
+        """A static share is a member's own. Otherwise the room is that of the whole period."""
+        rates, counted_kwh = self._formula.rates, np.where(self._counted, net_kwh, net_kwh.clip(0))
+        if self._formula.scheme.kind == "static":
+            own_kwh = (self._worth.parts @ self._worth.pools)[:, None] * -net_kwh.clip(max=0).sum(0)
+            return np.where(net_kwh < 0, net_kwh, own_kwh)
+        left_kw = rates.in_period(counted_kwh.sum(axis=0)) / rates.in_period(self._hours)
+        return np.asarray(counted_kwh - left_kw * self._hours / flexible**0.5)
+
+    def _meters(self, sheet: Sheet) -> Meters:
+        return Meters(self.names, sheet.net_kwh.clip(0), (-sheet.net_kwh).clip(0), sheet.stored_kwh)
+
+    def _direct_kwh(self, meters: Meters) -> Floats:
+        used_kwh, made_kwh = meters.direct_kwh
+        return used_kwh + made_kwh * self._counted
+
+
+@dataclass(frozen=True, eq=False)
+class _Columns:
+    """A row for each bid of each group of sites. Energies are by period."""
+
+    group: NDArray[np.intp]
+    cost: Floats
+    wanted_kwh: Floats
+    """Pool by pool."""
+    offered_kwh: Floats
+    direct_kwh: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Sites:
+    """What turns the prices of the community's limits into each site's own."""
+
+    tariffs: Prices
+    counted: NDArray[np.bool_]
+    stores: NDArray[np.bool_]
+    period: NDArray[np.intp]
+
+
+def _best_mix(columns: _Columns, worth: Worth, sites: _Sites, limits_batteries: bool) -> Mix:
+    """Each pool shares at most its imports, and its part of the exports."""
+    from solver.milp.cbc import Loaded
+
+    (pools, periods), count = worth.shared_per_kwh.shape, len(columns.cost)
+    offered = count + np.arange(periods)
+    shared = count + periods + np.arange(pools * periods)
+
+    def at_most_bid(limited: NDArray[np.intp], bid_kwh: Floats) -> Triplets:
+        column, row = bid_kwh.nonzero()
+        rows = np.concatenate((np.arange(len(limited)), row))
+        weights = np.concatenate((np.ones(len(limited)), -bid_kwh[column, row]))
+        return Triplets(b"L", len(limited), rows, np.concatenate((limited, column)), weights)
+
+    groups = int(columns.group.max()) + 1
+    blocks = [
+        at_most_bid(offered, columns.offered_kwh),
+        at_most_bid(shared, columns.wanted_kwh),
+        Triplets(
+            b"L",
+            len(shared),
+            np.tile(np.arange(len(shared)), 2),
+            np.concatenate((shared, np.tile(offered, pools))),
+            np.concatenate((np.ones(len(shared)), -worth.parts.repeat(periods))),
+        ),
+        Triplets(b"E", groups, columns.group, np.arange(count), np.ones(count)),
+    ]
+    rhs = np.concatenate((np.zeros(periods + 2 * len(shared)), np.ones(groups)))
+    if limits_batteries:
+        blocks.append(at_most_bid(shared, columns.direct_kwh))
+        rhs = np.concatenate((rhs, np.full(periods, _TIE_KWH)))
+    costs = np.concatenate((columns.cost, np.zeros(periods), -worth.shared_per_kwh.ravel()))
+    loaded = Loaded(Matrix(0 * costs, 0 * costs + np.inf, costs, rhs, blocks, ()), costs)
+    values, duals = loaded.solve_relaxed(), (-loaded.duals()[: len(rhs)]).clip(0)
+
+    by_step = duals[: periods + len(shared)].reshape(-1, periods)[:, sites.period]
+    on_direct = duals[-periods:][sites.period] * limits_batteries
+    # A site with a battery would answer that price with the battery, which does not earn it.
+    quoted = on_direct * ~sites.stores
+    on_import = worth.pools.T @ by_step[1:] + quoted + worth.import_per_kwh
+    on_export = (by_step[0] + quoted + worth.export_per_kwh) * sites.counted
+    buy, sell = sites.tariffs.buy_per_kwh - on_import, sites.tariffs.sell_per_kwh + on_export
+    return Mix(values[:count].clip(0), float(costs @ values), Prices(buy, sell, on_direct))
+
+
+def _of_power(bid: Bid) -> Bid:
+    return replace(bid, positions=[p for p in bid.positions if p.commodity == Commodity.POWER])

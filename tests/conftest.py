@@ -46,6 +46,15 @@ def processes(tmp_path):
 
 
 @pytest.fixture
+def postgres_url():
+    """Of an empty database."""
+    from tests.support.postgres import fresh_database
+
+    with fresh_database() as url:
+        yield url
+
+
+@pytest.fixture
 async def workers():
     async with Workers(1) as pool:
         yield pool

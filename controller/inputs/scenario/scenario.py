@@ -25,6 +25,7 @@ from controller.inputs.scenario.tables import (
 from controller.inputs.series.series import Repeating, Series
 from controller.runtime.clock import iso
 from controller.runtime.errors import InputError, suggestion
+from controller.runtime.store.places import Place, place_of
 from solver.assets import Site
 from solver.inputs import Floats
 from solver.market import Terms
@@ -60,6 +61,10 @@ class Scenario:
     @property
     def state_dir(self) -> Path:
         return self.path.parent / self.controller.state_dir
+
+    def store(self, name: str) -> Place:
+        """Where `CONTROLLER_STORE` or `MARKET_STORE` is."""
+        return place_of(self.controller.store, self.state_dir, name)
 
     @property
     def terms(self) -> Terms:

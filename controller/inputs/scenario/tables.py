@@ -4,7 +4,7 @@ from datetime import date, timedelta
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, create_model, field_validator, model_validator
+from pydantic import AfterValidator, Field, create_model, field_validator, model_validator
 
 from controller.devices.kinds import TABLES, check_names
 from controller.devices.meters import GridTable
@@ -14,6 +14,7 @@ from controller.inputs.config import with_tables
 from controller.runtime.mqtt import BrokerTable
 from controller.runtime.quantities import MOST_STEPS
 from controller.runtime.series_keys import SeriesKey
+from controller.runtime.store.places import check_url
 from controller.runtime.values import Address, Name, Zone, lasting
 from solver.market import Pair
 from solver.market.schemes import HALVES, Division, Part
@@ -109,6 +110,7 @@ class ControllerTable(Parameters):
     listen: Address = "127.0.0.1:50051"
     metrics: Address = "127.0.0.1:9464"
     state_dir: str = "state"
+    store: Annotated[str, AfterValidator(check_url)] | None = None
     dispatch_every: Duration = timedelta(seconds=5)
     lease: Duration = timedelta(seconds=60)
     stale_after: Duration | None = None

@@ -31,7 +31,9 @@ def total_record(total: MeterTotal, *, sent: bool) -> tuple[Hashable, Statement]
 async def resume_metering(controller: Controller, database: Database) -> None:
     """A shadow run goes on with the metering of a live one, but begins none."""
     billing = controller.billing
-    for name, commodity, start_s, end_s, *row in await database.read("SELECT * FROM meters"):
+    for name, commodity, start_s, end_s, *row in await database.read(
+        "SELECT * FROM meters ORDER BY site, commodity"
+    ):
         site = controller.sites.get(name)
         meter, time_s = site and site.meters.get(commodity), row[4]
         if end_s is None:  # From version 1.
@@ -44,7 +46,7 @@ async def resume_metering(controller: Controller, database: Database) -> None:
         elif not controller.shadow:
             await _close(database, name, Commodity(commodity), ended_early(interval, time_s))
     for start_s, name, commodity, lap, end_s, *row in await database.read(
-        "SELECT * FROM unsent_totals ORDER BY start"
+        "SELECT * FROM unsent_totals ORDER BY start, site, commodity, lap"
     ):
         start, end = (s and datetime.fromtimestamp(s, UTC) for s in (start_s, end_s))
         tariff = None if row[2] is None else (row[2], row[3])

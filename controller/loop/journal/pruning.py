@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from controller.loop.forecast.history import HISTORY
 from controller.loop.journal.streams import BATCH_S
+from controller.runtime.store.connection import Connection
 
 _PLANS_OUTLAST_S = 2 * 86_400
 """A command's plan is made up to a horizon before it, and must last as long."""
@@ -17,9 +18,18 @@ _SPARE_PAGES, _SPARE_SHARE = 200, 0.02
 _OLD = "time <= (SELECT max(until) FROM old_hours WHERE uptime_s < ?)"
 
 
-def prune(store: sqlite3.Connection, retention: timedelta, uptime_s: float, now: datetime) -> bool:
+def prune(store: Connection, retention: timedelta, uptime_s: float, now: datetime) -> bool:
     """A little at a time, so that no write is long. True if there is more to do."""
     oldest_s = uptime_s - retention.total_seconds()
+    if isinstance(store, sqlite3.Connection):  # Small commits, which a nearly full disk can take.
+        more = _delete(store, oldest_s, now)
+        return _shrink(store) or more
+    with store:
+        store.execute("BEGIN IMMEDIATE")
+        return _delete(store, oldest_s, now)
+
+
+def _delete(store: Connection, oldest_s: float, now: datetime) -> bool:
     oldest_plan_s = oldest_s - _PLANS_OUTLAST_S
     more = False
     for table, key, too_old, before_s, most in (
@@ -34,23 +44,24 @@ def prune(store: sqlite3.Connection, retention: timedelta, uptime_s: float, now:
         more |= deleted.rowcount == most
     if not more:
         _prune_by_the_clock(store, now)
-    return _shrink(store) or more
+    return more
 
 
-def _prune_by_the_clock(store: sqlite3.Connection, now: datetime) -> None:
+def _prune_by_the_clock(store: Connection, now: datetime) -> None:
     """A wrong clock costs the oldest hour of history each time, and no pushed series."""
     store.execute(
-        "DELETE FROM history WHERE time < min(?, (SELECT min(time) FROM history) + 3600)",
+        "DELETE FROM history WHERE time < ? AND time < (SELECT min(time) FROM history) + 3600",
         ((now - HISTORY).timestamp(),),
     )
     store.execute(
-        "DELETE FROM pushed_series WHERE end < min(?, (SELECT max(time) FROM pushed_series)) - ?",
-        (now.timestamp(), _SERIES_OUTLAST.total_seconds()),
+        'DELETE FROM pushed_series WHERE "end" < ? '
+        'AND "end" < (SELECT max(time) FROM pushed_series) - ?',
+        ((now - _SERIES_OUTLAST).timestamp(), _SERIES_OUTLAST.total_seconds()),
     )
     store.execute(
         "DELETE FROM orders WHERE action = 'limit' "
-        "AND time < min(?, (SELECT max(time) FROM orders)) - ?",
-        (now.timestamp(), _LIMITS_OUTLAST.total_seconds()),
+        "AND time < ? AND time < (SELECT max(time) FROM orders) - ?",
+        ((now - _LIMITS_OUTLAST).timestamp(), _LIMITS_OUTLAST.total_seconds()),
     )
 
 

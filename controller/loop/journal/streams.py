@@ -7,7 +7,6 @@ streams becomes one row of `packs`.
 
 import json
 import logging
-import sqlite3
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ from dataclasses import dataclass, field
 
 from controller.loop.journal.packing import pack
 from controller.loop.journal.records import Kind, Record
+from controller.runtime.store.connection import Connection
 from controller.runtime.store.database import Statement, StoreError
 
 _log = logging.getLogger(__name__)
@@ -65,7 +65,7 @@ class Stream:
 class Streams:
     """All that is not yet packed, beginning with what the last run left."""
 
-    def __init__(self, store: sqlite3.Connection) -> None:
+    def __init__(self, store: Connection) -> None:
         left: dict[tuple[int, str], Stream] = {}
         query = f"SELECT batch, site, records FROM recent WHERE {UNPACKED} ORDER BY rowid"
         for batch, site, piece in store.execute(query):
@@ -73,11 +73,8 @@ class Streams:
             stream.data += piece
             stream.written = len(stream.data)
         self.ended = list(left.values())
-        (last_s,) = store.execute(
-            "SELECT max(coalesce((SELECT max(uptime_s) FROM recent), 0), "
-            "coalesce((SELECT max(batch) FROM packs), 0))"
-        ).fetchone()
-        self._batch: int = last_s + 1
+        query = "SELECT (SELECT max(uptime_s) FROM recent), (SELECT max(batch) FROM packs)"
+        self._batch: int = max(last_s or 0 for last_s in store.execute(query).fetchone()) + 1
         self.uptime_s = float(self._batch)
         self._open: dict[str, Stream] = {}
         self._compressors: dict[str, zlib._Compress] = {}

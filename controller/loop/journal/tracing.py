@@ -5,7 +5,7 @@ import lzma
 import re
 import sqlite3
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -15,6 +15,14 @@ from controller.loop.journal.records import Record, commands_in, readings_in
 from controller.loop.journal.streams import UNPACKED, inflate
 from controller.runtime.clock import iso
 from controller.runtime.errors import InputError
+from controller.runtime.store.connection import Connection
+from controller.runtime.store.dialect import is_plain
+
+_OLD_COLUMNS = (
+    *("id", "time", "site", "device", "power_kw", "mode", "reason", "plan_id", "inputs_json"),
+    *("outcome", "outcome_reason", "target_kw"),
+)
+_OLD_COMMANDS = f"SELECT {', '.join(_OLD_COLUMNS)} FROM commands"
 
 
 class _Place(NamedTuple):
@@ -26,7 +34,7 @@ class _Place(NamedTuple):
     pack: int | None
 
 
-def recent_commands(store: sqlite3.Connection, site: str, most: int) -> list[dict[str, Any]]:
+def recent_commands(store: Connection, site: str, most: int) -> list[dict[str, Any]]:
     """Oldest first. An empty `site` is all of them."""
     found: list[tuple[tuple[int, int], dict[str, Any]]] = []
     for place in _places(store, "? IN ('', site) AND run IS NOT NULL", site):
@@ -35,12 +43,12 @@ def recent_commands(store: sqlite3.Connection, site: str, most: int) -> list[dic
         commands = commands_in(place.site, _records(store, place))
         found += (((place.batch, number), command) for number, command in commands.items())
         found = sorted(found, key=lambda each: each[0])[-most:]
-    query = "SELECT * FROM commands WHERE ? IN ('', site) ORDER BY rowid DESC LIMIT ?"
+    query = f"{_OLD_COMMANDS} WHERE ? IN ('', site) ORDER BY rowid DESC LIMIT ?"
     old = [_old_command(row) for row in store.execute(query, (site, most - len(found)))]
     return old[::-1] + [command for _, command in found]
 
 
-def recent_readings(store: sqlite3.Connection, site: str, most: int) -> list[dict[str, Any]]:
+def recent_readings(store: Connection, site: str, most: int) -> list[dict[str, Any]]:
     """Oldest first. One that was pushed twice is listed once."""
     found: dict[tuple[float, str, str], dict[str, Any]] = {}
     for _, places in groupby(_places(store, "? IN ('', site)", site), lambda place: place.batch):
@@ -51,27 +59,27 @@ def recent_readings(store: sqlite3.Connection, site: str, most: int) -> list[dic
                 found = dict(sorted(found.items())[-most:])
         if len(found) == most:
             break
-    query = "SELECT * FROM readings WHERE ? IN ('', site) ORDER BY time DESC LIMIT ?"
+    query = "SELECT * FROM readings WHERE ? IN ('', site) ORDER BY 1 DESC, 2 DESC, 3 DESC LIMIT ?"
     for time_s, name, device, measured in store.execute(query, (site, most - len(found))):
         what = {"time": time_s, "site": name, "device": device}
         found.setdefault((time_s, name, device), what | json.loads(measured))
     return [reading | {"time": iso(reading["time"])} for _, reading in sorted(found.items())]
 
 
-def trace_command(store: sqlite3.Connection, command_id: str) -> dict[str, Any]:
-    row = store.execute("SELECT * FROM commands WHERE id = ?", (command_id,)).fetchone()
+def trace_command(store: Connection, command_id: str) -> dict[str, Any]:
+    row = store.execute(f"{_OLD_COMMANDS} WHERE id = ?", (command_id,)).fetchone()
     command = _old_command(row) if row else _find_command(store, command_id)
     if command is None:
         raise InputError(f"--command: there is none with the id {command_id!r}; list them without")
     query = "SELECT time, plan FROM plans WHERE id = ?"
     for time_s, plan in store.execute(query, (command["plan_id"],)):
         with _decoding():
-            document = json.loads(plan if isinstance(plan, str) else zlib.decompress(plan))
+            document = json.loads(plan if is_plain(plan) else zlib.decompress(plan))
         return command | {"plan": {"time": iso(time_s), **document}}
     return command | {"plan": None}
 
 
-def _find_command(store: sqlite3.Connection, command_id: str) -> dict[str, Any] | None:
+def _find_command(store: Connection, command_id: str) -> dict[str, Any] | None:
     if not re.fullmatch(r"[0-9]{1,18}-[0-9]{1,18}", command_id):
         return None
     run, number = map(int, command_id.split("-"))
@@ -86,7 +94,7 @@ def _find_command(store: sqlite3.Connection, command_id: str) -> dict[str, Any] 
     return None
 
 
-def _places(store: sqlite3.Connection, condition: str, *values: object) -> Iterator[_Place]:
+def _places(store: Connection, condition: str, *values: object) -> Iterator[_Place]:
     """Newest first. Streams are packed in the order of their batches."""
     unpacked = (
         f"SELECT batch, max(last_command), site, NULL FROM recent WHERE {condition} AND {UNPACKED} "
@@ -98,7 +106,7 @@ def _places(store: sqlite3.Connection, condition: str, *values: object) -> Itera
         yield from sorted(batch, key=lambda place: place.last_command or 0, reverse=True)
 
 
-def _records(store: sqlite3.Connection, place: _Place) -> list[Record]:
+def _records(store: Connection, place: _Place) -> list[Record]:
     with _decoding():
         if place.pack is not None:
             return list(unpack(_pack(store, place.pack)))
@@ -106,7 +114,7 @@ def _records(store: sqlite3.Connection, place: _Place) -> list[Record]:
         return inflate(b"".join(row[0] for row in store.execute(query, (place.batch, place.site))))
 
 
-def _pack(store: sqlite3.Connection, rowid: int) -> bytes:
+def _pack(store: Connection, rowid: int) -> bytes:
     return bytes(store.execute("SELECT records FROM packs WHERE rowid = ?", (rowid,)).fetchone()[0])
 
 
@@ -118,8 +126,8 @@ def _decoding() -> Iterator[None]:
         raise sqlite3.DatabaseError(f"a record cannot be decoded: {error}") from None
 
 
-def _old_command(row: sqlite3.Row) -> dict[str, Any]:
+def _old_command(row: Sequence[Any]) -> dict[str, Any]:
     """As version 1 of the store kept it."""
-    command = dict(row) | {"time": iso(row["time"])}
+    command = dict(zip(_OLD_COLUMNS, row, strict=True)) | {"time": iso(row[1])}
     command["readings"] = json.loads(command.pop("inputs_json"))
     return command

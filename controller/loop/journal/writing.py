@@ -30,10 +30,7 @@ _STATE_EVERY = timedelta(minutes=1)
 _PRUNE_EVERY_S = 600
 _MOST_WAITING_BYTES = 50_000_000
 _MOST_WAITING_PLANS = 20_000
-_MERGE_USAGE = (
-    "INSERT INTO usage VALUES (?, ?) "
-    "ON CONFLICT (site) DO UPDATE SET devices = json_patch(devices, excluded.devices)"
-)
+_CLOSE_WITHIN_S = 30
 
 
 class StoredJournal(Recorder):
@@ -50,6 +47,10 @@ class StoredJournal(Recorder):
         self._writing: asyncio.Task[StoreError | None] | None = None
         self._in_order = asyncio.Lock()
         self._usage: dict[str, Mapping[Device, Usage]] = {}
+        self._found_usage: dict[str, str] = database.look_at_start(
+            lambda store: dict(store.execute("SELECT site, devices FROM usage").fetchall())
+        )
+        self._absent_usage: dict[str, dict[str, object]] = {}
         self._read_s: dict[tuple[str, str], float] = {}
         self._committed_at: datetime | None = None
         self._state_at: datetime | None = None
@@ -108,8 +109,12 @@ class StoredJournal(Recorder):
         """That of a device which has left the scenario is kept, in case it comes back."""
         before, self._usage[site] = self._usage.get(site), usages
         if before != usages:
-            document = _json({device: vars(each) for device, each in usages.items() if vars(each)})
-            self._state["usage", site] = _MERGE_USAGE, (site, document)
+            present = {str(device): vars(each) for device, each in usages.items() if vars(each)}
+            if before is None:
+                found = json.loads(self._found_usage.pop(site, "{}"))
+                self._absent_usage[site] = {name: found[name] for name in found.keys() - present}
+            document = _json(self._absent_usage[site] | present)
+            self._state["usage", site] = _insert("usage", (site, document))
             self._state_due |= before is None or any(
                 before[device].urgent != usage.urgent for device, usage in usages.items()
             )
@@ -142,10 +147,14 @@ class StoredJournal(Recorder):
 
     async def close(self) -> None:
         """Write what is still waiting."""
-        if self._writing:
-            await self._writing
-        self._state_due = True
-        await self._write()
+        try:
+            async with asyncio.timeout(_CLOSE_WITHIN_S):
+                if self._writing:
+                    await self._writing
+                self._state_due = True
+                await self._write()
+        except TimeoutError:
+            raise StoreError(f"{self._database.path} has not confirmed the last records") from None
 
     async def keep_readings(self, site: str, readings: Sequence[Reading]) -> None:
         for reading in readings:
@@ -168,7 +177,7 @@ class StoredJournal(Recorder):
 
     async def forget_prices(self) -> None:
         await self._database.write(
-            [("DELETE FROM pushed_series WHERE quantity GLOB '*_per_kwh'", ())]
+            [("DELETE FROM pushed_series WHERE quantity LIKE '%!_per!_kwh' ESCAPE '!'", ())]
         )
 
     async def keep_order(self, order: Order) -> None:

@@ -1,1 +1,1 @@
-"""The SQLite store in `state_dir`."""
+"""The store: SQLite files in `state_dir`, or the PostgreSQL database that `store` names."""

@@ -8,12 +8,16 @@ import shutil
 import sqlite3
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeAlias, TypeVar
 
-from controller.runtime.errors import InputError, ServiceError
+from controller.runtime.errors import InputError
+from controller.runtime.store import remote
+from controller.runtime.store.connection import Connection, InDoubtError, StoreInUseError
+from controller.runtime.store.connection import StoreError as StoreError
+from controller.runtime.store.places import Place, Remote
 from controller.runtime.store.schema import APPLICATION_ID, MIGRATIONS
 
 _log = logging.getLogger(__name__)
@@ -27,45 +31,77 @@ _PAGE_BYTES = 1024
 """A commit writes whole pages, and most commits add much less than one."""
 _INCREMENTAL_VACUUM = 2
 _LOG_SHRINKS_TO_BYTES = 2_000_000
-
-
-class StoreError(ServiceError):
-    """The store cannot be opened, read or written. Nothing in it was changed."""
+_ASK_AGAIN_S = 0.5
+_READERS_PATIENCE_S = 120.0
 
 
 class Database:
-    """One SQLite file, used from a thread of its own."""
+    """One store, used from a thread of its own."""
 
-    def __init__(self, path: Path, connection: sqlite3.Connection, thread: ThreadPoolExecutor):
+    def __init__(self, path: Place, connection: Connection, thread: ThreadPoolExecutor):
         self.path = path
         self._connection, self._thread = connection, thread
 
     async def write(self, statements: Sequence[Statement]) -> None:
-        """All or nothing. When this returns it is on the disk."""
-        await asyncio.wrap_future(self._thread.submit(self._write, statements))
+        """All or nothing. When this returns it is on the disk, and after `StoreError` it is not.
+
+        So if the answer to the commit is lost, this waits until the database can tell.
+        """
+        try:
+            await self.look(lambda store: write_to(store, statements))
+        except InDoubtError as doubt:
+            while doubt.kept is None:
+                await asyncio.sleep(_ASK_AGAIN_S)
+                with suppress(StoreError):
+                    await self.read("SELECT 1")
+            if not doubt.kept:
+                raise StoreError(f"{self.path} went away during a write, and undid it") from None
 
     async def read(self, query: str, *values: object) -> list[Any]:
         return await self.look(lambda store: store.execute(query, values).fetchall())
 
-    async def look(self, reading: Callable[[sqlite3.Connection], Found]) -> Found:
+    async def look(self, reading: Callable[[Any], Found]) -> Found:
         with explained(self.path):
             return await asyncio.wrap_future(self._thread.submit(reading, self._connection))
 
-    def look_at_start(self, reading: Callable[[sqlite3.Connection], Found]) -> Found:
+    def look_at_start(self, reading: Callable[[Any], Found]) -> Found:
         """Holds up the event loop."""
         with explained(self.path):
             return self._thread.submit(reading, self._connection).result()
 
-    def _write(self, statements: Sequence[Statement]) -> None:
-        with explained(self.path), self._connection:
-            self._connection.execute("BEGIN IMMEDIATE")
+
+def write_to(store: Connection, statements: Sequence[Statement]) -> None:
+    """In one transaction."""
+    with store:
+        store.execute("BEGIN IMMEDIATE")
+        if execute_all := getattr(store, "execute_all", None):
+            execute_all(statements)
+        else:
             for statement, values in statements:
-                self._connection.execute(statement, values)
+                store.execute(statement, values)
 
 
 @contextmanager
-def open_database(path: Path) -> Iterator[Database]:
-    """Creates or migrates the store, and keeps any other process from opening it this way."""
+def open_database(path: Place, *, alone: bool = False) -> Iterator[Database]:
+    """Creates or migrates the store. Raises `StoreInUseError`.
+
+    A file is for one process at a time. A store in PostgreSQL is shared, unless `alone`.
+    """
+    opening = _open_remote(path, alone) if isinstance(path, Remote) else _open_file(path)
+    with opening as connection, ThreadPoolExecutor(1, "store") as thread:
+        yield Database(path, connection, thread)
+
+
+@contextmanager
+def _open_remote(place: Remote, alone: bool) -> Iterator[Connection]:
+    with place.connection().closing() as connection:
+        connection.claim(alone=alone)
+        remote.prepare(connection)
+        yield connection
+
+
+@contextmanager
+def _open_file(path: Path) -> Iterator[Connection]:
     with ExitStack() as stack:
         with explained(path):
             cure = "stop that one, or give this one its own controller.state_dir"
@@ -80,7 +116,7 @@ def open_database(path: Path) -> Iterator[Database]:
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute(f"PRAGMA journal_size_limit = {_LOG_SHRINKS_TO_BYTES}")
             _migrate(connection, version)
-        yield Database(path, connection, stack.enter_context(ThreadPoolExecutor(1, "store")))
+        yield connection
 
 
 def _lay_out(connection: sqlite3.Connection, path: Path) -> None:
@@ -109,9 +145,23 @@ def _migrate(connection: sqlite3.Connection, version: int) -> None:
         )
 
 
+def reading_database(path: Place) -> AbstractContextManager[Any]:
+    """A read-only look, in today's schema."""
+    return _reading_remote(path) if isinstance(path, Remote) else reading_file(path)
+
+
 @contextmanager
-def reading_database(path: Path) -> Iterator[sqlite3.Connection]:
-    """A read-only look, in today's schema. An older store is migrated in a temporary copy."""
+def _reading_remote(place: Remote) -> Iterator[Connection]:
+    with explained(place), place.connection(_READERS_PATIENCE_S).closing() as connection:
+        if not remote.checked_version(connection):
+            raise InputError(f"{place}: there is no store yet; check controller.store")
+        connection.send("SET default_transaction_read_only = on")
+        yield connection
+
+
+@contextmanager
+def reading_file(path: Path) -> Iterator[sqlite3.Connection]:
+    """An older store is migrated in a temporary copy."""
     with reading_unmigrated(path) as original, ExitStack() as stack:
         connection = original
         if (version := checked_version(original, path)) < len(MIGRATIONS):
@@ -179,7 +229,8 @@ def locked(path: Path, cure: str) -> Iterator[None]:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise StoreError(f"{path.parent} is in use by another {path.stem}; {cure}") from None
+            message = f"{path.parent} is in use by another {path.stem}; {cure}"
+            raise StoreInUseError(message) from None
         yield
 
 
@@ -205,7 +256,7 @@ def check_integrity(connection: sqlite3.Connection) -> None:
 
 
 @contextmanager
-def explained(path: Path) -> Iterator[None]:
+def explained(path: Place) -> Iterator[None]:
     try:
         yield
     except (sqlite3.OperationalError, OSError) as error:

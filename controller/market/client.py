@@ -4,7 +4,8 @@ from collections.abc import Callable, Collection, Sequence
 from datetime import datetime
 from typing import Self
 
-from controller.market import wire
+from controller.market import meter_wire, wire
+from controller.market.ledger.meter_data import MeterData, Outcome
 from controller.market.ledger.records import MeterTotal, Statement
 from controller.market.messages import Clearing, Round
 from controller.runtime.rpc.channel import LastingChannel
@@ -69,6 +70,12 @@ class MarketClient:
             return (
                 await MarketServiceStub(channel).SubmitMeterTotals(request, timeout=self._timeout_s)
             ).changed
+
+    async def settle(self, data: MeterData, *, book: bool) -> Outcome:
+        requests = meter_wire.encode_data(data, book=book)
+        with self._channel.calling() as channel:
+            call = MarketServiceStub(channel).SettlePeriod(requests, timeout=self._timeout_s)
+            return meter_wire.decode_outcome(await call)
 
     async def statement(self, site: str, start: datetime, end: datetime) -> Statement:
         request = pb.GetStatementRequest(site=site, start=timestamp(start), end=timestamp(end))

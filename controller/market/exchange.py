@@ -25,7 +25,7 @@ class Exchange:
     ) -> None:
         """Without a ledger nothing is kept or settled, as suits shadow mode and backtests."""
         self.scenario, self.ledger = scenario, ledger
-        self._workers, self._clock = workers, clock
+        self._workers, self.clock = workers, clock
         self._expected = {member.name for member in scenario.members}
         self._held: dict[datetime, tuple[Auction, asyncio.Task[Clearing]]] = {}
         self._opening = asyncio.Lock()
@@ -59,13 +59,13 @@ class Exchange:
         """Whether each changed anything."""
         if self.ledger is None:
             return [False] * len(totals)
-        return await self.ledger.take_totals(totals, self._clock.now())
+        return await self.ledger.take_totals(totals, self.clock.now())
 
     def check_totals(self, totals: Sequence[MeterTotal]) -> None:
         """For those from outside. Nobody can know a total before its time is over."""
         if self.ledger is None:
             raise ServiceError("a controller in shadow mode keeps no ledger")
-        now, members = self._clock.now(), self.members
+        now, members = self.clock.now(), self.members
         for index, total in enumerate(totals):
             if total.site not in members:
                 raise InputError(f"totals[{index}].site: no member is or was {total.site!r:.70}")
@@ -93,7 +93,7 @@ class Exchange:
             held = self._held.get(start)
             if held and not (held[1].done() and held[1].exception()):
                 return held
-            now, step = self._clock.now(), self.scenario.step
+            now, step = self.clock.now(), self.scenario.step
             if kept := self.ledger and await self.ledger.agreed(start, now):
                 return Clearing(start, kept[0], Agreement(kept[1]))
             if not start - CLOCK_SKEW <= now < start + step:
@@ -106,7 +106,7 @@ class Exchange:
 
     async def _hold(self, start: datetime, auction: Auction) -> Clearing:
         """A silent member is waited for once. Nobody hears of a trade until it is stored."""
-        clearing = Clearing(start, auction.first_hours, await auction.run())
+        clearing = Clearing(start, auction.first_hours, await auction.run(start))
         self._expected = set(auction.spoken_for)
         if self.ledger:
             await self.ledger.keep_agreement(

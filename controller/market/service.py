@@ -6,9 +6,10 @@ from datetime import datetime
 from typing import Any
 
 from controller.inputs.horizon import step_start
-from controller.market import wire
+from controller.market import meter_wire, wire
 from controller.market.allowed import Allowed
 from controller.market.exchange import Exchange
+from controller.market.ledger.ledger import Ledger
 from controller.market.ledger.records import MeterTotal, Source
 from controller.market.messages import Round
 from controller.runtime.errors import InputError, ServiceError
@@ -35,6 +36,7 @@ class MarketService:
                 "Clear": Method(self.clear, _TRADERS),
                 "StreamTrades": Method(self.stream, ANY_ROLE),
                 "SubmitMeterTotals": Method(self.submit_totals, (*_TRADERS, Role.OPERATOR)),
+                "SettlePeriod": Method(self.settle, (Role.OPERATOR,)),
                 "GetStatement": Method(self.statement, ANY_ROLE),
             },
         )
@@ -95,19 +97,31 @@ class MarketService:
         self._exchange.check_totals(totals)
         return pb.SubmitMeterTotalsResponse(changed=await self._exchange.submit_totals(totals))
 
+    async def settle(
+        self, requests: AsyncIterator[pb.SettlePeriodRequest], caller: Caller
+    ) -> pb.SettlePeriodResponse:
+        caller.require_site("")
+        ledger = self._ledger()
+        data, book = await meter_wire.decode_data(requests, ledger.members)
+        outcome = await ledger.take_meter_data(data, self._exchange.clock.now(), book=book)
+        return meter_wire.encode_outcome(outcome)
+
     async def statement(
         self, request: pb.GetStatementRequest, caller: Caller
     ) -> AsyncIterator[pb.GetStatementResponse]:
         caller.require_site(request.site)
         if request.site not in self._exchange.members:
             raise InputError(f"site: no member is or was {request.site!r:.70}")
-        if (ledger := self._exchange.ledger) is None:
-            raise ServiceError("a controller in shadow mode keeps no ledger")
-        lines, currency = await ledger.statement(
+        lines, currency = await self._ledger().statement(
             request.site, *(time_field(request, k) for k in ("start", "end"))
         )
         for batch in wire.batches(map(wire.encode_line, lines)):
             yield pb.GetStatementResponse(lines=batch, currency=currency)
+
+    def _ledger(self) -> Ledger:
+        if self._exchange.ledger is None:
+            raise ServiceError("a controller in shadow mode keeps no ledger")
+        return self._exchange.ledger
 
     def _total(self, message: pb.MeterTotal, caller: Caller, within: str) -> MeterTotal:
         """A member must not rewrite its own bill, nor make one that no operator can overrule."""

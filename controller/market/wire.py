@@ -46,6 +46,7 @@ def encode_bid(bid: Bid) -> pb.Bid:
             sell_per_kwh=each.sell_per_kwh.tolist(),
             spare_kwh=each.spare.kwh.tolist() if each.spare else None,
             spare_per_kwh=each.spare.cost_per_kwh.tolist() if each.spare else None,
+            stored_kwh=None if each.stored_kwh is None else each.stored_kwh.tolist(),
         )
         for each in bid.positions
     ]
@@ -195,7 +196,13 @@ def _position(site: str, message: pb.Position, within: str) -> Position:
             )
         kwh = values_field(message.spare_kwh, f"{within}spare_kwh", _ENERGY)
         spare = Spare(kwh, values_field(message.spare_per_kwh, f"{within}spare_per_kwh", PRICE))
-    return Position(site, net_kwh, prices[0], prices[1], _commodity(message, within), spare)
+    stored_kwh = None
+    if message.stored_kwh:
+        if len(message.stored_kwh) != len(net_kwh):
+            raise InputError(f"{within}stored_kwh: needs as many values as net_kwh")
+        stored_kwh = values_field(message.stored_kwh, f"{within}stored_kwh", _NET_ENERGY)
+    commodity = _commodity(message, within)
+    return Position(site, net_kwh, prices[0], prices[1], commodity, spare, stored_kwh)
 
 
 def _number(message: Any, name: str, quantity: Quantity, within: str) -> float:

@@ -26,8 +26,12 @@ class Row(NamedTuple):
 
     @property
     def rank(self) -> tuple[bool, int]:
-        """An operator's correction is above any revision that someone else may have sent."""
-        return self.source == Source.OPERATOR and self.revision > 1, self.revision
+        """Corrections and the grid operator's readings are above any revision of the others."""
+        return self.source >= Source.OPERATOR and self.revision > 1, self.revision
+
+    @property
+    def tariff(self) -> tuple[float, float]:
+        return self.buy_per_kwh, self.sell_per_kwh
 
 
 ROW = ", ".join(Row._fields)
@@ -54,6 +58,10 @@ def counted(rows: Sequence[Row]) -> Counted:
     """
     rank = max(row.rank for row in rows)
     rows = [row for row in rows if row.rank == rank]
+    if len(rows) == 1:
+        row, seconds = rows[0], rows[0].until - rows[0].since
+        metered = Metered(row.import_kwh, row.export_kwh, *row.tariff)
+        return Counted(metered, 0.0 if row.estimated else seconds, seconds)
     if any(row.source != Source.SITE and not row.estimated for row in rows):
         rows = [row for row in rows if row.source != Source.SITE]
     measured = [row for row in rows if not row.estimated]
@@ -69,7 +77,7 @@ def counted(rows: Sequence[Row]) -> Counted:
         import_cost += share * row.import_kwh * row.buy_per_kwh
         export_cost += share * row.export_kwh * row.sell_per_kwh
     first = (measured or estimates)[0]
-    buy, sell = first.buy_per_kwh, first.sell_per_kwh
+    buy, sell = first.tariff
     if len(rows) > 1:
         buy = import_cost / import_kwh if import_kwh else buy
         sell = export_cost / export_kwh if export_kwh else sell

@@ -31,6 +31,7 @@ class Source(IntEnum):
     SITE = 0
     CONTROLLER = 1
     OPERATOR = 2
+    GRID_OPERATOR = 3
 
 
 @dataclass(frozen=True)

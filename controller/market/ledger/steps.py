@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 from controller.inputs.horizon import step_start
 from controller.inputs.scenario import Scenario
+from controller.market.ledger.additions import Additions
 from solver.inputs import Commodity
 from solver.market import Pair, Terms
 
@@ -71,6 +72,20 @@ class StepTerms:
         )
 
 
+def put_on_record(
+    store: sqlite3.Connection, scenario: Scenario, now: datetime, additions: Additions
+) -> int:
+    """The number of the scenario's terms. If they have changed, they go into `additions`."""
+    query = "SELECT number, terms_json FROM terms ORDER BY number DESC LIMIT 1"
+    number, last = store.execute(query).fetchone() or (0, None)
+    if (terms := StepTerms.of(scenario).to_json()) == last:
+        return int(number)
+    known = {site for (site,) in store.execute("SELECT site FROM members")}
+    additions.rows["terms"].append((number + 1, now.timestamp(), scenario.currency, terms))
+    additions.rows["members"] += [(m.name,) for m in scenario.members if m.name not in known]
+    return int(number + 1)
+
+
 def terms_of(store: sqlite3.Connection, number: int | None) -> StepTerms | None:
     """A step without terms has the earliest that are known."""
     query = "SELECT terms_json FROM terms WHERE number >= ? ORDER BY number LIMIT 1"
@@ -81,9 +96,9 @@ def terms_of(store: sqlite3.Connection, number: int | None) -> StepTerms | None:
 def steps_within(store: sqlite3.Connection, start_s: float, end_s: float) -> list[Step]:
     """Those that share any time with that stretch, in order."""
     query = """
-        SELECT start, end, terms FROM steps
+        SELECT start, "end", terms FROM steps
         WHERE start >= coalesce((SELECT max(start) FROM steps WHERE start <= :start), :start)
-        AND start < :end AND end > :start ORDER BY start
+        AND start < :end AND "end" > :start ORDER BY start
     """
     return [Step(*row) for row in store.execute(query, {"start": start_s, "end": end_s})]
 
@@ -91,7 +106,27 @@ def steps_within(store: sqlite3.Connection, start_s: float, end_s: float) -> lis
 def steps_covering(
     store: sqlite3.Connection, scenario: Scenario, start_s: float, end_s: float
 ) -> Iterator[Step]:
-    """Adds the steps that are missing: today's, cut short where older ones stand."""
+    """Adds the steps that are missing."""
+    for step, is_new in _laid_out(store, scenario, start_s, end_s):
+        if is_new:
+            step = step._replace(terms=_in_force_at(store, step.start, scenario.currency))
+            store.execute("INSERT INTO steps VALUES (?, ?, ?)", step)
+        yield step
+
+
+def steps_for(
+    store: sqlite3.Connection, scenario: Scenario, start_s: float, end_s: float, terms: int
+) -> tuple[list[Step], dict[float, Step]]:
+    """Those that start in that time, and by their starts those that the store lacks."""
+    laid = [each for each in _laid_out(store, scenario, start_s, end_s) if each[0].start >= start_s]
+    new = {step.start: step._replace(terms=terms) for step, is_new in laid if is_new}
+    return [new.get(step.start, step) for step, _ in laid], new
+
+
+def _laid_out(
+    store: sqlite3.Connection, scenario: Scenario, start_s: float, end_s: float
+) -> Iterator[tuple[Step, bool]]:
+    """Each with whether it is new. New ones are today's, cut short where older ones stand."""
     while start_s < end_s:
         first = step_start(datetime.fromtimestamp(start_s, UTC), scenario.step, scenario.zone)
         first_s, last_s = first.timestamp(), (first + scenario.step).timestamp()
@@ -100,10 +135,8 @@ def steps_covering(
         if step is None:
             first_s = max([first_s, *(each.end for each in near if each.end <= start_s)])
             last_s = min([last_s, *(each.start for each in near if each.start > start_s)])
-            step = Step(first_s, last_s, _in_force_at(store, first_s, scenario.currency))
-            store.execute("INSERT INTO steps VALUES (?, ?, ?)", step)
-        yield step
-        start_s = step.end
+        yield step or Step(first_s, last_s, None), step is None
+        start_s = step.end if step else last_s
 
 
 def _in_force_at(store: sqlite3.Connection, time_s: float, currency: str) -> int:

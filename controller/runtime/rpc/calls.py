@@ -1,6 +1,6 @@
 """The checks that every call passes, so that methods deal in messages and plain exceptions."""
 
-from collections.abc import Callable, Collection
+from collections.abc import AsyncIterator, Callable, Collection
 from contextlib import aclosing
 from dataclasses import dataclass
 from typing import Any, NoReturn, TypeAlias
@@ -22,6 +22,14 @@ class NotFoundError(ServiceError):
     """What was asked for does not exist yet."""
 
 
+class StandingByError(ServiceError):
+    """The call is for the leader."""
+
+    def __init__(self, leader: str) -> None:
+        super().__init__(f"this is a standby; {f'the leader is {leader}' if leader else 'there is no leader now'}")
+        self.leader = leader
+
+
 _CODES = {
     InputError: grpc.StatusCode.INVALID_ARGUMENT,
     NotFoundError: grpc.StatusCode.NOT_FOUND,
@@ -34,7 +42,10 @@ _CODES = {
 @dataclass(frozen=True)
 class Method:
     call: Callable[[Any, Caller], Any]
-    """Takes the request and its caller. Returns the response, or yields the responses."""
+    """Takes the request and its caller. Returns the response, or yields the responses.
+
+    Where the caller sends a stream, the request is an iterator of its messages.
+    """
     roles: Collection[Role]
 
 
@@ -47,15 +58,11 @@ def method_handler(
     def admit(certificate: bytes) -> Caller:
         return tls.admit(certificate) if tls else ANYONE
 
-    def begin(request: bytes, caller: Caller) -> Any:
+    def begin(request: bytes | AsyncIterator[bytes], caller: Caller) -> Any:
         caller.require_role(method.roles)
-        try:
-            message = GetMessageClass(descriptor.input_type).FromString(request)
-        except DecodeError:
-            raise InputError(f"the request is not a {descriptor.input_type.name}") from None
-        return method.call(message, caller)
+        return method.call(_decoded(request, descriptor), caller)
 
-    async def unary(request: bytes, context: Context) -> object:
+    async def unary(request: Any, context: Context) -> object:
         try:
             caller = admit(certificate_in(context))
             with allowance.spent_by(caller.name or context.peer()):
@@ -78,9 +85,21 @@ def method_handler(
     encode = GetMessageClass(descriptor.output_type).SerializeToString
     if descriptor.server_streaming:
         return grpc.unary_stream_rpc_method_handler(streaming, None, encode)
+    if descriptor.client_streaming:
+        return grpc.stream_unary_rpc_method_handler(unary, None, encode)
     return grpc.unary_unary_rpc_method_handler(unary, None, encode)
 
 
 async def _refuse(context: Context, error: Exception) -> NoReturn:
     code = next(code for kind, code in _CODES.items() if isinstance(error, kind))
-    await context.abort(code, str(error)[:1000])
+    pointer = (("sorc-leader", error.leader),) if isinstance(error, StandingByError) else ()
+    await context.abort(code, str(error)[:1000], pointer)
+
+
+def _decoded(request: bytes | AsyncIterator[bytes], descriptor: MethodDescriptor) -> Any:
+    if not isinstance(request, bytes):
+        return (_decoded(each, descriptor) async for each in request)
+    try:
+        return GetMessageClass(descriptor.input_type).FromString(request)
+    except DecodeError:
+        raise InputError(f"the request is not a {descriptor.input_type.name}") from None

@@ -58,6 +58,7 @@ class Position(_message.Message):
     SELL_PER_KWH_FIELD_NUMBER: _builtins.int
     SPARE_KWH_FIELD_NUMBER: _builtins.int
     SPARE_PER_KWH_FIELD_NUMBER: _builtins.int
+    STORED_KWH_FIELD_NUMBER: _builtins.int
     commodity: Global___Commodity.ValueType
     """At most one position of a bid has each."""
     @_builtins.property
@@ -82,6 +83,12 @@ class Position(_message.Message):
     def spare_per_kwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The least that it wants for that, one for each of `spare_kwh`."""
 
+    @_builtins.property
+    def stored_kwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """What the site's batteries take, or below zero give: none, or one for each step. Only a
+        community with a premium needs it, so that energy between two batteries is not counted.
+        """
+
     def __init__(
         self,
         *,
@@ -91,10 +98,11 @@ class Position(_message.Message):
         sell_per_kwh: _abc.Iterable[_builtins.float] | None = ...,
         spare_kwh: _abc.Iterable[_builtins.float] | None = ...,
         spare_per_kwh: _abc.Iterable[_builtins.float] | None = ...,
+        stored_kwh: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["buy_per_kwh", b"buy_per_kwh", "commodity", b"commodity", "net_kwh", b"net_kwh", "sell_per_kwh", b"sell_per_kwh", "spare_kwh", b"spare_kwh", "spare_per_kwh", b"spare_per_kwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["buy_per_kwh", b"buy_per_kwh", "commodity", b"commodity", "net_kwh", b"net_kwh", "sell_per_kwh", b"sell_per_kwh", "spare_kwh", b"spare_kwh", "spare_per_kwh", b"spare_per_kwh", "stored_kwh", b"stored_kwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -634,6 +642,190 @@ class SubmitMeterTotalsResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___SubmitMeterTotalsResponse: _TypeAlias = SubmitMeterTotalsResponse  # noqa: Y015
+
+@_typing.final
+class MeteredPower(_message.Message):
+    """What a meter counted in one direction, as finely as it is known."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EDGES_S_FIELD_NUMBER: _builtins.int
+    MEAN_KW_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def edges_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Seconds since 1970, ascending: the start of each interval, and the end of the last."""
+
+    @_builtins.property
+    def mean_kw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The mean in each of 1 to 100,000 intervals. At least 0, or NaN in a gap. Unless it is 0, an
+        interval may last an hour or a step, whichever is longer.
+        """
+
+    def __init__(
+        self,
+        *,
+        edges_s: _abc.Iterable[_builtins.float] | None = ...,
+        mean_kw: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["edges_s", b"edges_s", "mean_kw", b"mean_kw"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MeteredPower: _TypeAlias = MeteredPower  # noqa: Y015
+
+@_typing.final
+class SettlePeriodRequest(_message.Message):
+    """One member's readings. The first message's period and flags hold for the whole call."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    START_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    BOOK_FIELD_NUMBER: _builtins.int
+    SKIP_GAPS_FIELD_NUMBER: _builtins.int
+    SITE_FIELD_NUMBER: _builtins.int
+    IMPORTED_FIELD_NUMBER: _builtins.int
+    EXPORTED_FIELD_NUMBER: _builtins.int
+    book: _builtins.bool
+    """False: only answer with the differences."""
+    skip_gaps: _builtins.bool
+    """A member's step without a whole reading stays as it is. False: it is INVALID_ARGUMENT."""
+    site: _builtins.str
+    """The member, now or at an earlier time. Each comes once."""
+    @_builtins.property
+    def start(self) -> _timestamp_pb2.Timestamp:
+        """Steps that start at or after this. Required."""
+
+    @_builtins.property
+    def end(self) -> _timestamp_pb2.Timestamp:
+        """And before this. They must be over, and members times steps at most 1,000,000. Required."""
+
+    @_builtins.property
+    def imported(self) -> Global___MeteredPower:
+        """What it took from the network. Required."""
+
+    @_builtins.property
+    def exported(self) -> Global___MeteredPower:
+        """What it fed in. Required."""
+
+    def __init__(
+        self,
+        *,
+        start: _timestamp_pb2.Timestamp | None = ...,
+        end: _timestamp_pb2.Timestamp | None = ...,
+        book: _builtins.bool = ...,
+        skip_gaps: _builtins.bool = ...,
+        site: _builtins.str = ...,
+        imported: Global___MeteredPower | None = ...,
+        exported: Global___MeteredPower | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "exported", b"exported", "imported", b"imported", "start", b"start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["book", b"book", "end", b"end", "exported", b"exported", "imported", b"imported", "site", b"site", "skip_gaps", b"skip_gaps", "start", b"start"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SettlePeriodRequest: _TypeAlias = SettlePeriodRequest  # noqa: Y015
+
+@_typing.final
+class SettledDifference(_message.Message):
+    """How one member's electricity over the period differs from what was booked."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SITE_FIELD_NUMBER: _builtins.int
+    NEW_STEPS_FIELD_NUMBER: _builtins.int
+    CHANGED_STEPS_FIELD_NUMBER: _builtins.int
+    SAME_STEPS_FIELD_NUMBER: _builtins.int
+    MISSING_STEPS_FIELD_NUMBER: _builtins.int
+    OUTSIDE_STEPS_FIELD_NUMBER: _builtins.int
+    IMPORT_BEFORE_KWH_FIELD_NUMBER: _builtins.int
+    IMPORT_KWH_FIELD_NUMBER: _builtins.int
+    EXPORT_BEFORE_KWH_FIELD_NUMBER: _builtins.int
+    EXPORT_KWH_FIELD_NUMBER: _builtins.int
+    BEFORE_MICROS_FIELD_NUMBER: _builtins.int
+    MICROS_FIELD_NUMBER: _builtins.int
+    site: _builtins.str
+    """The member."""
+    new_steps: _builtins.int
+    """Steps that had no total."""
+    changed_steps: _builtins.int
+    """Steps that had other figures."""
+    same_steps: _builtins.int
+    """Steps that had these figures."""
+    missing_steps: _builtins.int
+    """Steps that the readings lack."""
+    outside_steps: _builtins.int
+    """Steps whose readings are left out, since it was no member then."""
+    import_before_kwh: _builtins.float
+    """As it was booked."""
+    import_kwh: _builtins.float
+    """With these readings."""
+    export_before_kwh: _builtins.float
+    """As it was booked."""
+    export_kwh: _builtins.float
+    """With these readings."""
+    before_micros: _builtins.int
+    """What it paid, in millionths, without peak and standing charges."""
+    micros: _builtins.int
+    """The same with these readings."""
+    def __init__(
+        self,
+        *,
+        site: _builtins.str = ...,
+        new_steps: _builtins.int = ...,
+        changed_steps: _builtins.int = ...,
+        same_steps: _builtins.int = ...,
+        missing_steps: _builtins.int = ...,
+        outside_steps: _builtins.int = ...,
+        import_before_kwh: _builtins.float = ...,
+        import_kwh: _builtins.float = ...,
+        export_before_kwh: _builtins.float = ...,
+        export_kwh: _builtins.float = ...,
+        before_micros: _builtins.int = ...,
+        micros: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["before_micros", b"before_micros", "changed_steps", b"changed_steps", "export_before_kwh", b"export_before_kwh", "export_kwh", b"export_kwh", "import_before_kwh", b"import_before_kwh", "import_kwh", b"import_kwh", "micros", b"micros", "missing_steps", b"missing_steps", "new_steps", b"new_steps", "outside_steps", b"outside_steps", "same_steps", b"same_steps", "site", b"site"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SettledDifference: _TypeAlias = SettledDifference  # noqa: Y015
+
+@_typing.final
+class SettlePeriodResponse(_message.Message):
+    """The differences. If the request said so, the readings are in the store."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DIFFERENCES_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
+    CURRENCY_FIELD_NUMBER: _builtins.int
+    changes: _builtins.bool
+    """Whether the ledger changed, or would change."""
+    currency: _builtins.str
+    """That of the money."""
+    @_builtins.property
+    def differences(self) -> _containers.RepeatedCompositeFieldContainer[Global___SettledDifference]:
+        """One for each member."""
+
+    def __init__(
+        self,
+        *,
+        differences: _abc.Iterable[Global___SettledDifference] | None = ...,
+        changes: _builtins.bool = ...,
+        currency: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "currency", b"currency", "differences", b"differences"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SettlePeriodResponse: _TypeAlias = SettlePeriodResponse  # noqa: Y015
 
 @_typing.final
 class GetStatementRequest(_message.Message):

@@ -61,6 +61,11 @@ class MarketServiceStub:
                 request_serializer=sorc_dot_v1_dot_market__pb2.SubmitMeterTotalsRequest.SerializeToString,
                 response_deserializer=sorc_dot_v1_dot_market__pb2.SubmitMeterTotalsResponse.FromString,
                 _registered_method=True)
+        self.SettlePeriod = channel.stream_unary(
+                '/sorc.v1.MarketService/SettlePeriod',
+                request_serializer=sorc_dot_v1_dot_market__pb2.SettlePeriodRequest.SerializeToString,
+                response_deserializer=sorc_dot_v1_dot_market__pb2.SettlePeriodResponse.FromString,
+                _registered_method=True)
         self.GetStatement = channel.unary_stream(
                 '/sorc.v1.MarketService/GetStatement',
                 request_serializer=sorc_dot_v1_dot_market__pb2.GetStatementRequest.SerializeToString,
@@ -112,6 +117,15 @@ class MarketServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def SettlePeriod(self, request_iterator, context):
+        """Takes the grid operator's readings for a period, a member a message, and answers how they
+        differ from the ledger. They are booked all together or not at all, and overrule every total so
+        far. Readings that were booked before change nothing. For operators only.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetStatement(self, request, context):
         """Sends a member's lines of the ledger, oldest first.
         """
@@ -141,6 +155,11 @@ def add_MarketServiceServicer_to_server(servicer, server):
                     servicer.SubmitMeterTotals,
                     request_deserializer=sorc_dot_v1_dot_market__pb2.SubmitMeterTotalsRequest.FromString,
                     response_serializer=sorc_dot_v1_dot_market__pb2.SubmitMeterTotalsResponse.SerializeToString,
+            ),
+            'SettlePeriod': grpc.stream_unary_rpc_method_handler(
+                    servicer.SettlePeriod,
+                    request_deserializer=sorc_dot_v1_dot_market__pb2.SettlePeriodRequest.FromString,
+                    response_serializer=sorc_dot_v1_dot_market__pb2.SettlePeriodResponse.SerializeToString,
             ),
             'GetStatement': grpc.unary_stream_rpc_method_handler(
                     servicer.GetStatement,
@@ -263,6 +282,33 @@ class MarketService:
             '/sorc.v1.MarketService/SubmitMeterTotals',
             sorc_dot_v1_dot_market__pb2.SubmitMeterTotalsRequest.SerializeToString,
             sorc_dot_v1_dot_market__pb2.SubmitMeterTotalsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SettlePeriod(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_unary(
+            request_iterator,
+            target,
+            '/sorc.v1.MarketService/SettlePeriod',
+            sorc_dot_v1_dot_market__pb2.SettlePeriodRequest.SerializeToString,
+            sorc_dot_v1_dot_market__pb2.SettlePeriodResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -60,6 +60,11 @@ class MarketServiceStub:
     """Takes what meters counted in steps that are over. They are in the store when this answers. A
     late or corrected total makes adjusting entries, and a repeated one changes nothing.
     """
+    SettlePeriod: _grpc.StreamUnaryMultiCallable[_market_pb2.SettlePeriodRequest, _market_pb2.SettlePeriodResponse]
+    """Takes the grid operator's readings for a period, a member a message, and answers how they
+    differ from the ledger. They are booked all together or not at all, and overrule every total so
+    far. Readings that were booked before change nothing. For operators only.
+    """
     GetStatement: _grpc.UnaryStreamMultiCallable[_market_pb2.GetStatementRequest, _market_pb2.GetStatementResponse]
     """Sends a member's lines of the ledger, oldest first."""
 
@@ -92,6 +97,11 @@ class MarketServiceAsyncStub(MarketServiceStub):
     SubmitMeterTotals: _aio.UnaryUnaryMultiCallable[_market_pb2.SubmitMeterTotalsRequest, _market_pb2.SubmitMeterTotalsResponse]  # type: ignore[assignment]
     """Takes what meters counted in steps that are over. They are in the store when this answers. A
     late or corrected total makes adjusting entries, and a repeated one changes nothing.
+    """
+    SettlePeriod: _aio.StreamUnaryMultiCallable[_market_pb2.SettlePeriodRequest, _market_pb2.SettlePeriodResponse]  # type: ignore[assignment]
+    """Takes the grid operator's readings for a period, a member a message, and answers how they
+    differ from the ledger. They are booked all together or not at all, and overrule every total so
+    far. Readings that were booked before change nothing. For operators only.
     """
     GetStatement: _aio.UnaryStreamMultiCallable[_market_pb2.GetStatementRequest, _market_pb2.GetStatementResponse]  # type: ignore[assignment]
     """Sends a member's lines of the ledger, oldest first."""
@@ -146,6 +156,17 @@ class MarketServiceServicer(metaclass=_abc_1.ABCMeta):
     ) -> _typing.Union[_market_pb2.SubmitMeterTotalsResponse, _abc.Awaitable[_market_pb2.SubmitMeterTotalsResponse]]:
         """Takes what meters counted in steps that are over. They are in the store when this answers. A
         late or corrected total makes adjusting entries, and a repeated one changes nothing.
+        """
+
+    @_abc_1.abstractmethod
+    def SettlePeriod(
+        self,
+        request_iterator: _MaybeAsyncIterator[_market_pb2.SettlePeriodRequest],
+        context: _ServicerContext,
+    ) -> _typing.Union[_market_pb2.SettlePeriodResponse, _abc.Awaitable[_market_pb2.SettlePeriodResponse]]:
+        """Takes the grid operator's readings for a period, a member a message, and answers how they
+        differ from the ledger. They are booked all together or not at all, and overrule every total so
+        far. Readings that were booked before change nothing. For operators only.
         """
 
     @_abc_1.abstractmethod

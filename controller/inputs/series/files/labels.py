@@ -21,7 +21,7 @@ def rows_where(table: Table, where: str) -> Table:
     for condition in where.split(" & "):
         name, _, label = (part.strip() for part in condition.rpartition("="))
         columns = matching(name, table.header) if name else label_columns(table)
-        labels = {n: list(dict.fromkeys(table.cells(n))) for n in columns}
+        labels = {n: table.rows_by_cell(n) for n in columns}
         found = _labelled(label, labels)
         if not found:
             seen = _listed([each for cells in labels.values() for each in cells])
@@ -30,15 +30,16 @@ def rows_where(table: Table, where: str) -> Table:
         if len(found) > 1 and name:
             only(list(found), table.header, name)
         column = next(iter(found))
-        if len({tuple(c in found[n] for c in table.cells(n)) for n in found}) > 1:
+        rows = {n: sorted(i for cell in found[n] for i in labels[n][cell]) for n in found}
+        if any(each != rows[column] for each in rows.values()):
             cure = option("where", f"{short_name(column, table.header)}={label}")
             raise InputError(f"{label!r} is in {len(found)} columns; name one, like {cure}")
-        table = table.with_rows(i for i, c in enumerate(table.cells(column)) if c in found[column])
+        table = table.with_rows(rows[column])
     return table
 
 
 def is_label(table: Table, text: str) -> bool:
-    return bool(_labelled(text, {n: set(table.cells(n)) for n in label_columns(table)}))
+    return bool(_labelled(text, {n: table.rows_by_cell(n) for n in label_columns(table)}))
 
 
 def label_columns(table: Table) -> list[int]:

@@ -1,9 +1,10 @@
 """Finds the header and the rows of data among titles, totals and notes."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate, groupby, pairwise, zip_longest
 
 from controller.inputs.series.files import words
@@ -39,6 +40,18 @@ class Table:
 
     def cells(self, column: int, most: int | None = None) -> list[str]:
         return [_cell(row, column) for row in self.rows[:most]]
+
+    def rows_by_cell(self, column: int) -> Mapping[str, list[int]]:
+        """Worked out once, since a file of many meters is asked for each of them."""
+        if column not in self._indices:
+            index = self._indices[column] = defaultdict(list)
+            for number, cell in enumerate(self.cells(column)):
+                index[cell].append(number)
+        return self._indices[column]
+
+    @cached_property
+    def _indices(self) -> dict[int, dict[str, list[int]]]:
+        return {}
 
     def with_rows(self, indices: Iterable[int]) -> "Table":
         kept = list(indices)

@@ -7,7 +7,10 @@ import typer
 from controller.cli.app import JsonOption, TlsOption, option_value
 from controller.runtime.errors import InputError
 
-AddressArgument = Annotated[str, typer.Argument(help="Where the controller listens.")]
+AddressArgument = Annotated[
+    str,
+    typer.Argument(help="Where the controller listens. With a standby: both, joined by a comma."),
+]
 SiteOption = Annotated[str, typer.Option(metavar="NAME", help="One site. Default: all.")]
 DEFAULT_ADDRESS = "127.0.0.1:50051"
 
@@ -27,7 +30,7 @@ def status(
     from controller.cli.status_output import print_status, status_document
     from sorc.v1.operate_pb2 import GetStatusRequest
 
-    response = call(address, tls, GetStatusRequest(site=site))
+    response = call(address, tls, GetStatusRequest(site=site), patience_s=0)
     if as_json:
         print_json(status_document(response))
     else:

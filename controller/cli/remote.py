@@ -1,31 +1,42 @@
 """One call from the command line to a running service."""
 
 import asyncio
+from contextlib import aclosing
 from pathlib import Path
 from typing import Any
 
+import grpc
 from google.protobuf.message_factory import GetMessageClass
 
 from controller.cli.app import option_value
-from controller.runtime.addresses import check_address
-from controller.runtime.rpc.channel import calling, open_channel
+from controller.runtime.addresses import check_addresses
+from controller.runtime.rpc.servers import TAKEOVER_WITHIN_S, Servers
 from controller.runtime.security.transport import Transport
 
 _ANSWER_WITHIN_S = 30.0
 
 
-def call(address: str, tls: Path | None, request: Any) -> Any:
-    """Each method has a request type of its own, so the request says which to call."""
-    (service,) = request.DESCRIPTOR.file.services_by_name.values()
-    method = next(each for each in service.methods if each.input_type is request.DESCRIPTOR)
-    address = option_value("ADDRESS", check_address, address)
+def call(
+    address: str, tls: Path | None, request: Any, patience_s: float = TAKEOVER_WITHIN_S
+) -> Any:
+    """Of several addresses the leader's is called, which is waited for up to `patience_s`."""
+    address = option_value("ADDRESS", check_addresses, address)
     transport = Transport.of(tls)
 
     async def ask() -> Any:
-        async with open_channel(address, transport) as channel:
-            send: Any = channel.unary_unary(f"/{service.full_name}/{method.name}")
-            with calling(address):
-                answer = await send(request.SerializeToString(), timeout=_ANSWER_WITHIN_S)
-        return GetMessageClass(method.output_type).FromString(answer)
+        async with (
+            aclosing(Servers(address, transport, patience_s)) as servers,
+            servers.calling() as channel,
+        ):
+            return await send(channel, request)
 
     return asyncio.run(ask())
+
+
+async def send(channel: grpc.aio.Channel, request: Any) -> Any:
+    """Each method has a request type of its own, so the request says which to call."""
+    (service,) = request.DESCRIPTOR.file.services_by_name.values()
+    method = next(each for each in service.methods if each.input_type is request.DESCRIPTOR)
+    calling: Any = channel.unary_unary(f"/{service.full_name}/{method.name}")
+    answer = await calling(request.SerializeToString(), timeout=_ANSWER_WITHIN_S)
+    return GetMessageClass(method.output_type).FromString(answer)

@@ -8,6 +8,7 @@ from google.protobuf.json_format import MessageToDict
 from controller.analysis.report.figures import number
 from controller.cli.output import print_table
 from controller.runtime.logs import printable
+from sorc.v1.leadership_pb2 import Leadership
 from sorc.v1.operate_pb2 import GetStatusResponse
 
 _NOTES = {
@@ -21,6 +22,8 @@ def status_document(response: GetStatusResponse) -> dict[str, Any]:
     document = MessageToDict(
         response, always_print_fields_with_no_presence=True, preserving_proto_field_name=True
     )
+    if response.HasField("leadership"):
+        document["leadership"]["epoch"] = response.leadership.epoch  # A number, and not a string.
     for site in document["sites"]:
         site["mode"] = site["mode"].removeprefix("MODE_").lower()
         site["devices"] = {device.pop("device"): device for device in site["devices"]}
@@ -30,11 +33,19 @@ def status_document(response: GetStatusResponse) -> dict[str, Any]:
 
 def print_status(response: GetStatusResponse) -> None:
     status = status_document(response)
+    leadership = response.leadership if response.HasField("leadership") else None
+    if leadership and not leadership.leading:
+        print(printable(f"Standby. {_who_leads(leadership)}"))
+        _print_alarms(status)
+        return
     planned, dispatched = (status.get(key, "")[:19] for key in ("planned_at", "dispatched_at"))
     print(
         f"Controller {status['controller_id']}{', in shadow mode' if status['shadow'] else ''}. "
         f"Last plan {planned or 'not yet'}, last dispatch {dispatched or 'not yet'} (UTC)."
     )
+    if leadership:
+        standbys = ", ".join(leadership.standbys) or ("none" if leadership.leader else "not known")
+        print(printable(f"Leader, in epoch {leadership.epoch}. Standby: {standbys}."))
     print_table(
         ["Site", "Mode", "Demand kW", "Import kW", "ORC kW", "Battery kW", "Stored kWh", "Doing"],
         [_row(name, site) for name, site in status["sites"].items()],
@@ -55,6 +66,16 @@ def print_status(response: GetStatusResponse) -> None:
     for feed in status["feeds"]:
         reach = f"values until {feed['until']}" if "until" in feed else "no values yet"
         print(printable(f"Feed, {feed['name']}: {reach}. Licence: {feed['licence']}"))
+    _print_alarms(status)
+
+
+def _who_leads(leadership: Leadership) -> str:
+    if not leadership.leader:
+        return "No leader is known."
+    return f"The leader is {leadership.leader}, in epoch {leadership.epoch}."
+
+
+def _print_alarms(status: dict[str, Any]) -> None:
     for name, owner in [("controller", status), *status["sites"].items()]:
         for alarm in owner["alarms"]:
             print(f"Alarm, {name}: {printable(alarm['detail'])} ({alarm['kind']})")

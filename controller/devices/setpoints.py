@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from enum import StrEnum, auto
 
 LONGEST_LEASE = timedelta(hours=24)
+HIGHEST_EPOCH = 2**53 - 1
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Setpoint:
     site: str = ""
     """Empty: whichever site it reaches."""
     grid_kw: float | None = None
+    epoch: int = 0
+    """0: the controller has no standby."""
 
 
 class Verdict(StrEnum):
@@ -46,6 +49,7 @@ class Refusal(StrEnum):
     OTHER_CONTROLLER = auto()
     DEVICE = auto()
     OTHER_SITE = auto()
+    OLD_EPOCH = auto()
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,7 @@ class Outcome:
     reason: str = ""
     target_kw: float | None = None
     refusal: Refusal | None = None
+    epoch: int = 0
 
     @classmethod
     def refused(cls, refusal: Refusal, reason: str) -> "Outcome":

@@ -12,6 +12,7 @@ from google.protobuf.descriptor import ServiceDescriptor
 
 from controller.devices.device import Device, Reading
 from controller.devices.setpoints import (
+    HIGHEST_EPOCH,
     LONGEST_LEASE,
     Control,
     Outcome,
@@ -71,6 +72,7 @@ def encode_setpoint(setpoint: Setpoint) -> device_pb2.Setpoint:
         lease=duration(setpoint.lease),
         site=setpoint.site,
         grid_kw=setpoint.grid_kw,
+        epoch=setpoint.epoch,
     )
     if setpoint.power_kw is None:
         message.release = True
@@ -87,6 +89,8 @@ def decode_setpoint(message: device_pb2.Setpoint) -> Setpoint:
         raise InputError("setpoint.power_kw: needs a finite number, unless release is true")
     if not isfinite(message.grid_kw):
         raise InputError("setpoint.grid_kw: needs a finite number, or leave it out")
+    if message.epoch > HIGHEST_EPOCH:
+        raise InputError("setpoint.epoch: must be below 2^53")
     shortest = timedelta(milliseconds=1)
     return Setpoint(
         id=message.id,
@@ -97,6 +101,7 @@ def decode_setpoint(message: device_pb2.Setpoint) -> Setpoint:
         power_kw=None if message.release else message.power_kw,
         site=message.site,
         grid_kw=message.grid_kw if message.HasField("grid_kw") else None,
+        epoch=message.epoch,
     )
 
 
@@ -105,7 +110,9 @@ _REFUSALS = {device_pb2.Refusal.Value(f"REFUSAL_{each.name}"): each for each in 
 
 
 def encode_outcome(outcome: Outcome) -> device_pb2.Outcome:
-    message = device_pb2.Outcome(reason=outcome.reason, target_kw=outcome.target_kw)
+    message = device_pb2.Outcome(
+        reason=outcome.reason, target_kw=outcome.target_kw, epoch=outcome.epoch
+    )
     message.verdict = device_pb2.Verdict.Value(f"VERDICT_{outcome.verdict.name}")
     if outcome.refusal:
         message.refusal = device_pb2.Refusal.Value(f"REFUSAL_{outcome.refusal.name}")
@@ -118,6 +125,7 @@ def decode_outcome(message: device_pb2.Outcome) -> Outcome:
         reason=message.reason[:300],
         target_kw=message.target_kw if message.HasField("target_kw") else None,
         refusal=_REFUSALS.get(message.refusal),
+        epoch=min(message.epoch, HIGHEST_EPOCH),
     )
 
 

@@ -73,6 +73,7 @@ class Commander:
                     power_kw,
                     self._site,
                     target_kw,
+                    self._identity.epoch,
                 )
                 commands.append(Command(self._site, device, setpoint))
         return commands
@@ -89,9 +90,10 @@ class Commander:
             self._alarms[device] = Alarm(AlarmKind.COMMAND, f"{device} setpoint: {error}")
             return "unanswered"
         if outcome.verdict == Verdict.REFUSED:
-            rival = outcome.refusal == Refusal.OTHER_CONTROLLER
+            rival = outcome.refusal in (Refusal.OTHER_CONTROLLER, Refusal.OLD_EPOCH)
             kind = AlarmKind.OTHER_CONTROLLER if rival else AlarmKind.COMMAND
-            self._alarms[device] = Alarm(kind, f"{device} setpoint refused: {outcome.reason}")
+            cure = "; if the store was rebuilt, run `sorc reset-epoch`" if outcome.epoch else ""
+            self._alarms[device] = Alarm(kind, f"{device} setpoint refused: {outcome.reason}{cure}")
         else:
             self._taken[device], self.clamps[device] = setpoint, outcome.reason
             self._alarms.pop(device, None)
@@ -103,6 +105,12 @@ class Commander:
         taken = self._taken.get(device)
         if power_kw is None:
             self._alarms.pop(device, None)
+            if (
+                self._identity.epoch
+                and control
+                and self._is_open_to_the_last_leader(control, taken)
+            ):
+                return True
             return taken.power_kw is not None if taken else self.holds(control)
         return (
             taken is None
@@ -110,6 +118,12 @@ class Commander:
             or not timedelta() <= now - taken.issued_at < self._lease / 4
             or not self.holds(control)
         )
+
+    def _is_open_to_the_last_leader(self, control: Control, taken: Setpoint | None) -> bool:
+        """An idle device's endpoint has yet to hear of this epoch, or has passed over it."""
+        if not control.leased:
+            return taken is None
+        return self.holds(control) and not self._identity.gave(control.setpoint_id)
 
 
 def _differ(taken_kw: float | None, wanted_kw: float) -> bool:

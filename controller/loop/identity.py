@@ -4,9 +4,11 @@ from itertools import count
 
 
 class Identity:
-    def __init__(self, controller_id: str, run: int = 1) -> None:
+    def __init__(self, controller_id: str, run: int = 1, epoch: int = 0) -> None:
         """`run` is higher at each start, so no number is used twice even if none was saved."""
         self.controller_id = controller_id
+        self.epoch = epoch
+        """Of its turn as the leader. 0 on a store that can have no standby."""
         self._run = run
         self._commands = count(1)
         self._plans = count(1)
@@ -16,6 +18,10 @@ class Identity:
         """An id and a sequence number."""
         number = next(self._commands)
         return f"{self._run}-{number}", (self._run << 32) + number
+
+    def gave(self, command_id: str) -> bool:
+        """Whether a command of this controller's is of this run."""
+        return command_id.startswith(f"{self._run}-")
 
     def next_plan(self) -> str:
         return f"plan-{self._run}-{next(self._plans)}"

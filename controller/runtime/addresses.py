@@ -4,6 +4,7 @@ import re
 from ipaddress import ip_address
 
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9][A-Za-z0-9._-]*):(\d{1,5})")
+_MOST_ADDRESSES = 16
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -16,6 +17,18 @@ def split_address(address: str) -> tuple[str, int]:
 def check_address(address: str) -> str:
     split_address(address)
     return address
+
+
+def split_addresses(addresses: str) -> list[str]:
+    """Those of a leader and its standbys, with commas between them."""
+    found = list(dict.fromkeys(check_address(each.strip()) for each in addresses.split(",")))
+    if len(found) > _MOST_ADDRESSES:
+        raise ValueError(f"give at most {_MOST_ADDRESSES} addresses")
+    return found
+
+
+def check_addresses(addresses: str) -> str:
+    return ",".join(split_addresses(addresses))
 
 
 def is_loopback(address: str) -> bool:

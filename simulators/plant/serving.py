@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from controller.field.endpoint.endpoint import Endpoint
+from controller.field.endpoint.fence import Fence
 from controller.field.endpoint.service import endpoint_services
 from controller.inputs.feeds.following import following
 from controller.inputs.scenario import Scenario
@@ -54,7 +55,8 @@ async def run_plant(
             site = await stack.enter_async_context(
                 mixed_site(member, surroundings, clock, transport)
             )
-            endpoints.append(Endpoint(member.name, site, clock))
+            fence = Fence.kept_in(scenario.state_dir, member.name)
+            endpoints.append(Endpoint(member.name, site, clock, fence=fence))
             faults[member.name] = site.faults
             services = [*endpoint_services(endpoints[-1]), fault_service(member.name, site.faults)]
             listener = await stack.enter_async_context(serve(member.endpoint, services, transport))

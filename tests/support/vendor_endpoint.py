@@ -17,8 +17,9 @@ _MAY_READ = ("controller", "operator", "reader", "site")
 
 
 class VendorBattery(battery_pb2_grpc.BatteryServiceServicer):
-    def __init__(self, *, number=int, checks_roles=True):
+    def __init__(self, *, number=int, checks_roles=True, keeps_epochs=True):
         """`number` is the type that it holds a sequence in."""
+        self._keeps_epochs, self._epochs = keeps_epochs, {}
         self._number, self._checks_roles = number, checks_roles
         self.taken = []
         self._holder, self._ends_s, self._power_kw = "", 0.0, 0.0
@@ -68,8 +69,11 @@ class VendorBattery(battery_pb2_grpc.BatteryServiceServicer):
         ends_s = _seconds(setpoint.issued_at) + _seconds(setpoint.lease)
         if refusal := self._refusal(setpoint, holder, ends_s):
             outcome = device.Outcome(verdict="VERDICT_REFUSED", refusal=refusal, reason=refusal)
+            if refusal == "REFUSAL_OLD_EPOCH":
+                outcome.epoch = self._epochs[holder]
         else:
             self.taken.append(setpoint)
+            self._epochs[holder] = max(setpoint.epoch, self._epochs.get(holder, 0))
             self._holder, self._ends_s = holder, 0.0 if setpoint.release else ends_s
             self._power_kw = min(max(setpoint.power_kw, -RATED_KW), RATED_KW)
             verdict = "ACCEPTED" if self._power_kw == setpoint.power_kw else "CLAMPED"
@@ -91,12 +95,16 @@ class VendorBattery(battery_pb2_grpc.BatteryServiceServicer):
             return "REFUSAL_OTHER_SITE"
         if ends_s <= time.time():
             return "REFUSAL_LATE"
+        if not (self._keeps_epochs or self._control().leased):
+            self._epochs = {}
+        if 0 < setpoint.epoch < self._epochs.get(holder, 0):
+            return "REFUSAL_OLD_EPOCH"
         if not self._control().leased:
             return None
         if holder != self._holder:
             return "REFUSAL_OTHER_CONTROLLER"
         new, last = self._number(setpoint.sequence), self._number(self.taken[-1].sequence)
-        if new <= last:
+        if new <= last and setpoint.epoch <= self.taken[-1].epoch:
             return "REFUSAL_REPEATED" if new == last else "REFUSAL_OUT_OF_ORDER"
         return None
 

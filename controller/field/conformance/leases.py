@@ -21,6 +21,7 @@ _LEASE = timedelta(seconds=20)
 _SHORT_LEASE = timedelta(seconds=1)
 _SLACK_S = 3.0
 _LIVE_SEQUENCE = 2**60 + 1
+_LIVE_EPOCH = 2**40
 
 
 class LeaseTrials:
@@ -55,6 +56,7 @@ class LeaseTrials:
             "takes a release": self._releases,
             "counts in 64 bits": self._counts_in_64_bits,
             "takes any number after a lapse": self._starts_counting_anew,
+            "refuses a replaced leader": self._refuses_a_replaced_leader,
         }
         if not self._rating.lowest_kw < 0 < self._rating.highest_kw:
             del trials["takes power both ways"]
@@ -125,6 +127,28 @@ class LeaseTrials:
         self._sequences = count(1)
         await self._taken(self._setpoint(self._rating.safe_kw))
         return "sequence 1"
+
+    async def _refuses_a_replaced_leader(self) -> str:
+        """Epochs are kept for each controller, so these do not touch the real one's."""
+
+        def of_epoch(epoch: int, power_kw: float | None, lease: timedelta = _LEASE) -> Setpoint:
+            return replace(self._setpoint(power_kw, lease), epoch=epoch)
+
+        safe_kw = self._rating.safe_kw
+        await self._taken(of_epoch(_LIVE_EPOCH + 1, safe_kw))
+        outcome = await self._send(of_epoch(_LIVE_EPOCH, safe_kw))
+        if outcome.verdict != Verdict.REFUSED:
+            return "taken, as on older protos; with a standby it is safer to check setpoint.epoch"
+        is_told = (outcome.refusal, outcome.epoch) == (Refusal.OLD_EPOCH, _LIVE_EPOCH + 1)
+        require(is_told, f"it must be refused as {Refusal.OLD_EPOCH}, with the highest epoch")
+        await self._refused(of_epoch(_LIVE_EPOCH, None), Refusal.OLD_EPOCH)
+        await self._taken(replace(of_epoch(_LIVE_EPOCH + 2, safe_kw), sequence=1))
+        for ending, power_kw in (("a lapse", safe_kw), ("a release", None)):
+            await self._taken(of_epoch(_LIVE_EPOCH + 2, power_kw, _SHORT_LEASE))
+            await self._until(lambda control: not control.leased, "end the lease")
+            outcome = await self._send(of_epoch(_LIVE_EPOCH + 1, safe_kw))
+            require(outcome.refusal == Refusal.OLD_EPOCH, f"it forgot the epoch after {ending}")
+        return "also after a lapse and a release"
 
     async def _refuses_nan(self) -> str:
         try:

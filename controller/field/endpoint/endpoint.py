@@ -18,6 +18,7 @@ from controller.devices.setpoints import (
     Verdict,
 )
 from controller.field.endpoint.backend import Backend, DeviceError
+from controller.field.endpoint.fence import Fence
 from controller.field.endpoint.limits import clamp, ramp
 from controller.runtime.clock import Clock
 
@@ -58,12 +59,14 @@ class Endpoint:
         clock: Clock,
         longest_lease: timedelta = LONGEST_LEASE,
         start_grace: timedelta = timedelta(),
+        fence: Fence | None = None,
     ) -> None:
         """For `start_grace` a device is left as it was found, so that a restart stops no ORC."""
         self.site = site
         self.backend = backend
         self.clock = clock
         self._longest_lease = longest_lease
+        self._fence = fence or Fence()
         now_s = clock.monotonic()
         self._driven = {
             device: _Driven(rating, rating.safe_kw, now_s, now_s + start_grace.total_seconds())
@@ -144,6 +147,7 @@ class Endpoint:
         expires_s = self.clock.monotonic() + (0.0 if setpoint.power_kw is None else left_s)
         driven.taking, net_kw = setpoint, driven.net_kw
         try:
+            await self._fence.advance(setpoint)
             if driven.rating.grid_target and setpoint.power_kw is not None:
                 driven.net_kw = self._expected_net_kw(device, setpoint.power_kw, setpoint.grid_kw)
             outcome = await self._drive(device, driven, setpoint.power_kw, expires_s, renew=True)
@@ -169,6 +173,8 @@ class Endpoint:
         if setpoint.site not in ("", self.site):
             reason = f"it is for site {setpoint.site!r:.70}, but this endpoint serves {self.site!r}"
             return Outcome.refused(Refusal.OTHER_SITE, reason)
+        if replaced := self._fence.refusal(setpoint):
+            return replaced
         if left_s <= 0:
             reason = f"its lease ended {-left_s:.1f} s before it arrived; check both clocks"
             return Outcome.refused(Refusal.LATE, reason)
@@ -178,6 +184,8 @@ class Endpoint:
                 return Outcome.refused(Refusal.OTHER_CONTROLLER, reason)
         last = driven.last
         if last is None or last.controller_id != setpoint.controller_id:
+            return None
+        if setpoint.epoch > last.epoch:
             return None
         if last.id == setpoint.id or (self._lease(driven) and last.sequence == setpoint.sequence):
             return Outcome.refused(Refusal.REPEATED, f"command {last.sequence} was taken before")

@@ -2,13 +2,16 @@
 
 import asyncio
 import logging
+import os
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from pathlib import Path
 
 from controller.devices.device import Device, Reading
 from controller.devices.setpoints import Rating
 from controller.field.endpoint.backend import DeviceError
 from controller.field.endpoint.endpoint import Endpoint
+from controller.field.endpoint.fence import Fence
 from controller.field.endpoint.service import endpoint_services
 from controller.field.gateway.map.plant_map import PlantMap
 from controller.field.gateway.poller import Poller
@@ -85,7 +88,12 @@ async def run_gateway(plant_map: PlantMap, transport: Transport) -> AsyncIterato
         gateway = Gateway(plant_map, clock)
         stack.push_async_callback(gateway.close)
         await gateway.begin()
-        endpoint = Endpoint(tables.site, gateway, clock, tables.longest_lease, tables.start_grace)
+        # Under systemd, the map's folder cannot be written.
+        folder = os.environ.get("STATE_DIRECTORY", "").partition(":")[0] or plant_map.path.parent
+        fence = Fence.kept_in(Path(folder), tables.site)
+        endpoint = Endpoint(
+            tables.site, gateway, clock, tables.longest_lease, tables.start_grace, fence
+        )
         listening = serve(tables.listen, endpoint_services(endpoint), transport)
         _log.info(
             "%s: served on %s", tables.site, (await stack.enter_async_context(listening)).address

@@ -26,7 +26,9 @@ class StandingByError(ServiceError):
     """The call is for the leader."""
 
     def __init__(self, leader: str) -> None:
-        super().__init__(f"this is a standby; {f'the leader is {leader}' if leader else 'there is no leader now'}")
+        super().__init__(
+            f"this is a standby; {f'the leader is {leader}' if leader else 'there is no leader now'}"
+        )
         self.leader = leader
 
 

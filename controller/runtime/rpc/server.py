@@ -41,7 +41,11 @@ class Listener:
 
 @asynccontextmanager
 async def serve(
-    address: str, services: Sequence[Service], transport: Transport = LOOPBACK_ONLY
+    address: str,
+    services: Sequence[Service],
+    transport: Transport = LOOPBACK_ONLY,
+    *,
+    standing_by: bool = False,
 ) -> AsyncIterator[Listener]:
     transport.check_exposure(address)
     require_free(address)
@@ -66,8 +70,9 @@ async def serve(
             port = server.add_insecure_port(address)
     except RuntimeError:
         raise cannot_listen(address) from None
-    for name in names:
-        await health_servicer.set(name, health_pb2.HealthCheckResponse.SERVING)
+    states = health_pb2.HealthCheckResponse
+    for name in ("", *names):
+        await health_servicer.set(name, states.NOT_SERVING if standing_by else states.SERVING)
     await server.start()
     try:
         yield Listener(f"{address.rpartition(':')[0]}:{port}")

@@ -113,6 +113,8 @@ class _RefusalEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Refusal.Value
     """The device could not be reached, or would not take it."""
     REFUSAL_OTHER_SITE: _Refusal.ValueType  # 6
     """It names a site that this endpoint does not serve."""
+    REFUSAL_OLD_EPOCH: _Refusal.ValueType  # 7
+    """A newer leader of the same controller has been obeyed. See `Setpoint.epoch`."""
 
 class Refusal(_Refusal, metaclass=_RefusalEnumTypeWrapper):
     """Why a setpoint was refused."""
@@ -131,6 +133,8 @@ REFUSAL_DEVICE: Refusal.ValueType  # 5
 """The device could not be reached, or would not take it."""
 REFUSAL_OTHER_SITE: Refusal.ValueType  # 6
 """It names a site that this endpoint does not serve."""
+REFUSAL_OLD_EPOCH: Refusal.ValueType  # 7
+"""A newer leader of the same controller has been obeyed. See `Setpoint.epoch`."""
 Global___Refusal: _TypeAlias = Refusal  # noqa: Y015
 
 @_typing.final
@@ -208,6 +212,7 @@ class Setpoint(_message.Message):
     RELEASE_FIELD_NUMBER: _builtins.int
     SITE_FIELD_NUMBER: _builtins.int
     GRID_KW_FIELD_NUMBER: _builtins.int
+    EPOCH_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Names this command in logs and readings. 1 to 128 characters, never used twice."""
     controller_id: _builtins.str
@@ -233,6 +238,16 @@ class Setpoint(_message.Message):
     positive for import. Must be finite. The endpoint tells the device this, plus what its limits
     take off `power_kw`. Absent: the endpoint works it out from the present readings.
     """
+    epoch: _builtins.int
+    """Where two hosts take turns under one `controller_id`: which turn this is. It rises with each
+    change of leader, and is below 2^53. 0: the controller has no standby, and what follows does
+    not apply.
+
+    * Keep the highest epoch taken from each `controller_id`, for the endpoint as a whole. Keep it
+      when leases lapse or are released and, if you can, across a restart.
+    * A setpoint or release with a lower one gets REFUSAL_OLD_EPOCH, on any device.
+    * One with a higher epoch than the device's last command may have any `sequence`.
+    """
     @_builtins.property
     def issued_at(self) -> _timestamp_pb2.Timestamp:
         """When the controller sent it. Time spent on the way is taken off the lease."""
@@ -253,10 +268,11 @@ class Setpoint(_message.Message):
         release: _builtins.bool = ...,
         site: _builtins.str = ...,
         grid_kw: _builtins.float | None = ...,
+        epoch: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_grid_kw", b"_grid_kw", "action", b"action", "grid_kw", b"grid_kw", "issued_at", b"issued_at", "lease", b"lease", "power_kw", b"power_kw", "release", b"release"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_grid_kw", b"_grid_kw", "action", b"action", "controller_id", b"controller_id", "grid_kw", b"grid_kw", "id", b"id", "issued_at", b"issued_at", "lease", b"lease", "power_kw", b"power_kw", "release", b"release", "sequence", b"sequence", "site", b"site"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_grid_kw", b"_grid_kw", "action", b"action", "controller_id", b"controller_id", "epoch", b"epoch", "grid_kw", b"grid_kw", "id", b"id", "issued_at", b"issued_at", "lease", b"lease", "power_kw", b"power_kw", "release", b"release", "sequence", b"sequence", "site", b"site"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__grid_kw: _TypeAlias = _typing.Literal["grid_kw"]  # noqa: Y015
     _WhichOneofArgType__grid_kw: _TypeAlias = _typing.Literal["_grid_kw", b"_grid_kw"]  # noqa: Y015
@@ -279,6 +295,7 @@ class Outcome(_message.Message):
     REFUSAL_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
     TARGET_KW_FIELD_NUMBER: _builtins.int
+    EPOCH_FIELD_NUMBER: _builtins.int
     verdict: Global___Verdict.ValueType
     """What was done."""
     refusal: Global___Refusal.ValueType
@@ -287,6 +304,8 @@ class Outcome(_message.Message):
     """Why it was clamped or refused, for people."""
     target_kw: _builtins.float
     """The power that the device is being taken to. Absent when refused."""
+    epoch: _builtins.int
+    """With REFUSAL_OLD_EPOCH: the highest epoch that the endpoint has taken from this controller."""
     def __init__(
         self,
         *,
@@ -294,10 +313,11 @@ class Outcome(_message.Message):
         refusal: Global___Refusal.ValueType = ...,
         reason: _builtins.str = ...,
         target_kw: _builtins.float | None = ...,
+        epoch: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_target_kw", b"_target_kw", "target_kw", b"target_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_target_kw", b"_target_kw", "reason", b"reason", "refusal", b"refusal", "target_kw", b"target_kw", "verdict", b"verdict"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_target_kw", b"_target_kw", "epoch", b"epoch", "reason", b"reason", "refusal", b"refusal", "target_kw", b"target_kw", "verdict", b"verdict"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__target_kw: _TypeAlias = _typing.Literal["target_kw"]  # noqa: Y015
     _WhichOneofArgType__target_kw: _TypeAlias = _typing.Literal["_target_kw", b"_target_kw"]  # noqa: Y015

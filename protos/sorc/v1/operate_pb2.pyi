@@ -10,6 +10,7 @@ from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from sorc.v1 import leadership_pb2 as _leadership_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -323,6 +324,7 @@ class GetStatusResponse(_message.Message):
     ALARMS_FIELD_NUMBER: _builtins.int
     TIMEZONE_FIELD_NUMBER: _builtins.int
     FEEDS_FIELD_NUMBER: _builtins.int
+    LEADERSHIP_FIELD_NUMBER: _builtins.int
     controller_id: _builtins.str
     """The controller's identity, as in its setpoints."""
     shadow: _builtins.bool
@@ -349,6 +351,10 @@ class GetStatusResponse(_message.Message):
     def feeds(self) -> _containers.RepeatedCompositeFieldContainer[Global___FeedStatus]:
         """The services that it fetches prices and forecasts from."""
 
+    @_builtins.property
+    def leadership(self) -> _leadership_pb2.Leadership:
+        """Who leads. Absent: its store is SQLite, so it is alone. A standby lists no sites."""
+
     def __init__(
         self,
         *,
@@ -360,10 +366,11 @@ class GetStatusResponse(_message.Message):
         alarms: _abc.Iterable[Global___Alarm] | None = ...,
         timezone: _builtins.str = ...,
         feeds: _abc.Iterable[Global___FeedStatus] | None = ...,
+        leadership: _leadership_pb2.Leadership | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["dispatched_at", b"dispatched_at", "planned_at", b"planned_at"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["dispatched_at", b"dispatched_at", "leadership", b"leadership", "planned_at", b"planned_at"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarms", b"alarms", "controller_id", b"controller_id", "dispatched_at", b"dispatched_at", "feeds", b"feeds", "planned_at", b"planned_at", "shadow", b"shadow", "sites", b"sites", "timezone", b"timezone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarms", b"alarms", "controller_id", b"controller_id", "dispatched_at", b"dispatched_at", "feeds", b"feeds", "leadership", b"leadership", "planned_at", b"planned_at", "shadow", b"shadow", "sites", b"sites", "timezone", b"timezone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -37,6 +37,12 @@ async def test_one_that_holds_the_sequence_in_a_double_fails():
         assert await conform(address, "--may-move") == (1, ["battery: counts in 64 bits"], "")
 
 
+async def test_one_that_forgets_the_epoch_with_the_lease_fails():
+    async with VendorBattery(keeps_epochs=False).serving() as address:
+        failing = ["battery: refuses a replaced leader"]
+        assert await conform(address, "--may-move") == (1, failing, "")
+
+
 @pytest.mark.parametrize("caller", ["controller", "operator"])
 async def test_one_that_checks_no_roles_fails_and_is_not_moved(certs, caller):
     async with (vendor := VendorBattery(checks_roles=False)).serving(

@@ -81,26 +81,24 @@ async def _into_the_store(community: "Scenario", total: "MeterTotal") -> bool | 
     from controller.market.exchange import Exchange
     from controller.market.ledger.ledger import Ledger
     from controller.runtime.clock import Clock
+    from controller.runtime.store.connection import StoreInUseError
     from controller.runtime.store.database import (
         CONTROLLER_STORE,
         MARKET_STORE,
-        StoreError,
         open_database,
     )
     from controller.runtime.workers import Workers
 
-    path = community.state_dir / (MARKET_STORE if community.market.address else CONTROLLER_STORE)
+    path = community.store(MARKET_STORE if community.market.address else CONTROLLER_STORE)
     if not path.exists():
         return None
     for feed in community.price_feeds:
         feed.recall()
     with ExitStack() as stack:
         try:
-            database = stack.enter_context(open_database(path))
-        except StoreError as error:
-            if "is in use" in str(error):
-                return None
-            raise
+            database = stack.enter_context(open_database(path, alone=True))
+        except StoreInUseError:
+            return None
         async with Workers(1) as workers:
             ledger = await Ledger.open(database, community, workers, (clock := Clock()).now())
             exchange = Exchange(community, workers, clock, ledger)

@@ -86,7 +86,7 @@ def _stored(scenario: "Scenario", member: "Member", orc: "Orc") -> "Log":
     from controller.loop.journal.tracing import recent_readings
     from controller.runtime.store.database import CONTROLLER_STORE, reading_database
 
-    with reading_database(scenario.state_dir / CONTROLLER_STORE) as store:
+    with reading_database(scenario.store(CONTROLLER_STORE)) as store:
         store.execute("BEGIN")  # A running controller moves records from one table to another.
         readings = recent_readings(store, member.name, _MOST_READINGS)
     devices = devices_of(member.site, unread=True)

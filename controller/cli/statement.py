@@ -48,9 +48,11 @@ def statement(
     from controller.runtime.store.database import CONTROLLER_STORE, MARKET_STORE, reading_database
 
     community, now = load_scenario(scenario), datetime.now(UTC)
-    zone, market_store = community.zone, community.state_dir / MARKET_STORE
+    zone, market_store = community.zone, community.store(MARKET_STORE)
     stores = [
-        path for path in (market_store.with_name(CONTROLLER_STORE), market_store) if path.exists()
+        place
+        for place in (community.store(CONTROLLER_STORE), market_store)
+        if not address and place.exists()
     ]
     start = (
         parse_time(since, zone, "--from")
@@ -67,7 +69,7 @@ def statement(
 
     # A market that has moved in or out of the controller has left its earlier steps behind.
     parts, members = [], {member.name for member in community.members}
-    for path in () if address else stores:
+    for path in stores:
         with reading_database(path) as ledger:
             members.update(name for (name,) in ledger.execute("SELECT site FROM members"))
             parts.append(statement_of(ledger, site, start, end, community.currency))
@@ -76,6 +78,8 @@ def statement(
     elif site not in members:
         raise InputError(f"--site: {scenario} has no site {site!r}; {suggestion(site, members)}")
     elif not stores:
+        if community.controller.store:
+            raise InputError("controller.store: there is no store yet in that database")
         raise InputError(
             f"{community.state_dir}: there is no store yet; check controller.state_dir"
         )

@@ -52,7 +52,7 @@ async def run_drills(
     async def play(drill: Drill) -> Check:
         with TemporaryDirectory() as folder:
             site = behind_a_late_meter(member, lease) if drill is LATE_METER else member
-            trial = _Trial(drill, site, scenario.with_controller(state_dir=folder))
+            trial = _Trial(drill, site, scenario.with_controller(state_dir=folder, store=None))
             check = await Check.of(drill.name, trial.run())
         on_done()
         return check

@@ -71,7 +71,8 @@ async def over_grpc(
     )
     community = SimulatedCommunity(scenario, period)
     async with AsyncExitStack() as stack:
-        scenario = scenario.with_controller(state_dir=stack.enter_context(TemporaryDirectory()))
+        folder = stack.enter_context(TemporaryDirectory())
+        scenario = scenario.with_controller(state_dir=folder, store=None)
         members = []
         for member, endpoint in zip(scenario.members, community.endpoints, strict=True):
             listener = await stack.enter_async_context(

@@ -75,7 +75,7 @@ def misread(rig, device, **changes):
 @asynccontextmanager
 async def stored(rig):
     """Restarts the rig's controller on its store."""
-    with open_database(rig.scenario.state_dir / CONTROLLER_STORE) as database:
+    with open_database(rig.scenario.store(CONTROLLER_STORE)) as database:
         journal = StoredJournal(database, rig.scenario.controller)
         rig.restart(await begin_run(database, rig.clock.now()), journal=journal)
         await resume(rig.controller, database)

@@ -21,9 +21,10 @@ def load_scenario(path: Path) -> Scenario:
     return scenario_of(path, read_tables(path, ScenarioTables))
 
 
-def state_dir_of(path: Path) -> Path:
-    """Without reading the data files, which may have been lost along with the store."""
-    return path.parent / read_tables(path, ScenarioTables).controller.state_dir
+def stores_of(path: Path) -> tuple[str | None, Path]:
+    """`store` and `state_dir`, without reading the data files, which may have been lost too."""
+    settings = read_tables(path, ScenarioTables).controller
+    return settings.store, path.parent / settings.state_dir
 
 
 def scenario_of(path: Path, tables: ScenarioTables) -> Scenario:

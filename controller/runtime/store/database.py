@@ -32,7 +32,6 @@ _PAGE_BYTES = 1024
 _INCREMENTAL_VACUUM = 2
 _LOG_SHRINKS_TO_BYTES = 2_000_000
 _ASK_AGAIN_S = 0.5
-_READERS_PATIENCE_S = 120.0
 
 
 class Database:
@@ -58,7 +57,7 @@ class Database:
                 raise StoreError(f"{self.path} went away during a write, and undid it") from None
 
     async def read(self, query: str, *values: object) -> list[Any]:
-        return await self.look(lambda store: store.execute(query, values).fetchall())
+        return list(await self.look(lambda store: store.execute(query, values).fetchall()))
 
     async def look(self, reading: Callable[[Any], Found]) -> Found:
         with explained(self.path):
@@ -95,8 +94,8 @@ def open_database(path: Place, *, alone: bool = False) -> Iterator[Database]:
 @contextmanager
 def _open_remote(place: Remote, alone: bool) -> Iterator[Connection]:
     with place.connection().closing() as connection:
-        connection.claim(alone=alone)
         remote.prepare(connection)
+        connection.claim(alone=alone)
         yield connection
 
 
@@ -152,9 +151,11 @@ def reading_database(path: Place) -> AbstractContextManager[Any]:
 
 @contextmanager
 def _reading_remote(place: Remote) -> Iterator[Connection]:
-    with explained(place), place.connection(_READERS_PATIENCE_S).closing() as connection:
-        if not remote.checked_version(connection):
+    with explained(place), place.connection(remote.LONG_PATIENCE_S).closing() as connection:
+        if not (version := remote.checked_version(connection)):
             raise InputError(f"{place}: there is no store yet; check controller.store")
+        if version < len(MIGRATIONS):
+            raise StoreError(f"{place} is from an older sorc; start its service once to migrate it")
         connection.send("SET default_transaction_read_only = on")
         yield connection
 

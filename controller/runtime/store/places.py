@@ -23,6 +23,8 @@ class Remote:
     """It holds no password."""
     name: str
     """Of the file that it stands in for."""
+    state_dir: Path | None = None
+    """Where that file would be."""
 
     @property
     def schema(self) -> str:
@@ -53,7 +55,7 @@ Place: TypeAlias = Path | Remote
 
 def place_of(url: str | None, state_dir: Path, name: str) -> Place:
     """`name` is `CONTROLLER_STORE` or `MARKET_STORE`."""
-    return Remote(url, name) if url else state_dir / name
+    return Remote(url, name, state_dir) if url else state_dir / name
 
 
 def check_url(url: str) -> str:

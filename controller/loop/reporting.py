@@ -37,6 +37,7 @@ def device_status(
         override_until=override.until if override else None,
         corrections=corrections,
         rating=rating,
+        heat_kw=getattr(reading, "heat_kw", None),
     )
 
 

@@ -58,6 +58,8 @@ class DeviceStatus:
     corrections: Mapping[str, float] = field(default_factory=dict)
     """What has been learnt of it, as multiples of the scenario's figures."""
     rating: Rating | None = None
+    heat_kw: float | None = None
+    """Into the heat bus, from an electric device."""
 
 
 @dataclass(frozen=True)

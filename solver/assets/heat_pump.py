@@ -36,7 +36,7 @@ class HeatPump(Controlled, Valued):
 
     kind, order, noun = "heat_pump", 77, "heat pump"
     columns, flows = ("heat_pump_kw", "heat_pump_heat_kw"), ("", "heat_pump_kw")
-    size = Sizable("max_kw", "kW")
+    heat_flows, size = ("heat_pump_heat_kw", ""), Sizable("max_kw", "kW")
     doing, serves_heat = ("", "running the heat pump"), True
 
     max_kw: NonNegative

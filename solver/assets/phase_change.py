@@ -29,6 +29,7 @@ class PhaseChangeState(UnitState, kind="phase_change"):
 class PhaseChange(Store, Controlled, Valued):
     kind, order, several, noun = "phase_change", 70, True, "phase-change store"
     flows, level, state_type = ("engine_kw", "heater_kw"), "phase_change_kwh", PhaseChangeState
+    heat_flows = ("recovered_kw", "")
     in_advance = ("heater_kw", "engine_kw")
     doing, is_machine = ("running the engine", "heating the store"), True
     columns = ("heater_kw", "engine_kw", "engine_on", "recovered_kw", "phase_change_kwh")

@@ -45,6 +45,7 @@ class WaterHeaterState(UnitState, kind="water_heater"):
 class WaterHeater(Store, Controlled):
     kind, order, several, noun = "water_heater", 75, True, "water heater"
     flows, level, state_type = ("", "water_heater_kw"), "water_heater_kwh", WaterHeaterState
+    heat_flows = ("", "exchanger_kw")
     doing = ("", "heating water")
     columns = ("water_heater_kw", "exchanger_kw", "water_short_kw", "water_heater_kwh")
 

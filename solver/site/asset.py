@@ -175,6 +175,8 @@ class Asset(Named):
     """Those of the schedule that it decides. One ending in `_on` says whether the first runs."""
     flows: ClassVar[tuple[str, str]] = ("", "")
     """The columns of what it gives to its bus, and of what it takes."""
+    heat_flows: ClassVar[tuple[str, str]] = ("", "")
+    """The same for the heat bus, if it is on that too."""
     level: ClassVar[str] = ""
     """The column, and the field of its state, that says how much it holds."""
     missed: ClassVar[str] = ""

@@ -21,7 +21,7 @@ class Track:
     """Its tables have a row for each step, and a column for each of `keys`. NaN is not known."""
 
     def __init__(self, site: Site, step: timedelta) -> None:
-        flows = [unit.key(name) for unit in site.units for name in unit.flows if name]
+        flows = [u.key(name) for u in site.units for name in u.flows + u.heat_flows if name]
         levels = [unit.key(unit.level) for unit in site.units if unit.level]
         traded = [name for bus in site.connections for name in _TRADED[bus]]
         self.keys = (*flows, "demand_kw", "buy_per_kwh", "sell_per_kwh", *traded, *levels)
@@ -83,6 +83,9 @@ def _measured(status: SiteStatus) -> dict[str, float | None]:
         if each.power_kw is not None:
             values[given], values[taken] = _either_way(each.power_kw)
             values[given] = values[given] if kind.flows[1] else each.power_kw
+        if each.heat_kw is not None:
+            keys = (qualified(unit, name) for name in kind.heat_flows)
+            values |= zip(keys, _either_way(each.heat_kw), strict=True)
         if each.level_kwh is not None:
             values[qualified(unit, kind.level) if kind.level else Tank.level] = each.level_kwh
     if savings := status.savings:

@@ -135,3 +135,23 @@ async def test_a_boiler_that_backs_up_a_heat_network_is_shown_as_a_boiler(tmp_pa
     await rig.tick(3)
     heat = traces(live.page({}), "Heat")
     assert {name: kw[-1] for name, kw in heat.items() if kw[-1]} == {"Boiler": approx(9)}
+
+
+async def test_a_heat_pump_and_a_load_are_shown_apart_from_the_demand(tmp_path, workers):
+    car = {"name": "car", "max_kw": 4, "energy_kwh": 8, "hours": "12:00-14:00"}
+    site = {"name": "farm", "demand_kw": 1, "load": [car], "heat": {"demand_kw": 6}}
+    site["heat_pump"] = {"max_kw": 4, "cop": 3}
+    rig, live = watched(scenario(tmp_path, site, controller=SLOW), workers)
+    await rig.tick(3)
+    for query in ({}, {"site": "farm"}):
+        page = live.page(query)
+        now = page.time.index("2026-06-01 13:00")
+        power, heat = traces(page, "Power"), traces(page, "Heat pump,")
+        shown = {"From the grid": 7, "Heat pump": 2, "Flexible loads": 4, "Demand": 1}
+        assert {name: kw[now] for name, kw in power.items()} == shown
+        assert (heat["Measured"][now], heat["Planned"][now + 1]) == (2, 2)
+        assert traces(page, "The load 'car'")["Measured"][now - 1] == 4
+        (chart,) = (block for block in page.blocks if block.get("title") == "Heat")
+        assert [(t["name"], t["y"][now : now + 2]) for t in chart["traces"]] == [
+            ("Heat pump", [6, 6])
+        ]

@@ -12,7 +12,8 @@ class InverterTable(Inverter, UnitTable):
     name: UnitName = ""
 
     def check(self, beside: Sequence[UnitTable]) -> None:
-        able: list[Asset] = [unit for unit in beside if isinstance(unit, Asset) and unit.is_dc]
+        tables: Sequence[object] = beside
+        able = [unit for unit in tables if isinstance(unit, Asset) and unit.is_dc]
         names = [unit.unit for unit in able]
         for name in self.behind or ():
             if name not in names:

@@ -86,12 +86,14 @@ async def test_a_battery_that_may_not_export_buys_only_for_the_demand(tmp_path, 
     assert rig.plant.totals()["export_kw"] == approx(0, abs=1e-6)
 
 
-async def test_a_tapering_battery_starts_early_enough_to_be_full(tmp_path, workers):
+@pytest.mark.parametrize("is_told", [True, False])
+async def test_a_battery_is_full_in_time_if_its_taper_is_known(tmp_path, workers, is_told):
     buy = [0.12, 0.115, 0.11, 0.105, 0.1, *[0.5] * 5]
-    battery = BATTERY | {"initial_kwh": 0, "taper": 0.4}
-    rig = rig_of(tmp_path, workers, {"buy_per_kwh": buy}, 10, demand_kw=3, battery=battery)
+    battery = BATTERY | {"initial_kwh": 0, "taper": 0.4 * is_told}
+    site = {"demand_kw": 3, "battery": battery, "simulator": {"battery_derating": 0.4}}
+    rig = rig_of(tmp_path, workers, {"buy_per_kwh": buy}, 10, **site)
     await rig.tick(5 * 12)
-    assert rig.plant.battery.level_kwh > 9.8
+    assert (rig.plant.battery.level_kwh > 9.8) == is_told
 
 
 async def test_a_battery_that_may_not_buy_still_makes_up_its_standby(tmp_path, workers):
@@ -118,7 +120,9 @@ async def test_a_rule_holds_when_the_load_changes_within_a_step(
     loads_kw = [1, 4, 0.5, 3]
     (tmp_path / "load.csv").write_text(
         "time,kw\n"
-        + "".join(f"{NOON + timedelta(minutes=n):%FT%TZ},{loads_kw[n % 4]}\n" for n in range(-4, 180))
+        + "".join(
+            f"{NOON + timedelta(minutes=n):%FT%TZ},{loads_kw[n % 4]}\n" for n in range(-4, 180)
+        )
     )
     rig = rig_of(
         tmp_path,

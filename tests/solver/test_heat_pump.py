@@ -9,7 +9,7 @@ from solver.dispatch.conditions import Conditions, Obedience
 from solver.dispatch.setpoints import dispatch_by_rule
 from solver.milp.effort import Effort
 from solver.planning.site_planner import plan_site
-from tests.support.random_sites import random_site
+from tests.support.random_sites import random_site, with_random_heat_pump
 from tests.support.sites import ONE_KW_OF_HEAT_PER_W_M2, battery, by_value, inputs
 from tests.support.yardstick import Yardstick
 
@@ -75,17 +75,7 @@ def test_without_a_plan_it_comes_after_the_sun_and_before_gas():
 def test_random_sites_with_one_match_an_independent_model():
     rng, running = np.random.default_rng(19), 0
     for _ in range(40):
-        site, given = random_site(rng)
-        limits = rng.choice([None, 0.0, 4.0], 2)
-        network = HeatNetwork(import_limit_kw=limits[0], export_limit_kw=limits[1])
-        site = Site("a", site.units, heat=network, heat_pump=HeatPump(max_kw=rng.uniform(0, 5)))
-        ranges = {
-            "heat_demand_kw": (0, 12),
-            "heat_buy_per_kwh": (0.03, 0.2),
-            "heat_sell_per_kwh": (0, 0.05),
-            "heat_pump_cop": (1, 5),
-        }
-        given = given.with_series({k: rng.uniform(*r, given.steps) for k, r in ranges.items()})
+        site, given = with_random_heat_pump(rng, *random_site(rng))
         plan, yardstick = plan_site(site, given, Effort()), Yardstick()
         yardstick.add_site(site, given)
         assert plan.objective == approx(yardstick.optimum(), abs=3e-4), site

@@ -44,11 +44,9 @@ class HybridYardstick(Yardstick):
         self._site, self._inputs = site, inputs
         self._batteries = [unit for unit in site.units if unit.kind == "battery"]
         rest = Site(site.name, site.units, battery=battery(), pv=None, inverter=None)
-        first = len(self.columns)
         meter = super().add_site(rest, inputs)
-        for column in self.columns[first:]:
-            if column[2] == 10 * inputs.hours[0]:  # Upkeep can go unserved too.
-                column[1] += sum(map(_upkeep_kw, self._batteries))
+        for column in self.unserved:  # Upkeep can go unserved too.
+            self.columns[column][1] += sum(map(_upkeep_kw, self._batteries))
         for (bought, sold), (pv, flows) in zip(meter, self._steps, strict=True):
             self._rules(bought, sold, pv, flows)
         return meter

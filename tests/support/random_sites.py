@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
-from solver.assets import Battery, Collector, Grid, Orc, Pv, Site, Tank
+from solver.assets import Battery, Collector, Grid, HeatNetwork, HeatPump, Orc, Pv, Site, Tank
 from solver.assets.load import Load, LoadState
 from solver.state import SiteState
 from tests.support.sites import inputs
@@ -107,3 +107,16 @@ def with_random_connection(rng, site, given):
     )
     site = Site(site.name, site.units, grid=site.grid.model_copy(update=charges))
     return site, replace(given, state=state).with_series(series)
+
+
+def with_random_heat_pump(rng, site, given):
+    limits = rng.choice([None, 0.0, 4.0], 2)
+    network = HeatNetwork(import_limit_kw=limits[0], export_limit_kw=limits[1])
+    site = Site("a", site.units, heat=network, heat_pump=HeatPump(max_kw=rng.uniform(0, 5)))
+    ranges = {
+        "heat_demand_kw": (0, 12),
+        "heat_buy_per_kwh": (0.03, 0.2),
+        "heat_sell_per_kwh": (0, 0.05),
+        "heat_pump_cop": (1, 5),
+    }
+    return site, given.with_series({k: rng.uniform(*r, given.steps) for k, r in ranges.items()})

@@ -86,6 +86,7 @@ class Yardstick:
         if site.tank:
             self.columns[level][2] = -site.tank.end_value_per_kwh
         self._connection(site.grid, inputs, meter, drawn)
+        self.unserved = [unserved for _, unserved in drawn]
         return meter
 
     def _connection(self, grid, inputs, meter, drawn):

@@ -52,6 +52,25 @@ async def test_it_runs_in_the_cheap_hours_and_teaches_the_forecast_nothing(
     assert not rig.alarms()
 
 
+async def test_while_its_reading_is_lost_it_runs_freely_and_is_not_learnt_as_demand(
+    tmp_path, workers
+):
+    rig = rig_of(tmp_path, workers, buy=(0.4, 0.3, 0.2, 0.1), energy_kwh=8)
+    await rig.tick(3)
+    misread(rig, CAR, power_kw=None)
+    await rig.tick(15)
+    assert not rig.endpoint.control(CAR).leased
+    assert rig.plant.metered() == approx((5, 0))
+    await rig.tick(15)
+    misread(rig, CAR)
+    await rig.tick(3)
+    assert taken_kwh(rig) == approx(8)
+    # By the next noon, yesterday is all that the forecast goes by.
+    await rig.wait(12 * 21)
+    await rig.tick(2)
+    assert rig.site.planner.latest.policy.inputs.demand_kw == approx(1)
+
+
 async def test_without_a_plan_it_runs_at_once_and_within_the_limit(tmp_path, workers):
     rig = rig_of(tmp_path, workers, grid={"import_limit_kw": 3})
     rig.site.planner.due = lambda *_: False

@@ -1,13 +1,10 @@
-"""Backtests of measured homes under a peak charge: the table of docs/tariffs.md.
+"""Backtests of measured homes under a peak charge: the table of docs/savings.md."""
 
-Usage: python -m benchmarks.peaks [CASE ...]
-"""
-
-import sys
+from collections.abc import Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.reference import YEAR, skip_if_absent
+from benchmarks.reference import YEAR
 from benchmarks.savings_case import Case, result_of
 
 _SCENARIO = """timezone = "{zone}"
@@ -43,13 +40,13 @@ def _fontana(home: int) -> dict[str, object]:
 
 
 CASES = {
-    "sydney-flat": ("ausgrid", _SYDNEY, None),
-    "fontana-10-tou": ("fontana", _fontana(10), "tou"),
+    "peak-sydney": ("ausgrid", _SYDNEY, None),
+    "peak-fontana": ("fontana", _fontana(10), "tou"),
 }
 """The data, the home, and the column of its price. Without one, a kWh costs 0.25."""
 TUNING = {
-    "fontana-1-flat": ("fontana", _fontana(1), None),
-    "fontana-2-tou": ("fontana", _fontana(2), "tou"),
+    "peak-tuning-flat": ("fontana", _fontana(1), None),
+    "peak-tuning-tou": ("fontana", _fontana(2), "tou"),
 }
 """The homes on which the constants were chosen. They are run only by name."""
 
@@ -66,9 +63,8 @@ def rows(name: str, folder: Path) -> list[str]:
     ]
 
 
-if __name__ == "__main__":
-    skip_if_absent()
-    print("| case | policy | quarter 1 | 2 | 3 | 4 |\n" + "|---" * 6 + "|")
-    for name in sys.argv[1:] or CASES:
+def table(names: Iterable[str]) -> None:
+    print("\n| case | policy | quarter 1 | 2 | 3 | 4 |\n" + "|---" * 6 + "|")
+    for name in names:
         with TemporaryDirectory() as folder:
             print(*rows(name, Path(folder)), sep="\n", flush=True)

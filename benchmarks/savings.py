@@ -4,10 +4,11 @@ Usage: python -m benchmarks.savings [CASE ...]
 """
 
 import sys
+from collections.abc import Callable, Container
 from pathlib import Path
 from time import perf_counter
 
-from benchmarks import savings_measured
+from benchmarks import loads, peaks, savings_measured
 from benchmarks.reference import YEAR, skip_if_absent
 from benchmarks.savings_case import Case, result_of
 
@@ -42,6 +43,11 @@ CASES = {
     "house-april": _hot_water("2024-04-08"),
     "house-july": _hot_water("2024-07-08"),
 }
+_OTHER_TABLES: tuple[tuple[Container[str], Callable[[list[str]], None]], ...] = (
+    (savings_measured.CASES, savings_measured.table),
+    (peaks.CASES | peaks.TUNING, peaks.table),
+    (loads.CASES, loads.table),
+)
 
 
 def backtest(case: Case) -> dict[str, str]:
@@ -55,12 +61,12 @@ def backtest(case: Case) -> dict[str, str]:
 if __name__ == "__main__":
     skip_if_absent()
     headings: list[str] = []
-    names = sys.argv[1:] or [*CASES, *savings_measured.CASES]
-    measured = [name for name in names if name in savings_measured.CASES]
-    for name in (name for name in names if name not in measured):
+    names = sys.argv[1:] or [*CASES, *savings_measured.CASES, *peaks.CASES, *loads.CASES]
+    for name in (name for name in names if not any(name in cases for cases, _ in _OTHER_TABLES)):
         row = {"case": name} | backtest(CASES[name])
         if headings != (headings := list(row)):
             print(f"\n| {' | '.join(headings)} |\n{'|---' * len(row)}|")
         print(f"| {' | '.join(row.values())} |", flush=True)
-    if measured:
-        savings_measured.table(measured)
+    for cases, table in _OTHER_TABLES:
+        if chosen := [name for name in names if name in cases]:
+            table(chosen)

@@ -42,7 +42,7 @@ class Part:
     dead_time = timedelta()
     """From a setpoint until it takes effect."""
     passage_kw = (-inf, inf)
-    """What an inverter that it is behind lets it do."""
+    """What a bottleneck that it is behind lets it do."""
     is_leased = False
     """Whether its setpoint is known to be a controller's, and not its safe state."""
     unmapped: ClassVar[dict[str, object]] = {}

@@ -14,8 +14,8 @@ from controller.runtime.clock import Clock
 from simulators.faults.faults import FaultKind, Faults
 from simulators.plant.assembly import assemble
 from simulators.plant.battery import SimulatedBattery
+from simulators.plant.bottleneck import bottlenecks_of
 from simulators.plant.drives import Drives
-from simulators.plant.inverter import inverters_of
 from simulators.plant.orc import SimulatedOrc
 from simulators.plant.part import Flow
 from simulators.plant.registers import registers_of
@@ -62,7 +62,7 @@ class SimulatedSite:
         self.ratings = {device: part.rating for device, part in self.parts.items() if part.rating}
         self.faults = Faults(self.devices, real, clock)
         self.counters, self.heat_counters = Counters(), Counters()
-        self._inverters = inverters_of(member.site, self.parts)
+        self._bottlenecks = bottlenecks_of(member.site, self.parts)
         self._sensors = Sensors(member, self.faults)
         self._drives = Drives(self.parts, self.faults)
         simulated = [device for device in self.devices if device not in real]
@@ -168,8 +168,8 @@ class SimulatedSite:
         self.heat_counters.count(short.heat_kw * hours)
 
     def _clip(self, hours: float, ambient: Ambient) -> None:
-        for inverter in self._inverters:
-            inverter.clip(hours, ambient)
+        for bottleneck in self._bottlenecks:
+            bottleneck.clip(hours, ambient)
 
     def _through_meters(self, ambient: Ambient) -> Flow:
         self._clip(INSTANT_H, ambient)

@@ -1,4 +1,4 @@
-"""A simulated hybrid inverter, which keeps its limit whatever its units are told."""
+"""A bottleneck, such as a hybrid inverter, which keeps its limit whatever its units are told."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from solver.assets import Site
 
 
 @dataclass(frozen=True)
-class SimulatedInverter:
+class SimulatedBottleneck:
     max_kw: float
     arrays: Sequence[Part]
     stores: Sequence[Part]
@@ -30,12 +30,12 @@ class SimulatedInverter:
                 part.passage_kw, under_kw = (power_kw + cut_kw, inf), under_kw - cut_kw
 
 
-def inverters_of(site: Site, parts: Mapping[Device, Part]) -> list[SimulatedInverter]:
-    inverters = []
+def bottlenecks_of(site: Site, parts: Mapping[Device, Part]) -> list[SimulatedBottleneck]:
+    necks = []
     for neck in site.bottlenecks:
         names = {unit.unit for unit in neck.among(site.units)}
         behind = {device: part for device, part in parts.items() if device in names}
         arrays = [part for device, part in behind.items() if device.takes_a_limit]
         stores = [part for part in behind.values() if part not in arrays]
-        inverters.append(SimulatedInverter(neck.max_kw, arrays, stores))
-    return inverters
+        necks.append(SimulatedBottleneck(neck.max_kw, arrays, stores))
+    return necks

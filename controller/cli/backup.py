@@ -18,10 +18,10 @@ def backup(
     Example: sorc backup examples/village.toml backups/monday
     """
     from controller.cli.output import print_result
-    from controller.inputs.scenario.loading import stores_of
+    from controller.inputs.scenario.loading import store_keys_of
     from controller.runtime.store.backup import back_up
 
-    url, state_dir = stores_of(scenario)
+    url, state_dir = store_keys_of(scenario)
     copies = list(map(str, back_up(state_dir, folder, url)))
     print_result({"stores": copies}, f"Wrote {' and '.join(copies)}.", as_json=as_json)
 
@@ -37,13 +37,13 @@ def restore(
     """
     from controller.cli.output import print_result
     from controller.inputs.config import read_tables
-    from controller.inputs.scenario.loading import stores_of
+    from controller.inputs.scenario.loading import store_keys_of
     from controller.inputs.scenario.tables import ScenarioTables
     from controller.runtime.clock import Clock
     from controller.runtime.store.backup import restore as put_back
 
     sites = [site.name for site in read_tables(scenario, ScenarioTables).sites]
-    url, state_dir = stores_of(scenario)
+    url, state_dir = store_keys_of(scenario)
     restored, aside, warnings = put_back(folder, state_dir, sites, Clock().now(), url)
     stores, replaced = list(map(str, restored)), aside and str(aside)
     lines = [f"Restored {' and '.join(stores)}." + f" What was there is in {aside}." * bool(aside)]

@@ -27,12 +27,12 @@ def trace(
     import json
 
     from controller.cli.output import print_json, print_table
-    from controller.inputs.scenario.loading import stores_of
+    from controller.inputs.scenario.loading import store_keys_of
     from controller.loop.journal.tracing import recent_commands, recent_readings, trace_command
     from controller.runtime.store.database import CONTROLLER_STORE, reading_database
     from controller.runtime.store.places import place_of
 
-    with reading_database(place_of(*stores_of(scenario), CONTROLLER_STORE)) as store:
+    with reading_database(place_of(*store_keys_of(scenario), CONTROLLER_STORE)) as store:
         store.execute("BEGIN")  # A running controller moves records from one table to another.
         if command:
             print(json.dumps(trace_command(store, command), indent=None if as_json else 2))

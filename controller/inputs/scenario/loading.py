@@ -21,7 +21,7 @@ def load_scenario(path: Path) -> Scenario:
     return scenario_of(path, read_tables(path, ScenarioTables))
 
 
-def stores_of(path: Path) -> tuple[str | None, Path]:
+def store_keys_of(path: Path) -> tuple[str | None, Path]:
     """`store` and `state_dir`, without reading the data files, which may have been lost too."""
     settings = read_tables(path, ScenarioTables).controller
     return settings.store, path.parent / settings.state_dir

@@ -1,9 +1,10 @@
 """Rows that are to be added to the ledger together."""
 
-import sqlite3
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Self
+
+from controller.runtime.store.connection import Connection
 
 
 @dataclass
@@ -19,7 +20,7 @@ class Additions:
         self.settled += other.settled
         return self
 
-    def write(self, store: sqlite3.Connection) -> None:
+    def write(self, store: Connection) -> None:
         """Call this inside a transaction."""
         for table, rows in self.rows.items():
             if rows:

@@ -1,6 +1,5 @@
 """Takes meter totals into the ledger's steps."""
 
-import sqlite3
 from collections.abc import Sequence
 
 from controller.inputs.scenario import Scenario
@@ -9,12 +8,13 @@ from controller.market.ledger.records import MeterTotal, Tariff
 from controller.market.ledger.steps import Step, steps_covering
 from controller.runtime.clock import iso
 from controller.runtime.errors import InputError
+from controller.runtime.store.connection import Connection
 
 _KEY = "start = ? AND site = ? AND commodity = ?"
 
 
 def take_totals(
-    store: sqlite3.Connection, scenario: Scenario, totals: Sequence[MeterTotal], now_s: float
+    store: Connection, scenario: Scenario, totals: Sequence[MeterTotal], now_s: float
 ) -> list[bool]:
     """Whether each changed anything. Call this inside a transaction."""
     changed, found = [], dict[tuple[float, float], list[Step]]()
@@ -46,14 +46,14 @@ def check_energy(
             )
 
 
-def _check_correction(store: sqlite3.Connection, end_s: float) -> None:
+def _check_correction(store: Connection, end_s: float) -> None:
     """A mistyped year would add a step that stays for good."""
     query = "SELECT coalesce(min(start), (SELECT min(since) FROM terms)) FROM steps"
     if end_s < (first_s := store.execute(query).fetchone()[0]):
         raise InputError(f"start: the ledger begins at {iso(first_s)}; check the date")
 
 
-def _take(store: sqlite3.Connection, scenario: Scenario, total: MeterTotal, step: Step) -> bool:
+def _take(store: Connection, scenario: Scenario, total: MeterTotal, step: Step) -> bool:
     key = (step.start, total.site, total.commodity)
     query = f"SELECT number, {ROW} FROM meter_totals WHERE {_KEY} ORDER BY number"
     kept = store.execute(query, key).fetchall()
@@ -92,7 +92,7 @@ def _part(total: MeterTotal, step: Step, tariff: Tariff) -> Row:
 
 
 def _tariff(
-    store: sqlite3.Connection, scenario: Scenario, total: MeterTotal, step: Step, rows: list[Row]
+    store: Connection, scenario: Scenario, total: MeterTotal, step: Step, rows: list[Row]
 ) -> Tariff:
     """For a total without one: as billed so far, as bid, as published, or as last billed."""
     if rows:
@@ -106,7 +106,7 @@ def _tariff(
         return published
     query = """
         SELECT buy_per_kwh, sell_per_kwh FROM meter_totals
-        WHERE start < ? AND site = ? AND commodity = ? ORDER BY start DESC LIMIT 1
+        WHERE start < ? AND site = ? AND commodity = ? ORDER BY start DESC, number DESC LIMIT 1
     """
     if member is None and (tariff := store.execute(query, key).fetchone()):
         return tariff[0], tariff[1]

@@ -1,8 +1,9 @@
 """Keeps agreements and meter totals, and settles each step whenever its totals change."""
 
 import asyncio
-import sqlite3
+import logging
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Self
@@ -12,18 +13,22 @@ from controller.market.ledger.additions import Additions
 from controller.market.ledger.entries import shares_of
 from controller.market.ledger.intake import take_totals
 from controller.market.ledger.meter_data import MeterData, Outcome
+from controller.market.ledger.rates import rates_of
 from controller.market.ledger.rebooking import rebooking_of
 from controller.market.ledger.records import MeterTotal, Statement, Tariff
 from controller.market.ledger.settling import is_due, settlements_of
 from controller.market.ledger.statement import statement_of
-from controller.market.ledger.step_records import TRADE, records_of, trade_of
+from controller.market.ledger.step_records import TRADE, StepRecord, add_rates, records_of, trade_of
 from controller.market.ledger.steps import Step, StepTerms, put_on_record, steps_within
-from controller.runtime.errors import ServiceError
-from controller.runtime.store.database import Database
+from controller.runtime.errors import InputError, ServiceError
+from controller.runtime.store.connection import Connection
+from controller.runtime.store.database import Database, write_to
 from controller.runtime.workers import Workers
 from solver.inputs import Commodity
 from solver.market import Trade
 from solver.market.bids import Agreement
+
+_log = logging.getLogger(__name__)
 
 _SETTLE_WITHIN = timedelta(seconds=60)
 _TRIES = 3
@@ -40,6 +45,7 @@ class Ledger:
         self._database, self._scenario, self._workers = database, scenario, workers
         self._terms = StepTerms.of(scenario)
         self._booking, self._rebooking = asyncio.Lock(), asyncio.Lock()
+        self._waits_for_rates = False
 
     @classmethod
     async def open(
@@ -88,17 +94,24 @@ class Ledger:
             ("INSERT OR IGNORE INTO steps SELECT ?, ?, max(number) FROM terms", (start_s, end_s)),
             ("INSERT OR IGNORE INTO unsettled VALUES (?)", (start_s,)),
         ]
+        if self._terms.scheme:
+            with suppress(InputError):  # Those that are not published yet are kept when it settles.
+                (rates,) = rates_of(self._scenario, [Step(start_s, end_s, None)])
+                query = "INSERT OR IGNORE INTO rates VALUES (?, ?)"
+                writes.append((query, (start_s, rates.to_json())))
         for table, own in rows.items():
             writes += [
                 (f"INSERT INTO {table} VALUES (?{', ?' * len(r)})", (start_s, *r)) for r in own
             ]
         async with self._booking:
-            await self._database.write(writes)
+            # Unlike `write`, this does not wait out a commit that is in doubt, so no plan does.
+            # The next bid finds out from the store whether the step is agreed.
+            await self._database.look(lambda store: write_to(store, writes))
 
     async def take_totals(self, totals: Sequence[MeterTotal], now: datetime) -> list[bool]:
         """Whether each changed anything. All are taken, or none and `InputError` is raised."""
 
-        def take(store: sqlite3.Connection) -> list[bool]:
+        def take(store: Connection) -> list[bool]:
             with store:
                 store.execute("BEGIN IMMEDIATE")
                 return take_totals(store, self._scenario, totals, now.timestamp())
@@ -137,12 +150,30 @@ class Ledger:
 
     async def _settle(self, step: Step, now: datetime) -> None:
         now_s = now.timestamp()
-        records = await self._database.look(lambda store: records_of(store, [step], self._terms))
-        if is_due(records[0], now_s):
+
+        def period(store: Connection) -> list[StepRecord]:
+            (own,) = records_of(store, [step], self._terms)
+            if not (own.is_unsettled and is_due(own, now_s)):
+                return []
+            if not own.terms.is_hourly:
+                return [own]
+            records = records_of(store, steps_within(store, *own.period_s), self._terms)
+            near = (record for record in records if record.period_s[0] == own.period_s[0])
+            return [record for record in near if record.last or is_due(record, now_s)]
+
+        records = await self._database.look(period)
+        try:
+            add_rates(records, self._scenario)
+        except InputError as error:
+            if not self._waits_for_rates:
+                _log.warning("steps wait to be settled: %s", error)
+            self._waits_for_rates = True
+            return
+        if records:
             await self._add(await self._workers.run(_SETTLE_WITHIN, settlements_of, records, now_s))
 
     async def _add(self, additions: Additions) -> None:
-        def write(store: sqlite3.Connection) -> None:
+        def write(store: Connection) -> None:
             with store:
                 store.execute("BEGIN IMMEDIATE")
                 additions.write(store)

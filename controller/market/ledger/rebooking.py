@@ -1,12 +1,12 @@
 """Books the grid operator's readings: all is worked out first, and then written at once."""
 
-import sqlite3
 from collections import Counter, defaultdict
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from math import isnan
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -15,15 +15,17 @@ from controller.market.ledger.additions import Additions
 from controller.market.ledger.counted import Row, counted
 from controller.market.ledger.entries import account_of
 from controller.market.ledger.meter_data import MOST_READINGS, Difference, MeterData, Outcome
+from controller.market.ledger.rates import hour_start
 from controller.market.ledger.records import Source
 from controller.market.ledger.settling import settlements_of
-from controller.market.ledger.step_records import StepRecord, records_of
+from controller.market.ledger.step_records import StepRecord, add_rates, records_of
 from controller.market.ledger.steps import Step, StepTerms, put_on_record, steps_for
 from controller.runtime.clock import iso
 from controller.runtime.errors import InputError, suggestion
+from controller.runtime.store.connection import Connection
 from solver.inputs import Commodity, Floats
 
-Look = Callable[[Callable[[sqlite3.Connection], Any]], Awaitable[Any]]
+Look = Callable[[Callable[[Connection], Any]], Awaitable[Any]]
 """Calls a function with the store."""
 Run = Callable[..., Awaitable[Any]]
 """Calls a pure function with the arguments that follow it."""
@@ -52,7 +54,7 @@ class Rebooking:
     span_s: tuple[float, float]
     seen: Sequence[int]
 
-    def write(self, store: sqlite3.Connection) -> bool:
+    def write(self, store: Connection) -> bool:
         """False, with nothing written, if those steps have changed since it was worked out."""
         with store:
             store.execute("BEGIN IMMEDIATE")
@@ -77,8 +79,10 @@ async def rebooking_of(
     readings = _readings(data, scenario, steps)
 
     tallies, changes, currencies = _Tallies(Counter), Additions(), set()
-    for first, batch in _batches(steps, len(data.meters)):
+    for first, batch in _batches(steps, len(data.meters), scenario.zone):
         records = await look(lambda store, batch=batch: records_of(store, batch, terms))  # type: ignore[misc]
+        _check_periods(records)
+        add_rates(records, scenario)
         currencies |= {record.terms.currency for record in records}
         own = {site: each[first : first + len(batch)] for site, each in readings.items()}
         added, tallied = await run(_rebooked, records, own, data.skip_gaps, now_s)
@@ -114,17 +118,23 @@ def _check_steps(steps: Sequence[Step], now_s: float) -> None:
         )
 
 
+def _check_periods(records: Sequence[StepRecord]) -> None:
+    first, last = records[0], records[-1]
+    if (first.period_s[0], last.period_s[1]) != (first.step.start, last.step.end):
+        raise InputError("the premium is paid by the hour; choose --from and --to on whole hours")
+
+
 def _check_members(data: MeterData, scenario: Scenario, on_record: Iterable[str]) -> None:
     known = dict.fromkeys([*(member.name for member in scenario.members), *on_record])
     for site in (site for site in data.meters if site not in known):
         raise InputError(f"no member is or was {site!r:.70}; {suggestion(site, known)}")
 
 
-def _members(store: sqlite3.Connection) -> list[str]:
+def _members(store: Connection) -> list[str]:
     return [site for (site,) in store.execute("SELECT site FROM members")]
 
 
-def _sizes(store: sqlite3.Connection, span_s: tuple[float, float]) -> list[int]:
+def _sizes(store: Connection, span_s: tuple[float, float]) -> list[int]:
     """These tables only grow, so any change shows in a count."""
     query = "SELECT count(*) FROM {} WHERE start >= ? AND start < ?"
     tables = ("steps", "auctions", "meter_totals", "settlements")
@@ -154,11 +164,17 @@ def _readings(data: MeterData, scenario: Scenario, steps: Sequence[Step]) -> dic
     return readings
 
 
-def _batches(steps: Sequence[Step], members: int) -> Iterator[tuple[int, Sequence[Step]]]:
-    """Small enough for an auction not to wait long for the worker. Each with its first index."""
-    size = max(_READINGS_A_BATCH // members, 1)
-    for first in range(0, len(steps), size):
-        yield first, steps[first : first + size]
+def _batches(
+    steps: Sequence[Step], members: int, zone: ZoneInfo
+) -> Iterator[tuple[int, Sequence[Step]]]:
+    """Whole hours, so few that an auction need not wait long. Each with its first index."""
+    first = 0
+    for index, step in enumerate(steps):
+        is_full = (index - first) * members >= _READINGS_A_BATCH
+        if is_full and step.start == hour_start(step.start, zone):
+            yield first, steps[first:index]
+            first = index
+    yield first, steps[first:]
 
 
 def _rebooked(
@@ -184,7 +200,7 @@ def _rebooked(
                     f"{iso(record.step.start)}; add it, or choose another --from and --to, or "
                     "book the rest with --skip-gaps"
                 )
-    additions += settlements_of([record for record in records if record.is_unsettled], now_s)
+    additions += settlements_of(records, now_s)
     _tally(tallies, records, "import_kwh", "export_kwh", "micros")
     return additions, tallies
 

@@ -1,9 +1,9 @@
 """One member's lines of the ledger."""
 
-import sqlite3
 from collections import Counter, defaultdict
 from datetime import UTC, datetime
 from decimal import Decimal
+from math import fsum
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -15,31 +15,32 @@ from controller.market.ledger.records import Statement, StatementLine, millionth
 from controller.market.ledger.steps import Charges, StepTerms, steps_within, terms_of
 from controller.runtime.clock import iso
 from controller.runtime.errors import InputError
+from controller.runtime.store.connection import Connection
 from solver.inputs import Commodity
 from solver.market.settlement import Kind
 
 _UNREAD: Any = (None,) * 4
 _WITHIN = "start >= :start AND start < :end"
 _STEPS = f"""
-    SELECT start, commodity, final AND start NOT IN unsettled, max(number)
-    FROM settlements WHERE {_WITHIN} GROUP BY 1, 2
+    SELECT start, commodity, final <> 0 AND start NOT IN (SELECT start FROM unsettled)
+    FROM settlements WHERE {_WITHIN} ORDER BY start, commodity, number
 """
 _TOTALS = f"""
     SELECT start, commodity, {ROW} FROM meter_totals
     WHERE {_WITHIN} AND site = :site ORDER BY number
 """
 _AGREED = f"""
-    SELECT start, commodity, sum(iif(buyer = :site, kwh, -kwh))
-    FROM trades WHERE {_WITHIN} AND :site IN (seller, buyer) GROUP BY 1, 2
+    SELECT start, commodity, CASE WHEN buyer = :site THEN kwh ELSE -kwh END
+    FROM trades WHERE {_WITHIN} AND :site IN (seller, buyer)
 """
 _ENTRIES = f"""
-    SELECT start, commodity, kind, iif(payer = :account, 1, -1), micro_kwh, micros
+    SELECT start, commodity, kind, CASE WHEN payer = :account THEN 1 ELSE -1 END, micro_kwh, micros
     FROM entries WHERE {_WITHIN} AND :account IN (payer, payee)
 """
 
 
 def statement_of(
-    store: sqlite3.Connection, site: str, start: datetime, end: datetime, currency: str
+    store: Connection, site: str, start: datetime, end: datetime, currency: str
 ) -> Statement:
     """`currency` is that of steps that do not say. Raises `InputError` if it changed meanwhile."""
     values = {
@@ -49,8 +50,11 @@ def statement_of(
         "end": end.timestamp(),
     }
 
-    def by_step(query: str) -> dict[tuple[float, str], Any]:
-        return {(row[0], row[1]): tuple(row)[2:] for row in store.execute(query, values)}
+    def by_step(query: str) -> dict[tuple[float, str], list[Any]]:
+        found = defaultdict(list)
+        for start_s, commodity, value in store.execute(query, values):
+            found[start_s, commodity].append(value)
+        return dict(found)
 
     store.execute("BEGIN")  # One view of the store, while the market goes on writing.
     try:
@@ -81,10 +85,10 @@ def statement_of(
         return StatementLine(
             start=datetime.fromtimestamp(step[0], UTC),
             commodity=Commodity(step[1]),
-            provisional=not settled.get(step, (False,))[0],
+            provisional=not settled.get(step, [False])[-1],
             import_kwh=bought,
             export_kwh=sold,
-            agreed_kwh=agreed.get(step, (0.0,))[0],
+            agreed_kwh=fsum(agreed.get(step, ())),
             traded_kwh=booked[step]["traded"] / 1e6,
             amounts={kind: money(booked[step][kind]) for kind in Kind},
             alone=sum(charges.values(), alone) if step in totals and step in settled else None,
@@ -108,7 +112,7 @@ def statement_of(
 
 
 def _charges(
-    store: sqlite3.Connection, site: str, values: dict[str, Any], terms: list[StepTerms]
+    store: Connection, site: str, values: dict[str, Any], terms: list[StepTerms]
 ) -> dict[float, dict[str, Decimal]]:
     """By the start of each step. They follow from the totals, so a correction corrects them too."""
     if not (charging := [each for each in terms if site in each.charges]):

@@ -1,7 +1,6 @@
 """The ledger's steps. They never overlap, and each keeps the terms that it began under."""
 
 import json
-import sqlite3
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -11,8 +10,10 @@ from typing import NamedTuple, Self
 from controller.inputs.horizon import step_start
 from controller.inputs.scenario import Scenario
 from controller.market.ledger.additions import Additions
+from controller.runtime.store.connection import Connection
 from solver.inputs import Commodity
 from solver.market import Pair, Terms
+from solver.market.schemes import Scheme
 
 
 class Step(NamedTuple):
@@ -43,7 +44,13 @@ class StepTerms:
     charges: Mapping[str, Charges]
     """Of the members that have any."""
     zone: str
-    """Whose months those go by."""
+    """Whose months those go by, and whose hours a premium."""
+    scheme: Scheme | None = None
+
+    @property
+    def is_hourly(self) -> bool:
+        """Whether the steps of an hour are netted together."""
+        return self.scheme is not None and self.scheme.kind == "premium"
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -55,7 +62,7 @@ class StepTerms:
             if grid.peak_per_kw or grid.standing_per_day
         }
         market = scenario.market.mode, scenario.currency, scenario.terms, frozenset(members)
-        return cls(*market, charges, scenario.zone.key)
+        return cls(*market, charges, scenario.zone.key, scenario.scheme)
 
     def to_json(self) -> str:
         network = self.network
@@ -69,11 +76,12 @@ class StepTerms:
                 "members": sorted(self.members),
             }
             | ({"charges": self.charges, "timezone": self.zone} if self.charges else {})
+            | ({"scheme": self.scheme.model_dump(), "timezone": self.zone} if self.scheme else {})
         )
 
 
 def put_on_record(
-    store: sqlite3.Connection, scenario: Scenario, now: datetime, additions: Additions
+    store: Connection, scenario: Scenario, now: datetime, additions: Additions
 ) -> int:
     """The number of the scenario's terms. If they have changed, they go into `additions`."""
     query = "SELECT number, terms_json FROM terms ORDER BY number DESC LIMIT 1"
@@ -86,14 +94,14 @@ def put_on_record(
     return int(number + 1)
 
 
-def terms_of(store: sqlite3.Connection, number: int | None) -> StepTerms | None:
+def terms_of(store: Connection, number: int | None) -> StepTerms | None:
     """A step without terms has the earliest that are known."""
     query = "SELECT terms_json FROM terms WHERE number >= ? ORDER BY number LIMIT 1"
     found = store.execute(query, (number or 0,)).fetchone()
     return _from_json(found[0]) if found else None
 
 
-def steps_within(store: sqlite3.Connection, start_s: float, end_s: float) -> list[Step]:
+def steps_within(store: Connection, start_s: float, end_s: float) -> list[Step]:
     """Those that share any time with that stretch, in order."""
     query = """
         SELECT start, "end", terms FROM steps
@@ -104,7 +112,7 @@ def steps_within(store: sqlite3.Connection, start_s: float, end_s: float) -> lis
 
 
 def steps_covering(
-    store: sqlite3.Connection, scenario: Scenario, start_s: float, end_s: float
+    store: Connection, scenario: Scenario, start_s: float, end_s: float
 ) -> Iterator[Step]:
     """Adds the steps that are missing."""
     for step, is_new in _laid_out(store, scenario, start_s, end_s):
@@ -115,7 +123,7 @@ def steps_covering(
 
 
 def steps_for(
-    store: sqlite3.Connection, scenario: Scenario, start_s: float, end_s: float, terms: int
+    store: Connection, scenario: Scenario, start_s: float, end_s: float, terms: int
 ) -> tuple[list[Step], dict[float, Step]]:
     """Those that start in that time, and by their starts those that the store lacks."""
     laid = [each for each in _laid_out(store, scenario, start_s, end_s) if each[0].start >= start_s]
@@ -124,7 +132,7 @@ def steps_for(
 
 
 def _laid_out(
-    store: sqlite3.Connection, scenario: Scenario, start_s: float, end_s: float
+    store: Connection, scenario: Scenario, start_s: float, end_s: float
 ) -> Iterator[tuple[Step, bool]]:
     """Each with whether it is new. New ones are today's, cut short where older ones stand."""
     while start_s < end_s:
@@ -139,7 +147,7 @@ def _laid_out(
         start_s = step.end if step else last_s
 
 
-def _in_force_at(store: sqlite3.Connection, time_s: float, currency: str) -> int:
+def _in_force_at(store: Connection, time_s: float, currency: str) -> int:
     """A step that is heard of late is priced in today's currency, so its terms must be too."""
     number = 0
     for number, since_s in store.execute(
@@ -159,4 +167,5 @@ def _from_json(text: str) -> StepTerms:
     members = frozenset((Commodity(commodity), site) for commodity, site in kept["members"])
     charges = {site: Charges(*each) for site, each in kept.get("charges", {}).items()}
     zone = kept.get("timezone", "UTC")
-    return StepTerms(kept["mode"], kept["currency"], network, members, charges, zone)
+    scheme = Scheme.model_validate(kept["scheme"], strict=False) if "scheme" in kept else None
+    return StepTerms(kept["mode"], kept["currency"], network, members, charges, zone, scheme)

@@ -1,7 +1,6 @@
 """Finds a scenario's ledger on this machine, and settles in it while no service has it open."""
 
 import asyncio
-import sqlite3
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -16,6 +15,7 @@ from controller.market.ledger.rebooking import Rebooking, rebooking_of
 from controller.market.ledger.steps import steps_within
 from controller.runtime.clock import iso
 from controller.runtime.errors import InputError
+from controller.runtime.store.connection import Connection
 from controller.runtime.store.database import (
     CONTROLLER_STORE,
     MARKET_STORE,
@@ -24,11 +24,12 @@ from controller.runtime.store.database import (
     open_database,
     reading_database,
 )
+from controller.runtime.store.places import Place, Remote
 
 
-def stores_of(scenario: Scenario) -> list[Path]:
+def stores_of(scenario: Scenario) -> list[Place]:
     """A market that has moved in or out of the controller has left its earlier steps behind."""
-    paths = (scenario.state_dir / name for name in (CONTROLLER_STORE, MARKET_STORE))
+    paths = map(scenario.store, (CONTROLLER_STORE, MARKET_STORE))
     return [path for path in paths if path.exists()]
 
 
@@ -61,20 +62,22 @@ def settle_in_the_store(scenario: Scenario, data: MeterData, *, book: bool) -> O
         store = stack.enter_context(reading_database(source))
         rebooking = asyncio.run(_rebooking(data, scenario, store))
     if book and rebooking.outcome.changes:
-        with open_database(path) as database:
+        with open_database(path, alone=True) as database:
             if not database.look_at_start(rebooking.write):
                 raise StoreError(f"{path} changed while it was read; run the command again")
     return rebooking.outcome
 
 
-def _present_store(scenario: Scenario) -> Path:
-    market = scenario.state_dir / MARKET_STORE
+def _present_store(scenario: Scenario) -> Place:
+    market = scenario.store(MARKET_STORE)
     is_apart = scenario.market.address or stores_of(scenario) == [market]
-    return market if is_apart else market.with_name(CONTROLLER_STORE)
+    return market if is_apart else scenario.store(CONTROLLER_STORE)
 
 
-def _is_in_use(path: Path) -> bool:
+def _is_in_use(path: Place) -> bool:
     """Someone who may only read cannot tell, and is shown the store as it stands."""
+    if isinstance(path, Remote):
+        return path.is_in_use()
     try:
         if path.exists():
             with locked(path, ""):
@@ -84,7 +87,7 @@ def _is_in_use(path: Path) -> bool:
     return False
 
 
-async def _rebooking(data: MeterData, scenario: Scenario, store: sqlite3.Connection) -> Rebooking:
+async def _rebooking(data: MeterData, scenario: Scenario, store: Connection) -> Rebooking:
     async def run(function: Callable[..., Any], *arguments: object) -> Any:
         return function(*arguments)
 

@@ -57,13 +57,13 @@ class Database:
                 raise StoreError(f"{self.path} went away during a write, and undid it") from None
 
     async def read(self, query: str, *values: object) -> list[Any]:
-        return list(await self.look(lambda store: store.execute(query, values).fetchall()))
+        return await self.look(lambda store: store.execute(query, values).fetchall())
 
-    async def look(self, reading: Callable[[Any], Found]) -> Found:
+    async def look(self, reading: Callable[[Connection], Found]) -> Found:
         with explained(self.path):
             return await asyncio.wrap_future(self._thread.submit(reading, self._connection))
 
-    def look_at_start(self, reading: Callable[[Any], Found]) -> Found:
+    def look_at_start(self, reading: Callable[[Connection], Found]) -> Found:
         """Holds up the event loop."""
         with explained(self.path):
             return self._thread.submit(reading, self._connection).result()
@@ -144,7 +144,7 @@ def _migrate(connection: sqlite3.Connection, version: int) -> None:
         )
 
 
-def reading_database(path: Place) -> AbstractContextManager[Any]:
+def reading_database(path: Place) -> AbstractContextManager[Connection]:
     """A read-only look, in today's schema."""
     return _reading_remote(path) if isinstance(path, Remote) else reading_file(path)
 

@@ -46,6 +46,11 @@ class Remote:
         with self.connection().closing() as store:
             return store.version() > 0
 
+    def is_in_use(self) -> bool:
+        """Whether a service has it open."""
+        with self.connection().closing() as store:
+            return store.is_claimed()
+
     def __str__(self) -> str:
         return f"{self.schema} at {self.url.partition('?')[0]}"
 

@@ -149,6 +149,14 @@ class PostgresConnection:
         with self.session() as session:
             self._stake_claim(session)
 
+    def is_claimed(self) -> bool:
+        query = """
+            SELECT FROM pg_locks JOIN pg_database ON pg_database.oid = database
+            WHERE datname = current_database() AND locktype = 'advisory'
+            AND (classid, objid) = (hashtext(%s)::oid, 1::oid)
+        """
+        return self.send(query, (self.place.schema,)).rowcount > 0
+
     def closing(self) -> AbstractContextManager[Self]:
         return closing(self)
 

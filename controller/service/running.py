@@ -62,7 +62,7 @@ async def serve_controller(
     """A controller with its store, services and links up. Something else must call its ticks."""
     settings = scenario.controller
     async with AsyncExitStack() as stack:
-        database = stack.enter_context(open_database(scenario.state_dir / CONTROLLER_STORE))
+        database = stack.enter_context(open_database(scenario.store(CONTROLLER_STORE)))
         journal = StoredJournal(database, settings)
         stack.push_async_callback(journal.close)
         workers = await stack.enter_async_context(Workers(settings.workers, settings.ray_address))
@@ -149,7 +149,7 @@ async def run_market(
 ) -> AsyncIterator[Listener]:
     settling, clock = Pulse(_SETTLING_STUCK_AFTER), clock or Clock()
     prepare(feeds := scenario.price_feeds)
-    with open_database(scenario.state_dir / MARKET_STORE) as database:
+    with open_database(scenario.store(MARKET_STORE)) as database:
         async with (
             Workers(1) as workers,
             following(feeds, clock),

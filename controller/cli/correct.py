@@ -40,7 +40,7 @@ def correct(
     from controller.inputs.scenario import load_scenario
     from controller.market.client import MarketClient
     from controller.market.ledger.records import MeterTotal, Source
-    from controller.runtime.addresses import check_address
+    from controller.runtime.addresses import check_addresses
     from controller.runtime.clock import iso
     from controller.runtime.security.transport import Transport
     from solver.inputs import Commodity
@@ -60,7 +60,7 @@ def correct(
         if not address and (changed := await _into_the_store(community, total)) is not None:
             return changed
         market = address or community.market.address or community.controller.listen
-        market = option_value("--address", check_address, market)
+        market = option_value("--address", check_addresses, market)
         async with MarketClient(market, 60, Transport.of(tls)) as client:
             return any(await client.submit_totals([total]))
 

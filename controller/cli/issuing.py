@@ -88,7 +88,7 @@ def holders(scenario: Scenario, hosts: Sequence[str], own: Sequence[str]) -> Ite
 
     settings, members = scenario.controller, scenario.members
     yield Holder("controller", Role.CONTROLLER, hosts=at(settings.listen, settings.metrics))
-    yield Holder("market", hosts=at(scenario.market.address))
+    yield Holder("market", hosts=at(*scenario.market.addresses))
     commands_real_devices = any(member.simulator.real for member in members)
     yield Holder(
         "plant",

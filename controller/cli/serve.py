@@ -30,18 +30,20 @@ def run(
     from controller.runtime.logs import start_logging
     from controller.runtime.security.transport import Transport
     from controller.runtime.tasks import run_until_stopped
-    from controller.service.running import run_controller
+    from controller.service.hosting import host_controller
 
     start_logging(as_json=log_json)
     transport = Transport.of(tls, allow_plaintext)
-    run_until_stopped(run_controller(load_scenario(scenario), transport, shadow=shadow))
+    run_until_stopped(host_controller(load_scenario(scenario), transport, shadow=shadow))
 
 
 def market(
     scenario: ScenarioArgument,
     listen: Annotated[
         str | None,
-        typer.Option(metavar="HOST:PORT", help="Default: market.address, or 127.0.0.1:50060."),
+        typer.Option(
+            metavar="HOST:PORT", help="Default: this host's market.address, or 127.0.0.1:50060."
+        ),
     ] = None,
     tls: TlsOption = None,
     allow_plaintext: PlaintextOption = False,
@@ -54,13 +56,14 @@ def market(
     from controller.inputs.scenario import load_scenario
     from controller.runtime.addresses import check_address
     from controller.runtime.logs import start_logging
+    from controller.runtime.rpc.server import first_free
     from controller.runtime.security.transport import Transport
     from controller.runtime.tasks import run_until_stopped
-    from controller.service.running import run_market
+    from controller.service.hosting import host_market
 
     start_logging(as_json=log_json)
     transport = Transport.of(tls, allow_plaintext)
     community = load_scenario(scenario)
-    address = listen or community.market.address or "127.0.0.1:50060"
+    address = listen or first_free(community.market.addresses or ["127.0.0.1:50060"])
     address = option_value("--listen", check_address, address)
-    run_until_stopped(run_market(community, address, transport))
+    run_until_stopped(host_market(community, address, transport))

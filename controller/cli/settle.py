@@ -48,7 +48,7 @@ def settle(
     from controller.market.client import MarketClient
     from controller.market.ledger.stores import check_one_ledger, settle_in_the_store
     from controller.market.meter_files import read_meter_files
-    from controller.runtime.addresses import check_address
+    from controller.runtime.addresses import check_addresses
     from controller.runtime.security.transport import Transport
 
     community = load_scenario(scenario)
@@ -62,7 +62,7 @@ def settle(
 
     async def ask() -> "Outcome":
         market = address or community.market.address or community.controller.listen
-        market = option_value("--address", check_address, market)
+        market = option_value("--address", check_addresses, market)
         async with MarketClient(market, 1800, Transport.of(tls)) as client:
             return await client.settle(data, book=book)
 

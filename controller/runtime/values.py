@@ -4,9 +4,9 @@ from datetime import timedelta
 from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, PlainValidator
 
-from controller.runtime.addresses import check_address
+from controller.runtime.addresses import check_address, check_addresses
 from controller.runtime.errors import suggestion
 from controller.runtime.logs import JOINERS
 from solver.parameters import parse_duration
@@ -39,6 +39,12 @@ def lasting(shortest: str, longest: str) -> AfterValidator:
     return AfterValidator(check)
 
 
+def _joined(addresses: object) -> object:
+    return ",".join(map(str, addresses)) if isinstance(addresses, list) else addresses
+
+
+Addresses = Annotated[str, BeforeValidator(_joined), AfterValidator(check_addresses)]
+"""A leader's and its standbys', as a list or with commas."""
 Address = Annotated[str, AfterValidator(check_address)]
 Name = Annotated[str, AfterValidator(check_name)]
 Zone = Annotated[ZoneInfo, PlainValidator(parse_zone)]

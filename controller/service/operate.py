@@ -18,6 +18,7 @@ from controller.runtime.rpc.calls import Method, NotFoundError
 from controller.runtime.rpc.fields import duration, duration_field, site_field, timestamp
 from controller.runtime.rpc.server import Service
 from controller.runtime.security.callers import ANY_ROLE, Caller, Role
+from controller.service.standby.service import LeadershipService
 from solver.dispatch.moment import Controlled
 from solver.parameters import LARGEST
 from solver.site.connections import LIMITS
@@ -31,8 +32,13 @@ _LIMIT_LASTS = timedelta(milliseconds=1), timedelta(days=31)
 
 class OperateService:
     def __init__(
-        self, controller: Controller, clock: Clock, orphans: OrphanedPauses | None = None
+        self,
+        controller: Controller,
+        clock: Clock,
+        orphans: OrphanedPauses | None = None,
+        leadership: LeadershipService | None = None,
     ) -> None:
+        self._leadership = leadership
         self._controller, self._clock = controller, clock
         self._orphans = orphans or OrphanedPauses(controller.sites, controller.alarms)
         self.service = Service(
@@ -65,6 +71,7 @@ class OperateService:
             alarms=_alarms(status.alarms),
             timezone=self._controller.scenario.zone.key,
             feeds=map(_feed_status, self._controller.scenario.live_feeds),
+            leadership=self._leadership.leadership() if self._leadership else None,
         )
 
     async def get_plan(self, request: pb.GetPlanRequest, caller: Caller) -> pb.GetPlanResponse:

@@ -3,7 +3,13 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import (
+    AbstractAsyncContextManager,
+    AbstractContextManager,
+    AsyncExitStack,
+    asynccontextmanager,
+    nullcontext,
+)
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -27,6 +33,7 @@ from controller.runtime.store.database import (
     Database,
     open_database,
 )
+from controller.runtime.store.places import Place
 from controller.runtime.tasks import in_background
 from controller.runtime.watchdog import Pulse, feed_watchdog
 from controller.runtime.workers import Workers
@@ -40,6 +47,7 @@ from controller.service.monitoring.web import serve_web
 from controller.service.operate import OperateService
 from controller.service.price_files import follow_forecast_files, follow_price_files
 from controller.service.schedule import scheduled
+from controller.service.standby.leading import Lead, LeadersMarket, Storing
 
 _log = logging.getLogger(__name__)
 
@@ -57,15 +65,22 @@ class Running:
 
 @asynccontextmanager
 async def serve_controller(
-    scenario: Scenario, clock: Clock, transport: Transport = LOOPBACK_ONLY, *, shadow: bool = False
+    scenario: Scenario,
+    clock: Clock,
+    transport: Transport = LOOPBACK_ONLY,
+    *,
+    shadow: bool = False,
+    lead: Lead | None = None,
 ) -> AsyncIterator[Running]:
     """A controller with its store, services and links up. Something else must call its ticks."""
     settings = scenario.controller
     async with AsyncExitStack() as stack:
-        database = stack.enter_context(open_database(scenario.store(CONTROLLER_STORE)))
-        journal = StoredJournal(database, settings)
-        stack.push_async_callback(journal.close)
-        workers = await stack.enter_async_context(Workers(settings.workers, settings.ray_address))
+        database = stack.enter_context(_opening(scenario.store(CONTROLLER_STORE), lead))
+        storing = Storing(journal := StoredJournal(database, settings))
+        stack.push_async_callback(storing.close if lead else journal.close)
+        workers = await stack.enter_async_context(
+            _workers(lead, settings.workers, settings.ray_address)
+        )
         market: Market
         if scenario.market.address and not shadow:
             within_s = scenario.market.within.total_seconds() + _MARKET_OVERRUN_S
@@ -74,22 +89,28 @@ async def serve_controller(
                 within_s,
                 transport,
                 lambda moment: scenario.horizon(moment).start,
+                patience_s=0,  # The next tick tries again.
             )
             market, services = await stack.enter_async_context(client), []
+            market = LeadersMarket(market, storing) if lead else market
         else:
             opening = _exchange(scenario, workers, clock, None if shadow else database)
             market = await stack.enter_async_context(opening)
             services = [MarketService(market).service]
-        identity = await begin_run(database, clock.now())
+        identity = await begin_run(database, clock.now(), lead.turn.epoch if lead else 0)
         controller = Controller(
             scenario, identity, workers, market, journal, shadow=shadow, clock=clock
         )
         orphans = await resume(controller, database)
         stack.callback(controller.before_stopping)
         services.append(IngestService(controller, clock).service)
-        services.append(OperateService(controller, clock, orphans).service)
+        leadership = lead.leadership if lead else None
+        services.append(OperateService(controller, clock, orphans, leadership).service)
         registry = controller.metrics.registry
-        live = LivePage(controller, clock)
+        live = LivePage(controller, clock, leadership.in_words if leadership else None)
+        if leadership:
+            services.append(leadership.service)
+            registry.register(leadership)
         registry.register(Gauges(controller.status, scenario))
         registry.register(expiry := Expiry(transport.tls, scenario))
         await stack.enter_async_context(in_background(expiry.keep_looking()))
@@ -103,13 +124,17 @@ async def serve_controller(
 
 @asynccontextmanager
 async def run_controller(
-    scenario: Scenario, transport: Transport = LOOPBACK_ONLY, *, shadow: bool = False
+    scenario: Scenario,
+    transport: Transport = LOOPBACK_ONLY,
+    *,
+    shadow: bool = False,
+    lead: Lead | None = None,
 ) -> AsyncIterator[Running]:
-    """The live controller."""
+    """The live controller: alone on its store, or for one turn as the leader."""
     clock = Clock()
     prepare(scenario.live_feeds)
     async with AsyncExitStack() as stack:
-        serving = serve_controller(scenario, clock, transport, shadow=shadow)
+        serving = serve_controller(scenario, clock, transport, shadow=shadow, lead=lead)
         running = await stack.enter_async_context(serving)
         controller = running.controller
         dispatching = Pulse(scenario.controller.lease)
@@ -120,6 +145,9 @@ async def run_controller(
             publisher = Publisher(table, scenario.path.parent, controller.status)
             await stack.enter_async_context(in_background(publisher.keep_publishing()))
         await stack.enter_async_context(following_feeds(controller, clock))
+        if lead:
+            lead.election.listens_on(running.address)
+            await lead.take_over(controller, clock)
         await stack.enter_async_context(scheduled(controller))
         await stack.enter_async_context(
             in_background(
@@ -137,7 +165,8 @@ async def run_controller(
             running.web_url,
         )
         yield running
-        _log.info("stopping; the devices keep their setpoints until the leases lapse")
+        if not lead:
+            _log.info("stopping; the devices keep their setpoints until the leases lapse")
 
 
 @asynccontextmanager
@@ -146,19 +175,35 @@ async def run_market(
     address: str,
     transport: Transport = LOOPBACK_ONLY,
     clock: Clock | None = None,
+    *,
+    lead: Lead | None = None,
 ) -> AsyncIterator[Listener]:
     settling, clock = Pulse(_SETTLING_STUCK_AFTER), clock or Clock()
     prepare(feeds := scenario.price_feeds)
-    with open_database(scenario.store(MARKET_STORE)) as database:
+    beat = lead.renew_with(settling) if lead else settling.beat
+    services = [lead.leadership.service] if lead else []
+    with _opening(scenario.store(MARKET_STORE), lead) as database:
         async with (
-            Workers(1) as workers,
+            _workers(lead, 1) as workers,
             following(feeds, clock),
-            _exchange(scenario, workers, clock, database, settling.beat) as exchange,
-            serve(address, [MarketService(exchange).service], transport) as listener,
+            _exchange(scenario, workers, clock, database, beat) as exchange,
+            serve(address, [MarketService(exchange).service, *services], transport) as listener,
             in_background(feed_watchdog(settling)),
         ):
+            if lead:
+                lead.election.listens_on(listener.address)
             _log.info("a market of %d members is on %s", len(scenario.members), listener.address)
             yield listener
+
+
+def _opening(place: Place, lead: Lead | None) -> AbstractContextManager[Database]:
+    return open_database(place, guard=lead.turn.guard) if lead else open_database(place, alone=True)
+
+
+def _workers(
+    lead: Lead | None, count: int | None, ray_address: str | None = None
+) -> AbstractAsyncContextManager[Workers]:
+    return nullcontext(lead.workers) if lead else Workers(count, ray_address)
 
 
 @asynccontextmanager

@@ -15,7 +15,7 @@ from controller.runtime.mqtt import BrokerTable
 from controller.runtime.quantities import MOST_STEPS
 from controller.runtime.series_keys import SeriesKey
 from controller.runtime.store.places import check_url
-from controller.runtime.values import Address, Name, Zone, lasting
+from controller.runtime.values import Address, Addresses, Name, Zone, lasting
 from solver.market import Pair
 from solver.market.schemes import HALVES, Division, Part
 from solver.parameters import Duration, NonNegative, Parameters, Positive, Signed
@@ -71,10 +71,14 @@ class MarketTable(Parameters):
     pairs: list[Pair] = Field(default_factory=list)
     heat_wheeling_per_kwh: NonNegative = 0.0
     price_margin: NonNegative = 4.0
-    address: Address | None = None
+    address: Addresses | None = None
     gate: Duration = timedelta(seconds=10)
     within: Duration = timedelta(seconds=120)
     rounds: int = Field(default=60, ge=1, le=500)
+
+    @property
+    def addresses(self) -> list[str]:
+        return self.address.split(",") if self.address else []
 
     @model_validator(mode="after")
     def _suits_the_scheme(self) -> Self:

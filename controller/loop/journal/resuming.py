@@ -24,7 +24,7 @@ _RUNS_COUNT_FROM_S = 1_700_000_000
 _reader: Callable[[Any], TypeAdapter[Usage]] = cache(TypeAdapter)
 
 
-async def begin_run(database: Database, now: datetime) -> Identity:
+async def begin_run(database: Database, now: datetime, epoch: int = 0) -> Identity:
     """The store's controller id, under a run number above all before.
 
     The number follows the clock where it can, so that a controller restored from an old backup
@@ -35,7 +35,7 @@ async def begin_run(database: Database, now: datetime) -> Identity:
     number = max(last + 1, min(int(now.timestamp()) - _RUNS_COUNT_FROM_S, 2**31 - 1))
     row = (number, controller_id, now.timestamp())
     await database.write([("INSERT INTO runs VALUES (?, ?, ?)", row)])
-    return Identity(controller_id, number)
+    return Identity(controller_id, number, epoch)
 
 
 async def resume(controller: Controller, database: Database) -> OrphanedPauses:

@@ -26,9 +26,8 @@ class StandingByError(ServiceError):
     """The call is for the leader."""
 
     def __init__(self, leader: str) -> None:
-        super().__init__(
-            f"this is a standby; {f'the leader is {leader}' if leader else 'there is no leader now'}"
-        )
+        where = f"the leader is {leader}" if leader else "no leader is known"
+        super().__init__(f"this is a standby; {where}")
         self.leader = leader
 
 

@@ -94,6 +94,18 @@ def require_free(address: str) -> None:
                         raise cannot_listen(address) from None
 
 
+def first_free(addresses: Sequence[str]) -> str:
+    """Of several hosts' addresses, the first that can be listened on here."""
+    if len(addresses) == 1:
+        return addresses[0]
+    for address in addresses:
+        with suppress(OSError):
+            found = socket.getaddrinfo(*split_address(address), type=socket.SOCK_STREAM)
+            socket.create_server(found[0][4], family=found[0][0]).close()
+            return address
+    raise cannot_listen(" or ".join(addresses))
+
+
 def cannot_listen(address: str) -> ServiceError:
     return ServiceError(
         f"cannot listen on {address}: another program has it, or it is not an address of this "

@@ -81,21 +81,27 @@ def write_to(store: Connection, statements: Sequence[Statement]) -> None:
 
 
 @contextmanager
-def open_database(path: Place, *, alone: bool = False) -> Iterator[Database]:
+def open_database(
+    path: Place, *, alone: bool = False, guard: Callable[[Any], None] | None = None
+) -> Iterator[Database]:
     """Creates or migrates the store. Raises `StoreInUseError`.
 
     A file is for one process at a time. A store in PostgreSQL is shared, unless `alone`.
+    There, `guard` can refuse each write from inside its transaction.
     """
-    opening = _open_remote(path, alone) if isinstance(path, Remote) else _open_file(path)
+    opening = _open_remote(path, alone, guard) if isinstance(path, Remote) else _open_file(path)
     with opening as connection, ThreadPoolExecutor(1, "store") as thread:
         yield Database(path, connection, thread)
 
 
 @contextmanager
-def _open_remote(place: Remote, alone: bool) -> Iterator[Connection]:
+def _open_remote(
+    place: Remote, alone: bool, guard: Callable[[Any], None] | None
+) -> Iterator[Connection]:
     with place.connection().closing() as connection:
         remote.prepare(connection)
         connection.claim(alone=alone)
+        connection.guard = guard
         yield connection
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from decimal import Decimal
 from itertools import islice
@@ -86,6 +86,8 @@ class PostgresConnection:
 
     def __init__(self, place: Remote, patience_s: float | None = None) -> None:
         self.place, self._patience_s = place, patience_s or PATIENCE_S
+        self.guard: Callable[[PostgresConnection], None] | None = None
+        """Runs first in each writing transaction, which it can refuse with `StoreError`."""
         self._session: _Session | None = None
         self._in_transaction = self._writing = False
         self._claim: str | None = None
@@ -219,6 +221,12 @@ class PostgresConnection:
 
     def _begin_writing(self) -> psycopg.Cursor[Any]:
         rows = self._begin(_BEGIN_WRITING.format(schema=self.place.schema))
+        try:
+            if self.guard:
+                self.guard(self)
+        except StoreError:
+            self._roll_back()
+            raise
         self._writing = True
         return rows
 

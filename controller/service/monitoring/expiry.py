@@ -24,7 +24,7 @@ _AT_ONCE = 16
 class Expiry(Collector):
     def __init__(self, tls: Tls | None, scenario: Scenario) -> None:
         self._tls = tls
-        addresses = (scenario.market.address, *(member.endpoint for member in scenario.members))
+        addresses = (*scenario.market.addresses, *(member.endpoint for member in scenario.members))
         self._addresses = set(filter(None, addresses))
         self._servers: dict[str, Certificate] = {}
 

@@ -1,6 +1,6 @@
 """Publishes each site's state over MQTT, in a way that Home Assistant finds by itself.
 
-It takes no commands: the only topic that it listens to says that Home Assistant has started.
+It takes no commands: it listens only for Home Assistant's start, and for being called offline.
 """
 
 import asyncio
@@ -66,11 +66,14 @@ class Publisher:
         self._announced = {}
         await client.subscribe(f"{self._table.discovery_prefix}/status")
         await client.publish(self._availability, "online", 1, retain=True)
+        await client.subscribe(self._availability)
         try:
             async with in_background(self._keep_sending(client)):
                 async for message in client.messages:
-                    if message.payload == b"online":
-                        self._announced = {}
+                    if message.topic.value != self._availability:
+                        self._announced = {} if message.payload == b"online" else self._announced
+                    elif message.payload == b"offline":  # The last leader's will may come late.
+                        await client.publish(self._availability, "online", 1, retain=True)
         except asyncio.CancelledError:
             with suppress(aiomqtt.MqttError):  # A clean goodbye sends no will.
                 await client.publish(self._availability, "offline", 1, retain=True)

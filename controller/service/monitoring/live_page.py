@@ -1,10 +1,11 @@
 """The live page: the community, or one site, as the last dispatch left it."""
 
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import cache
 from importlib.resources import files
+from typing import Protocol
 
 import numpy as np
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, generate_latest
@@ -37,7 +38,11 @@ def shell() -> str:
 class LivePage:
     """`note` runs in the loop, and `page` in the threads of the web listener."""
 
-    def __init__(self, controller: Controller, clock: Clock) -> None:
+    def __init__(
+        self, controller: Controller, clock: Clock, role: Callable[[], str] | None = None
+    ) -> None:
+        """`role` says whether it has a standby."""
+        self._role = role
         self._controller, self._clock, self._scenario = controller, clock, controller.scenario
         step = self._scenario.step
         self._tracks = {name: Track(each.site, step) for name, each in controller.sites.items()}
@@ -73,6 +78,7 @@ class LivePage:
         now = f"{horizon.now.astimezone(zone):%Y-%m-%d %H:%M:%S}"
         subtitle = f"Last dispatch {now}, {zone.key}." if status.dispatched_at else "Starting."
         subtitle += " Shadow mode: nothing is commanded." * status.shadow
+        subtitle += f" {self._role()}" if self._role else ""
         return Page(
             name or "The community", subtitle, content, blocks.local_times(edges_s, zone), now
         )
@@ -121,7 +127,13 @@ class LivePage:
         return [t for t in trades if not t.step and (t.seller in names or t.buyer in names)]
 
 
-def routes_of(registry: CollectorRegistry, live: LivePage) -> Routes:
+class Pages(Protocol):
+    """A controller's, or a standby's."""
+
+    def page(self, query: Mapping[str, str]) -> Page: ...
+
+
+def routes_of(registry: CollectorRegistry, live: Pages) -> Routes:
     """What the controller's HTTP listener serves."""
     return {
         "/metrics": lambda _: Response(CONTENT_TYPE_PLAIN_0_0_4, generate_latest(registry)),

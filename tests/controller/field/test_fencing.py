@@ -64,8 +64,7 @@ async def test_epochs_bind_neither_another_controller_nor_one_without_a_standby(
 
 
 async def test_a_new_leader_tells_even_an_idle_endpoint_its_epoch(rig, workers):
-    rig.workers = workers
-    rig.restart(Identity("ours", epoch=8))
+    rig = Rig(rig.scenario, workers, identity=Identity("ours", epoch=8))
     rig.controller.take_order(Order(rig.clock.now(), "", "a", Action.PAUSE))
     await rig.tick(3)
     assert (await tell(rig, 7, 5, ORC)).refusal == Refusal.OLD_EPOCH

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import lru_cache, reduce
 from glob import escape, glob
 from pathlib import Path
@@ -77,10 +77,13 @@ class MeterFiles(NamedTuple):
     def within(
         self, start: datetime | None, end: datetime | None, scenario: Scenario, *, skip_gaps: bool
     ) -> MeterData:
-        """By default, all the whole steps that the files span."""
+        """By default, all the whole steps that the files span, or under a premium the hours."""
         first, last = (datetime.fromtimestamp(each, UTC) for each in self.span_s)
         step = scenario.step
-        start, end = start or first, end or step_start(last, step, scenario.zone)
+        whole = max(step, timedelta(hours=1)) if scenario.market.scheme == "premium" else step
+        just_short = whole - timedelta(microseconds=1)
+        start = start or step_start(first + just_short, whole, scenario.zone)
+        end = end or step_start(last, whole, scenario.zone)
         if start >= min(last, end) or end <= first:
             raise InputError(
                 f"the files run from {iso(first)} to {iso(last)}, which leaves no step to settle; "

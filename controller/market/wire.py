@@ -162,6 +162,9 @@ def encode_line(line: StatementLine) -> pb.StatementLine:
             kind: str(amount) for kind, amount in (*line.amounts.items(), *line.charges.items())
         },
         alone=None if line.alone is None else str(line.alone),
+        shared_import_kwh=line.shared_import_kwh,
+        shared_export_kwh=line.shared_export_kwh,
+        feed_in=str(line.feed_in),
     )
 
 
@@ -175,9 +178,12 @@ def decode_line(message: pb.StatementLine) -> StatementLine:
         message.export_kwh if read else None,
         message.agreed_kwh,
         message.traded_kwh,
-        {kind: Decimal(message.amounts[kind]) for kind in Kind},
+        {kind: Decimal(message.amounts[kind]) for kind in Kind if kind in message.amounts},
         Decimal(message.alone) if read else None,
         {name: Decimal(message.amounts[name]) for name in CHARGES if name in message.amounts},
+        message.shared_import_kwh,
+        message.shared_export_kwh,
+        Decimal(message.feed_in or 0),
     )
 
 

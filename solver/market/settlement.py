@@ -27,6 +27,10 @@ class Kind(StrEnum):
     SHORTFALL = auto()
     SHARING = auto()
     GRID = auto()
+    # Only under a scheme:
+    SHARED_IMPORT = auto()
+    SHARED_EXPORT = auto()
+    PREMIUM = auto()
 
 
 class Payment(NamedTuple):

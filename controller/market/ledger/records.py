@@ -14,6 +14,8 @@ Tariff = tuple[float, float]
 """The buying and the selling price of a kWh."""
 CHARGES = ("peak", "standing")
 """What the grid bills besides energy."""
+EVERY_LINES_KINDS = (Kind.AGREED, Kind.SPOT, Kind.WHEELING, Kind.SHORTFALL, Kind.SHARING, Kind.GRID)
+"""A line under a scheme has that scheme's besides."""
 
 
 def millionths(amount: float) -> int:
@@ -69,6 +71,9 @@ class StatementLine:
     alone: Decimal | None
     charges: Mapping[str, Decimal] = field(default_factory=dict)
     """By the names in `CHARGES`, for a member that has any."""
+    shared_import_kwh: float = 0.0
+    shared_export_kwh: float = 0.0
+    feed_in: Decimal = Decimal(0)
 
     @property
     def total(self) -> Decimal:

@@ -73,6 +73,7 @@ _STEPS = """
         sell_per_kwh REAL NOT NULL,
         PRIMARY KEY (start, site, commodity)
     ) WITHOUT ROWID;
+    CREATE TABLE rates (start REAL PRIMARY KEY, rates_json TEXT NOT NULL) WITHOUT ROWID;
 """
 
 _TOTALS = """
@@ -104,7 +105,7 @@ _TOTALS = """
 _APPEND_ONLY = "".join(
     f"CREATE TRIGGER no_{change.lower()}_of_{table} BEFORE {change} ON {table} "
     "BEGIN SELECT RAISE(ABORT, 'the ledger is append-only'); END;"
-    for table in ("terms", "members", "steps", "tariffs", "meter_totals")
+    for table in ("terms", "members", "steps", "tariffs", "rates", "meter_totals")
     for change in ("UPDATE", "DELETE")
 )
 

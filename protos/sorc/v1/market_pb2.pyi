@@ -896,6 +896,9 @@ class StatementLine(_message.Message):
     TRADED_KWH_FIELD_NUMBER: _builtins.int
     AMOUNTS_FIELD_NUMBER: _builtins.int
     ALONE_FIELD_NUMBER: _builtins.int
+    SHARED_IMPORT_KWH_FIELD_NUMBER: _builtins.int
+    SHARED_EXPORT_KWH_FIELD_NUMBER: _builtins.int
+    FEED_IN_FIELD_NUMBER: _builtins.int
     commodity: Global___Commodity.ValueType
     """What it is about."""
     provisional: _builtins.bool
@@ -910,6 +913,12 @@ class StatementLine(_message.Message):
     """What it really bought from its peers or, below zero, sold to them."""
     alone: _builtins.str
     """What the same readings would cost with no market. Absent: no reading."""
+    shared_import_kwh: _builtins.float
+    """The part of its import that a scheme counts as shared."""
+    shared_export_kwh: _builtins.float
+    """The same of its export."""
+    feed_in: _builtins.str
+    """The part of "grid" that is for its export."""
     @_builtins.property
     def start(self) -> _timestamp_pb2.Timestamp:
         """The start of the step."""
@@ -918,6 +927,7 @@ class StatementLine(_message.Message):
     def amounts(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """By kind: "agreed", "spot", "wheeling", "shortfall", "sharing" and "grid". A member whose
         tariff has such charges also has "standing", and "peak" for what the step adds to its month's.
+        Under a scheme there is also "premium", or else "shared_import" and "shared_export".
         """
 
     def __init__(
@@ -932,10 +942,13 @@ class StatementLine(_message.Message):
         traded_kwh: _builtins.float = ...,
         amounts: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         alone: _builtins.str | None = ...,
+        shared_import_kwh: _builtins.float = ...,
+        shared_export_kwh: _builtins.float = ...,
+        feed_in: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_alone", b"_alone", "_export_kwh", b"_export_kwh", "_import_kwh", b"_import_kwh", "alone", b"alone", "export_kwh", b"export_kwh", "import_kwh", b"import_kwh", "start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alone", b"_alone", "_export_kwh", b"_export_kwh", "_import_kwh", b"_import_kwh", "agreed_kwh", b"agreed_kwh", "alone", b"alone", "amounts", b"amounts", "commodity", b"commodity", "export_kwh", b"export_kwh", "import_kwh", b"import_kwh", "provisional", b"provisional", "start", b"start", "traded_kwh", b"traded_kwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alone", b"_alone", "_export_kwh", b"_export_kwh", "_import_kwh", b"_import_kwh", "agreed_kwh", b"agreed_kwh", "alone", b"alone", "amounts", b"amounts", "commodity", b"commodity", "export_kwh", b"export_kwh", "feed_in", b"feed_in", "import_kwh", b"import_kwh", "provisional", b"provisional", "shared_export_kwh", b"shared_export_kwh", "shared_import_kwh", b"shared_import_kwh", "start", b"start", "traded_kwh", b"traded_kwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__alone: _TypeAlias = _typing.Literal["alone"]  # noqa: Y015
     _WhichOneofArgType__alone: _TypeAlias = _typing.Literal["_alone", b"_alone"]  # noqa: Y015

@@ -86,6 +86,7 @@ async def test_a_battery_that_may_not_export_buys_only_for_the_demand(tmp_path, 
     assert rig.plant.totals()["export_kw"] == approx(0, abs=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("is_told", [True, False])
 async def test_a_battery_is_full_in_time_if_its_taper_is_known(tmp_path, workers, is_told):
     buy = [0.12, 0.115, 0.11, 0.105, 0.1, *[0.5] * 5]
@@ -96,6 +97,7 @@ async def test_a_battery_is_full_in_time_if_its_taper_is_known(tmp_path, workers
     assert (rig.plant.battery.level_kwh > 9.8) == is_told
 
 
+@pytest.mark.long
 async def test_a_battery_that_may_not_buy_still_makes_up_its_standby(tmp_path, workers):
     keys = {"initial_kwh": 3, "min_kwh": 3, "standby_kw": 0.1, "grid_charging": False}
     rig = rig_of(tmp_path, workers, demand_kw=1, battery=BATTERY | keys)
@@ -104,6 +106,7 @@ async def test_a_battery_that_may_not_buy_still_makes_up_its_standby(tmp_path, w
     assert rig.plant.battery.lost_kwh == approx(0.3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "late", [{}, {"meter_every": "7s", "meter_late": "1s", "battery_dead_time": "2500ms"}]
 )
@@ -146,6 +149,7 @@ async def test_a_rule_holds_when_the_load_changes_within_a_step(
     assert not rig.alarms()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("is_only_read", [False, True])
 async def test_sun_that_the_inverter_hides_is_found_and_stored(tmp_path, workers, is_only_read):
     rig = rig_of(

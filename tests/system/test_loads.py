@@ -52,6 +52,7 @@ async def test_it_runs_in_the_cheap_hours_and_teaches_the_forecast_nothing(
     assert not rig.alarms()
 
 
+@pytest.mark.long
 async def test_while_its_reading_is_lost_it_runs_freely_and_is_not_learnt_as_demand(
     tmp_path, workers
 ):
@@ -88,6 +89,7 @@ async def test_paused_it_runs_as_it_would_by_itself(tmp_path, workers):
     assert rig.status.demand_kw == approx(1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("lacking", "counted_kwh"), [({"needed_kwh": None}, 4), (POWER_ONLY, 2)])
 async def test_what_it_has_taken_survives_a_restart(tmp_path, workers, lacking, counted_kwh):
     """Only a counter tells what it took while the controller was down."""
@@ -102,6 +104,7 @@ async def test_what_it_has_taken_survives_a_restart(tmp_path, workers, lacking, 
         assert state.units["car"].load_kwh == approx(counted_kwh)
 
 
+@pytest.mark.long
 async def test_a_car_that_comes_late_is_planned_for_at_once_and_raises_the_alarm(tmp_path, workers):
     rig = rig_of(tmp_path, workers)
     rig.car.is_away = True
@@ -122,6 +125,7 @@ async def test_a_limit_that_rules_the_deadline_out_raises_the_alarm_hours_ahead(
     assert "2 kWh short at 16:00" in rig.alarms()[AlarmKind.DEADLINE]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("stops_after", "alarms"), [(6, []), (0, [AlarmKind.DEADLINE])])
 async def test_one_that_stops_unasked_is_full_unless_it_never_ran_and_may_start_again(
     tmp_path, workers, stops_after, alarms
@@ -137,6 +141,7 @@ async def test_one_that_stops_unasked_is_full_unless_it_never_ran_and_may_start_
     assert taken_kwh(rig) - before == approx(2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("counter_kwh", [0.0, 5000.0])
 async def test_a_counter_that_jumps_is_not_believed(tmp_path, workers, counter_kwh):
     rig = rig_of(tmp_path, workers, buy=(0.1, 0.4, 0.3, 0.2))

@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 from controller.runtime.workers import Workers
 from tests.support.loopback import Guard
 from tests.support.processes import Processes
+from tests.support.scenarios import CONTROLLER
 
 settings.register_profile(
     "seeded",
@@ -52,6 +53,18 @@ def postgres_url():
 
     with fresh_database() as url:
         yield url
+
+
+@pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.long)])
+def either_store(request, monkeypatch, tmp_path):
+    """Runs the test on each. Gives the URL that its scenarios then have, or None."""
+    if request.param == "sqlite":
+        yield None
+        return
+    url = request.getfixturevalue("postgres_url")
+    monkeypatch.setitem(CONTROLLER, "store", url)
+    yield url
+    assert not list(tmp_path.glob("state/*.sqlite")), "the test did not use PostgreSQL"
 
 
 @pytest.fixture

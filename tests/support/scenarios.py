@@ -15,6 +15,7 @@ ORC_PLANT = {
     "collector": {"area_m2": 100, "efficiency": 1, "irradiance_w_m2": 800},
     "orc": {"max_kw": 5, "min_kw": 2, "efficiency": 0.1},
 }
+CONTROLLER = {"listen": "127.0.0.1:0", "metrics": "127.0.0.1:0", "workers": 1}
 
 
 def toml(value):
@@ -35,7 +36,7 @@ def write_scenario(folder, *sites, name="scenario.toml", **tables):
     defaults = {
         "horizon": {"steps": 4},
         "grid": {"buy_per_kwh": 0.3, "sell_per_kwh": 0.05},
-        "controller": {"listen": "127.0.0.1:0", "metrics": "127.0.0.1:0", "workers": 1},
+        "controller": CONTROLLER,
     }
     merged = {key: table | tables.get(key, {}) for key, table in defaults.items()}
     sites = list(sites) or [{"name": "home", "demand_kw": 1, "battery": BATTERY}]

@@ -116,6 +116,7 @@ def test_a_few_wild_rows_do_not_bend_the_curve(tmp_path):
     assert points["keys"]["part_load"][-1] == approx([10, 105], rel=0.02)
 
 
+@pytest.mark.usefixtures("either_store")
 async def test_it_takes_the_stores_history(tmp_path, workers):
     truth = PLANT | {"orc": {"part_load": [[1, 33], [10, 105]]}}
     rig = plant(tmp_path, workers, truth, {"orc_reports_heat": False}, learn=False)

@@ -31,6 +31,7 @@ from controller.runtime.store.database import (
     open_database,
     reading_database,
 )
+from controller.runtime.store.places import place_of
 from controller.runtime.store.schema import MIGRATIONS
 from solver.inputs import Commodity
 from tests.support.processes import invoke, invoke_json
@@ -63,6 +64,7 @@ async def test_a_noisy_site_keeps_under_2_mb_a_day(tmp_path):
     assert len(trace(loaded.path, "--last", 9999)["commands"]) == commands
 
 
+@pytest.mark.usefixtures("either_store")
 async def test_each_command_is_on_record_before_it_is_sent_and_stays_traceable(tmp_path, workers):
     sites = [{"name": name, "demand_kw": 1, "battery": BATTERY, **ORC_PLANT} for name in "ab"]
     timing = {"dispatch_every": "5min", "lease": "10min"}
@@ -115,8 +117,8 @@ async def test_a_dispatch_is_one_transaction_and_state_waits_at_most_a_minute(tm
         assert sum("INTO usage" in statement for statement in statements) == 3
 
 
-async def test_a_steps_total_is_written_at_once(tmp_path):
-    with open_database(tmp_path / CONTROLLER_STORE) as database:
+async def test_a_steps_total_is_written_at_once(tmp_path, either_store):
+    with open_database(place_of(either_store, tmp_path, CONTROLLER_STORE)) as database:
         journal = StoredJournal(database, ControllerTable())
         await journal.commit(NOON)
         total = MeterTotal("home", Commodity.POWER, NOON - HOUR, NOON, 3.0, 0.0, None)
@@ -155,6 +157,18 @@ async def test_a_switch_of_the_orc_is_written_at_once_and_outlasts_a_full_disk(
     powers = [each["power_kw"] for each in trace(path, "--readings", "--last", 999)["readings"]]
     assert powers[0] == 1
     assert 1 < len(powers) < 40
+
+
+async def test_the_usage_of_a_device_that_has_left_is_kept(tmp_path, either_store):
+    with open_database(place_of(either_store, tmp_path, CONTROLLER_STORE)) as database:
+        for device in ("orc", "orc:2", "orc:2"):
+            journal = StoredJournal(database, ControllerTable())
+            for starts in (1, len(device)):
+                journal.note_usage("home", {device: OrcUsage(orc_starts=starts)})
+            await journal.close()
+        [(devices,)] = await database.read("SELECT devices FROM usage")
+    kept = {device: usage["orc_starts"] for device, usage in json.loads(devices).items()}
+    assert kept == {"orc": 3, "orc:2": 5}
 
 
 async def run_for(store, hours, retention, start=NOON, pushing=0):

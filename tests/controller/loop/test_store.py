@@ -28,6 +28,7 @@ def rig(tmp_path, workers):
     return Rig(scenario(tmp_path, {"name": NAME, "demand_kw": 1, "battery": battery}), workers)
 
 
+@pytest.mark.usefixtures("either_store")
 async def test_a_minimum_run_goes_on_through_a_restart(tmp_path, workers):
     site = {"name": "a", "demand_kw": 5, **ORC_PLANT}
     site["orc"] = site["orc"] | {"min_up": "3h", "cost_per_kwh": 0.2}
@@ -46,6 +47,7 @@ async def test_a_minimum_run_goes_on_through_a_restart(tmp_path, workers):
     assert (rig.plant.orc.starts, rig.status.usage.orc_starts) == (1, 1)
 
 
+@pytest.mark.usefixtures("either_store")
 async def test_orders_prices_throughput_and_history_outlive_a_restart(rig):
     async with stored(rig):
         await rig.tick(4)
@@ -64,6 +66,7 @@ async def test_orders_prices_throughput_and_history_outlive_a_restart(rig):
         assert rig.plant.battery.setpoint_kw == -2
 
 
+@pytest.mark.usefixtures("either_store")
 async def test_a_command_can_be_traced_to_its_plan_and_readings(rig):
     async with stored(rig):
         await rig.tick()
@@ -137,6 +140,7 @@ async def test_a_migration_keeps_the_records_and_is_all_or_nothing(tmp_path, mon
     assert rows == [(identity.controller_id, None)]
 
 
+@pytest.mark.usefixtures("either_store")
 async def test_what_a_given_forecast_said_outlives_a_restart(rig):
     later_s = np.array([NOON.timestamp() + 3600])
     async with stored(rig):

@@ -11,6 +11,7 @@ from pytest import approx
 
 from controller.runtime.rpc.channel import open_channel
 from controller.runtime.rpc.fields import timestamp
+from controller.runtime.store.database import StoreError
 from controller.service.running import run_market
 from simulators.runs.clock import SimulatedClock
 from sorc.v1 import market_pb2 as pb
@@ -62,7 +63,10 @@ class Market:
         )
 
     def store(self):
-        return closing(sqlite3.connect(self.scenario.state_dir / "market.sqlite"))
+        place = self.scenario.store("market.sqlite")
+        return closing(
+            place.connection() if self.scenario.controller.store else sqlite3.connect(place)
+        )
 
 
 @pytest.fixture
@@ -76,7 +80,9 @@ def bid(site, kwh, **keys):
     return pb.Bid(site=site, positions=[position])
 
 
-async def test_a_repeated_older_or_late_message_changes_nothing_even_after_a_restart(tmp_path):
+async def test_a_repeated_older_or_late_message_changes_nothing_even_after_a_restart(
+    tmp_path, either_store
+):
     async with Market(tmp_path) as market:
         await market.submit(bid("seller", -5), bid("=1+1", 4), bid("b", 4), revision=2)
         await market.submit(bid("=1+1", 4), revision=2)
@@ -131,6 +137,7 @@ async def test_a_bad_bid_is_named_and_the_whole_request_is_dropped(market, bad, 
     assert await market.cleared() == {}
 
 
+@pytest.mark.usefixtures("either_store")
 async def test_late_and_corrected_readings_adjust_an_append_only_ledger(market, tmp_path):
     await market.submit(bid("seller", -5), bid("=1+1", 4), bid("b", 4))
     await market.cleared()
@@ -155,11 +162,11 @@ async def test_late_and_corrected_readings_adjust_an_append_only_ledger(market, 
         before = store.execute("SELECT * FROM entries").fetchall()
         await market.meter("seller", -1 / 3, revision=2)
         assert set(before) < set(store.execute("SELECT * FROM entries"))
-        others = "SELECT sum(iif(payer LIKE 'site:%', 1, -1) * micros) FROM entries WHERE "
-        others += "kind IN ('grid', 'wheeling')"
+        others = "SELECT sum(CASE WHEN payer LIKE 'site:%' THEN micros ELSE -micros END) "
+        others += "FROM entries WHERE kind IN ('grid', 'wheeling')"
         (leaving,) = store.execute(others).fetchone()
         for table in ("entries", "meter_totals", "steps", "terms", "members", "tariffs"):
-            with pytest.raises(sqlite3.IntegrityError, match="append-only"):
+            with pytest.raises((sqlite3.IntegrityError, StoreError), match="append-only"):
                 store.execute(f"DELETE FROM {table}")
     totals = [Decimal(market.statement(site)["total"]) for site in ("seller", "=1+1", "b")]
     assert sum(totals) == Decimal(leaving) / 10**6

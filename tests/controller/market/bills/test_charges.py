@@ -17,7 +17,9 @@ EVENING = datetime(2026, 6, 30, 19, tzinfo=UTC)
 
 
 @pytest.mark.long
-async def test_each_month_pays_for_its_peak_once_however_it_is_cut_or_corrected(tmp_path):
+async def test_each_month_pays_for_its_peak_once_however_it_is_cut_or_corrected(
+    tmp_path, either_store
+):
     books = Books(tmp_path)
     books.edit(FARM, SHOP | {"grid": CHARGES}, timezone="Europe/Brussels")
 

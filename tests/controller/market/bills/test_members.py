@@ -58,7 +58,7 @@ class Market:
 
 
 @pytest.fixture
-async def market(tmp_path):
+async def market(tmp_path, either_store):
     given = scenario(tmp_path, FARM, SHOP | {"grid": {"import_limit_kw": 20}})
     invoke_json(
         "sorc", "certs", given.path, certs := tmp_path / "certs", "--own-controller", "shop"

@@ -1,8 +1,6 @@
 """Bills through restarts, edits and outages. The grid asks 0.30 and pays 0.05."""
 
 import asyncio
-import sqlite3
-from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
 
@@ -17,7 +15,7 @@ from controller.loop.status import AlarmKind
 from controller.runtime.rpc.channel import open_channel
 from controller.runtime.rpc.fields import timestamp
 from controller.runtime.security.transport import LOOPBACK_ONLY
-from controller.runtime.store.database import CONTROLLER_STORE
+from controller.runtime.store.database import CONTROLLER_STORE, reading_database
 from controller.service.running import run_market
 from sorc.v1.ingest_pb2 import PushReadingsRequest
 from sorc.v1.ingest_pb2_grpc import IngestServiceStub
@@ -75,15 +73,16 @@ async def test_each_kwh_is_billed_once_when_the_steps_change(books, first, then)
     assert not any(line["provisional"] for line in books.statement()["lines"][:-1])
 
 
+@pytest.mark.usefixtures("either_store")
 async def test_a_step_that_is_heard_of_late_ends_where_a_known_one_begins(books):
     books.clock.advance(30 * MINUTE)
     books.edit(horizon={"step": "15min"})
     await books.run(30 * MINUTE)
     books.edit()
     await asyncio.to_thread(invoke_json, *correct(books, "shop", NOON))
-    with closing(sqlite3.connect(books.scenario.state_dir / CONTROLLER_STORE)) as store:
-        lengths = store.execute("SELECT (end - start) / 60 FROM steps ORDER BY start LIMIT 3")
-        assert lengths.fetchall() == [(30,), (15,), (15,)]
+    with reading_database(books.scenario.store(CONTROLLER_STORE)) as store:
+        lengths = store.execute('SELECT ("end" - start) / 60 FROM steps ORDER BY start LIMIT 3')
+        assert [minutes for (minutes,) in lengths] == [30, 15, 15]
 
 
 @pytest.mark.parametrize("again_from", [101, 70, -500_000])
@@ -121,6 +120,7 @@ async def test_a_shadow_run_before_the_first_live_one_is_not_billed(books):
 
 
 @pytest.mark.long
+@pytest.mark.usefixtures("either_store")
 async def test_energy_waits_for_a_price_that_is_pushed_late(books):
     prices_until(books, 2)
     async with books.running():
@@ -198,6 +198,7 @@ async def test_a_corrected_step_keeps_its_terms_and_a_leaver_its_statement(books
     assert "changed from EUR to CHF at 2026-06-01T14:00" in mixed.stderr
 
 
+@pytest.mark.usefixtures("either_store")
 async def test_a_step_during_an_outage_has_the_terms_that_were_then_in_force(books):
     books.edit(market={"wheeling_per_kwh": 0.02})
     await books.run(HOUR)
@@ -216,6 +217,7 @@ async def test_a_site_that_a_shadow_run_leaves_out_is_metered_on(books):
     assert books.billed()[0] == approx(30)
 
 
+@pytest.mark.usefixtures("either_store")
 async def test_a_correction_goes_to_a_running_market_and_says_what_is_wrong(books):
     async with books.running():
         await books.live(2 * HOUR)
@@ -241,6 +243,7 @@ async def test_a_correction_goes_to_a_running_market_and_says_what_is_wrong(book
     assert books.billed()[0] == approx(14)
 
 
+@pytest.mark.usefixtures("either_store")
 async def test_a_market_that_moves_out_of_the_controller_leaves_no_step_behind(books):
     await books.run(2 * HOUR)
     books.edit(market={"address": (address := free_address())})

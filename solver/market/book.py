@@ -1,6 +1,6 @@
 """All the bids of one coordination, as arrays by site and slot."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -71,6 +71,13 @@ class Book:
 
     def lean_to(self, mix: Mix) -> None:
         """For rules that are linear only near given flows. Those of trade are so anywhere."""
+
+    async def one_way(self, mix: Mix, search: Callable[[], Awaitable[Mix | None]]) -> Mix:
+        """For rules under which a mix gains by importing and exporting at once. Trade is not one.
+
+        `search` finds the best mix again, or None if time is up.
+        """
+        return mix
 
     def is_bound(self, prices: Prices) -> bool:
         """Whether the value of the best answers to these prices is a bound on any outcome."""

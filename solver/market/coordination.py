@@ -9,6 +9,7 @@ Under a scheme the rounds are the same, and its formula takes the place of clear
 
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 from typing import Any, Protocol
 
@@ -105,6 +106,8 @@ class _Coordination:
             mix = await self._price_rounds(
                 _ROUNDS_A_REPAIR if repair else rounds, tolerance, bounding=not repair
             )
+            if not repair:
+                mix = await self._book.one_way(mix, partial(self._search_again, tolerance))
             share = self._book.mixed(mix)
             bids = await self._ask(
                 self._book.quotes(self._free, self._book.fallback, share.net_kwh)
@@ -142,6 +145,11 @@ class _Coordination:
                 slack = sum(bids[name].slack for name in self._free)
                 self._bound = max(self._bound, value - slack)
             rounds -= 1
+
+    async def _search_again(self, tolerance: float) -> Mix | None:
+        if not self._floor.has_time():
+            return None
+        return await self._price_rounds(_ROUNDS_A_REPAIR, tolerance, bounding=False)
 
     async def _ask(self, quotes: Mapping[str, Quote]) -> dict[str, Bid]:
         """A site that does not answer is left to its plan alone, and is not asked again."""

@@ -1,6 +1,6 @@
 """The bids of a coordination under a scheme, where a formula takes the place of routes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,12 +13,14 @@ from solver.market.book import Book, Sheet
 from solver.market.formula import Formula, Worth
 from solver.market.master import Mix
 from solver.market.network import Prices
-from solver.market.schemes import Meters, ranks_of, shares_of
+from solver.market.schemes import Meters, ranks_of, ratio, shares_of
 from solver.market.terms import Terms
 from solver.milp.matrix import Matrix, Triplets
 
 _TIE_KWH = 1e-6
 """The limit on batteries must not take the price of a limit that binds just as well."""
+_NONE_KWH = 1e-3
+_DIVES, _TRIALS = 6, 8
 
 
 class SchemeBook(Book):
@@ -33,17 +35,22 @@ class SchemeBook(Book):
             [[self._alone[name].positions[0].stored_kwh is not None] for name in self.names]
         )
         self.nodes, self.sheets = np.arange(len(self.names)), self.sheets[:1]
+        self._way = np.zeros_like(self._buy)
+        """By site and step: 1 where only its import counts, -1 where only its export, or 0."""
         self._worth = formula.worth(self._meters(self.sheets[0]), self._buy, self._sell)
 
     def problem(self) -> Callable[[], Mix]:
         worth, summed = self._worth, self._formula.rates.summed
         member = (self._groups == np.arange(self._groups.max() + 1)[:, None]).astype(float)
         pool, site = worth.pools.nonzero()
+        # An import cancels an export, which may be worth more to the others than the tariff.
+        cancelling_per_kwh = (self.fallback.sell_per_kwh - self._buy).clip(0) * (self._way < 0)
         parts = []
         for sheet in self.sheets:
-            meters = self._meters(sheet)
+            meters = self._meters(sheet, self._way)
             besides = meters.import_kwh * worth.import_per_kwh
             besides += meters.export_kwh * worth.export_per_kwh
+            besides -= sheet.net_kwh.clip(0) * cancelling_per_kwh
             wanted_kwh = np.zeros((len(member), *worth.shared_per_kwh.shape))
             np.add.at(wanted_kwh, (self._groups[site], pool), summed(meters.import_kwh)[site])
             parts.append(
@@ -57,12 +64,54 @@ class SchemeBook(Book):
         group = np.tile(np.arange(len(member)), len(self.sheets))
         columns = _Columns(group, *(np.concatenate(part) for part in zip(*parts, strict=True)))
         period, tariffs = self._formula.rates.period, Prices(self._buy, self._sell)
-        sites = _Sites(tariffs, self._counted, self._stores, period)
+        sites = _Sites(tariffs, self._counted, self._stores, period, self._way)
         return partial(_best_mix, columns, worth, sites, self._formula.scheme.kind == "premium")
 
     def lean_to(self, mix: Mix) -> None:
         if not self._worth.is_exact:
             self._worth = self._formula.worth(self._meters(self.mixed(mix)), self._buy, self._sell)
+
+    async def one_way(self, mix: Mix, search: Callable[[], Awaitable[Mix | None]]) -> Mix:
+        """Under static shares, a mix gains by taking a site's unused share and exporting it again.
+
+        No meter runs both ways at once. So such steps are held to one way, the clearest first, and
+        then the least clear are tried the other way, one at a time.
+        """
+        if self._formula.scheme.kind != "static":
+            return mix
+        doubts = np.zeros_like(self._way)
+        best = await self._held_one_way(mix, search, doubts, _DIVES)
+        for cell in np.argsort(-doubts, axis=None, kind="stable")[:_TRIALS]:
+            if not doubts.flat[cell]:
+                break
+            kept, self._way = self._way, self._way.copy()
+            self._way.flat[cell] *= -1
+            tried = await search()
+            if tried and tried.objective < best.objective:
+                tried = await self._held_one_way(tried, search, doubts.copy(), 1)
+            if tried and tried.objective < best.objective:
+                best = tried
+            else:
+                self._way = kept
+        return best
+
+    async def _held_one_way(
+        self, mix: Mix, search: Callable[[], Awaitable[Mix | None]], doubts: Floats, dives: int
+    ) -> Mix:
+        """Each dive holds half of the steps that run both ways, and notes how evenly they did."""
+        for left in reversed(range(dives)):
+            weights = mix.weights.reshape(-1, int(self._groups.max()) + 1)[:, self._groups, None]
+            net_kwh = np.array([sheet.net_kwh for sheet in self.sheets[: len(weights)]])
+            in_kwh, out_kwh = ((weights * (sign * net_kwh).clip(0)).sum(0) for sign in (1, -1))
+            both_kwh = np.minimum(in_kwh, out_kwh) * (self._way == 0)
+            if not (both := both_kwh > _NONE_KWH).any():
+                break
+            doubt = ratio(both_kwh, in_kwh + out_kwh)
+            held = both & (doubt <= np.median(doubt[both])) if left > 1 else both
+            doubts[held] = both_kwh[held]
+            self._way = np.where(held, np.where(in_kwh >= out_kwh, 1.0, -1.0), self._way)
+            mix = await search() or mix
+        return mix
 
     def value(self, sheet: Sheet) -> float:
         assert sheet.prices
@@ -90,8 +139,9 @@ class SchemeBook(Book):
         left_kw = rates.in_period(counted_kwh.sum(axis=0)) / rates.in_period(self._hours)
         return np.asarray(counted_kwh - left_kw * self._hours / flexible**0.5)
 
-    def _meters(self, sheet: Sheet) -> Meters:
-        return Meters(self.names, sheet.net_kwh.clip(0), (-sheet.net_kwh).clip(0), sheet.stored_kwh)
+    def _meters(self, sheet: Sheet, way: Floats | float = 0.0) -> Meters:
+        net_kwh = np.where(sheet.net_kwh * way < 0, 0.0, sheet.net_kwh)
+        return Meters(self.names, net_kwh.clip(0), (-net_kwh).clip(0), sheet.stored_kwh)
 
     def _direct_kwh(self, meters: Meters) -> Floats:
         used_kwh, made_kwh = meters.direct_kwh
@@ -118,6 +168,7 @@ class _Sites:
     counted: NDArray[np.bool_]
     stores: NDArray[np.bool_]
     period: NDArray[np.intp]
+    way: Floats
 
 
 def _best_mix(columns: _Columns, worth: Worth, sites: _Sites, limits_batteries: bool) -> Mix:
@@ -161,7 +212,8 @@ def _best_mix(columns: _Columns, worth: Worth, sites: _Sites, limits_batteries: 
     quoted = on_direct * ~sites.stores
     on_import = worth.pools.T @ by_step[1:] + quoted + worth.import_per_kwh
     on_export = (by_step[0] + quoted + worth.export_per_kwh) * sites.counted
-    buy, sell = sites.tariffs.buy_per_kwh - on_import, sites.tariffs.sell_per_kwh + on_export
+    buy = sites.tariffs.buy_per_kwh - on_import * (sites.way >= 0)
+    sell = sites.tariffs.sell_per_kwh + on_export * (sites.way <= 0)
     return Mix(values[:count].clip(0), float(costs @ values), Prices(buy, sell, on_direct))
 
 

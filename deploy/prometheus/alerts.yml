@@ -18,6 +18,23 @@ groups:
           summary: "Controller {{ $labels.instance }} has not dispatched for longer than a lease."
           runbook_url: docs/runbook.md#sorcloopstalled
 
+      # Only controllers on PostgreSQL have these two metrics.
+      - alert: SorcNoLeader
+        expr: max by (job, election) (sorc_leader) == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "A standby answers, but no controller leads."
+          runbook_url: docs/runbook.md#sorcnoleader
+
+      - alert: SorcNoStandby
+        expr: sorc_standbys == 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "Controller {{ $labels.instance }} has no standby."
+          runbook_url: docs/runbook.md#sorcnostandby
+
       - alert: SorcSiteUncontrolled
         expr: sorc_site_mode{mode="safe"} == 1
         for: 5m

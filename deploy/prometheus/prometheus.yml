@@ -8,7 +8,7 @@ rule_files:
 scrape_configs:
   - job_name: sorc
     static_configs:
-      - targets: ["127.0.0.1:9464"]
+      - targets: ["127.0.0.1:9464"] # With a standby, list both hosts.
     # If the controller runs with --tls, give Prometheus the `reader` folder of `sorc certs`:
     # scheme: https
     # tls_config:

@@ -323,3 +323,47 @@ tests:
             exp_annotations:
               summary: The certificate of gateway-farm ends within 30 days, or is revoked.
               runbook_url: docs/runbook.md#sorccertificateexpiring
+
+  # The leader of one store dies, and its standby cannot take over. That of another store can.
+  - interval: 1m
+    input_series:
+      - series: 'sorc_leader{job="sorc", instance="a", election="e1"}'
+        values: 1x9 stale
+      - series: 'sorc_leader{job="sorc", instance="b", election="e1"}'
+        values: 0x40
+      - series: 'sorc_leader{job="sorc", instance="c", election="e2"}'
+        values: 1x9 0x30
+      - series: 'sorc_leader{job="sorc", instance="d", election="e2"}'
+        values: 0x10 1x30
+    alert_rule_test:
+      - { alertname: SorcNoLeader, eval_time: 10m }
+      - alertname: SorcNoLeader
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { job: sorc, election: e1, severity: critical }
+            exp_annotations:
+              summary: A standby answers, but no controller leads.
+              runbook_url: docs/runbook.md#sorcnoleader
+
+  - interval: 1m
+    input_series:
+      - series: 'sorc_standbys{job="sorc", instance="a", election="e1"}'
+        values: 1x9 0x30
+    alert_rule_test:
+      - { alertname: SorcNoStandby, eval_time: 19m }
+      - alertname: SorcNoStandby
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: { job: sorc, instance: a, election: e1, severity: warning }
+            exp_annotations:
+              summary: Controller a has no standby.
+              runbook_url: docs/runbook.md#sorcnostandby
+
+  # A lone controller on SQLite.
+  - interval: 1m
+    input_series:
+      - series: 'up{job="sorc", instance="a"}'
+        values: 1x40
+    alert_rule_test:
+      - { alertname: SorcNoLeader, eval_time: 30m }
+      - { alertname: SorcNoStandby, eval_time: 30m }

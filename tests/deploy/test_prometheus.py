@@ -71,10 +71,13 @@ def test_a_real_prometheus_has_data_for_every_query_of_the_dashboard(tmp_path, p
         until(lambda query=query: found(query))
     until(lambda: found('sorc_traded_kw{site="the \\"shop\\""} > 1.9'))
     assert not found('ALERTS{site="dairy", severity="critical"}')
-    for name in set(re.findall(r"sorc_\w+", ALERTS)) - {
-        "sorc_certificate_expiry_timestamp_seconds"
-    }:  # Needs TLS.
-        assert found(name), name
+    only_with_tls_or_postgres = {
+        "sorc_certificate_expiry_timestamp_seconds",
+        "sorc_leader",
+        "sorc_standbys",
+    }
+    for name in set(re.findall(r"sorc_\w+", ALERTS)):
+        assert bool(found(name)) != (name in only_with_tls_or_postgres), name
     assert metric(metrics, "sorc_saving_per_hour", source="assets") > 0
     promtool("check", "metrics", text=fetch(f"http://{metrics}/metrics"))
 

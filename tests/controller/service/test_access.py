@@ -22,8 +22,13 @@ from controller.runtime.rpc.server import serve
 from controller.runtime.security.authority import Authority
 from controller.runtime.security.callers import Holder, Role
 from controller.runtime.security.transport import Transport
+from controller.runtime.store.leadership import Standing
+from controller.runtime.store.places import Remote
+from controller.runtime.watchdog import Pulse
 from controller.service.monitoring.live_page import routes_of
 from controller.service.running import run_market, serve_controller
+from controller.service.standby.election import Election, Turn
+from controller.service.standby.service import LeadershipService
 from simulators.faults.faults import Faults
 from simulators.faults.service import fault_service
 from simulators.runs.clock import SimulatedClock
@@ -96,6 +101,9 @@ ACCESS = {
         for device in DEVICES
         if device.is_controlled
     },
+    "LeadershipService/GetLeadership": (ALL, ONE, just()),
+    "LeadershipService/HandOver": ("operator", WHOLE, just()),
+    "LeadershipService/ResetEpoch": ("operator", WHOLE, just()),
     "SimulatorService/InjectFault": ("operator", ONE, just(kind="freeze", lasts=HOUR)),
     "/": ("controller operator reader", WHOLE, None),
     "/page.json": ("controller operator reader", WHOLE, None),
@@ -114,9 +122,10 @@ METHODS = {
 ROWS_OF = {
     "controller": [row for row in ACCESS if row.startswith(("Ingest", "Operate", "Market"))],
     "market": [row for row in ACCESS if row.startswith("Market")],
+    "leader": [row for row in ACCESS if row.startswith("Leadership")],
     "web": [row for row in ACCESS if row.startswith("/")],
 }
-ROWS_OF["endpoint"] = [row for row in ACCESS if row not in ROWS_OF["controller"] + ROWS_OF["web"]]
+ROWS_OF["endpoint"] = [row for row in ACCESS if not any(row in rows for rows in ROWS_OF.values())]
 
 
 def may(caller, row, site):
@@ -181,6 +190,15 @@ async def test_the_controller(community, tls):
 async def test_a_market_of_its_own(community, tls):
     async with run_market(community, "127.0.0.1:0", tls["server"], SimulatedClock(NOON)) as market:
         assert await surprises(ROWS_OF["market"], dict.fromkeys(ONE, market.address), tls) == []
+
+
+async def test_a_leader(tls):
+    election = Election(Remote("postgresql:///unused", "controller"), "127.0.0.1:0", timedelta(1))
+    election.standing = Standing(standbys=["127.0.0.1:1"])
+    service = LeadershipService(election, Turn(1, print, Pulse(timedelta(1)), 0)).service
+    async with serve("127.0.0.1:0", [service], tls["server"]) as leader:
+        addresses = dict.fromkeys(ONE_OR_ALL, leader.address)
+        assert await surprises(ROWS_OF["leader"], addresses, tls) == []
 
 
 async def test_endpoints_and_their_simulators(tls):

@@ -96,3 +96,17 @@ async def test_a_restore_lifts_no_pause_or_says_that_it_may_have(path, tmp_path)
 def test_the_backup_of_another_community_is_refused(path):
     result = invoke("sorc", "restore", path, ROOT / "tests/promises/store-1")
     assert (result.exit_code, "another community" in result.stderr) == (2, True)
+
+
+async def test_a_limit_that_was_pruned_before_the_backup_does_not_come_back(path, tmp_path):
+    store, limit = (
+        tmp_path / "state" / CONTROLLER_STORE,
+        "INSERT INTO orders VALUES (?, '', '', 'limit', NULL, 1, 0)",
+    )
+    with open_database(store) as database:
+        await database.write([(limit, (2,))])
+        invoke_json("sorc", "backup", path, tmp_path / "copy")
+        await database.write([(limit, (1,)), (limit, (3,))])
+    invoke_json("sorc", "restore", path, tmp_path / "copy")
+    with open_database(store) as database:
+        assert await database.read("SELECT time FROM orders ORDER BY rowid") == [(2,), (3,)]

@@ -38,6 +38,7 @@ class Settled:
             "currency": self.outcome.currency,
             "changes": self.outcome.changes,
             "booked": self.booked,
+            "steps_on_earlier_rules": self.outcome.steps_on_earlier_rules,
             "read_as": list(self.notes),
             "sites": {site: fields(each) for site, each in self.outcome.differences.items()},
         }
@@ -56,6 +57,8 @@ class Settled:
                 print(f"{printable(site)}: steps that the files lack: {each.missing_steps:,}")
             if each.outside_steps:
                 print(f"{printable(site)}: steps left out, as no member: {each.outside_steps:,}")
+        if earlier := self.outcome.steps_on_earlier_rules:
+            print(f"Steps that keep an earlier scheme or rate, not the scenario's: {earlier:,}")
         if not self.outcome.changes:
             print("The ledger has these readings already. Nothing changes.")
         else:

@@ -66,7 +66,10 @@ def encode_outcome(outcome: Outcome) -> pb.SettlePeriodResponse:
         for site, each in outcome.differences.items()
     )
     return pb.SettlePeriodResponse(
-        differences=differences, changes=outcome.changes, currency=outcome.currency
+        differences=differences,
+        changes=outcome.changes,
+        currency=outcome.currency,
+        steps_on_earlier_rules=outcome.steps_on_earlier_rules,
     )
 
 
@@ -75,7 +78,7 @@ def decode_outcome(message: pb.SettlePeriodResponse) -> Outcome:
         each.site: Difference._make(getattr(each, name) for name in Difference._fields)
         for each in message.differences
     }
-    return Outcome(differences, message.changes, message.currency)
+    return Outcome(differences, message.changes, message.currency, message.steps_on_earlier_rules)
 
 
 def _series(message: pb.MeteredPower, name: str) -> Timeline:

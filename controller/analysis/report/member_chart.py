@@ -13,10 +13,10 @@ from solver.inputs import Commodity
 _LEFT, _WIDTH, _TOP, _HEIGHT = 48, 640, 10, 150
 _MOST_LABELS = 12
 _PARTS = {
-    "taken": "Drawn, shared",
-    "drawn": "Drawn, not shared",
-    "given": "Fed in, shared",
-    "fed": "Fed in, not shared",
+    "taken": "Used, from members",
+    "drawn": "Used, from elsewhere",
+    "given": "Fed in, for members",
+    "fed": "Fed in, left over",
 }
 
 

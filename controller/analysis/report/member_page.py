@@ -21,7 +21,7 @@ from solver.market.settlement import Kind
 
 _NAMES = {Commodity.POWER: "Electricity", Commodity.HEAT: "Heat"}
 _WITH_THE_COMMUNITY = {
-    Kind.PREMIUM: "Your part of the premium that the community earned",
+    Kind.PREMIUM: "Your part of the premium on shared energy",
     Kind.SHORTFALL: "Making up for trades that were not kept in full",
     Kind.SHARING: "Evening out, so that nobody loses by the community's plan",
 }
@@ -101,22 +101,26 @@ def _body(own: Summary, currency: str, picture: str) -> Iterator[str]:
         )
     balance = "The community owes you" if owed < 0 else "You owe the community"
     gain = "The community cost you" if saving < 0 else "The community saved you"
-    alone = f"{_paying(owed + others)} in all; without it, {_paying(owed + others + saving)}"
+    alone = owed + others + saving
     yield (
         f'<div class="cards"><div>{balance}<b>{abs(owed):,} {currency}</b>'
         "<small>Your supplier's bill comes separately</small></div>"
         f"<div>{gain}<b>{abs(saving):,} {currency}</b>"
-        f"<small>{alone.capitalize()}</small></div></div>"
+        f"<small>Against the same use with no community</small></div></div>"
     )
-    yield from (f"<p class=lead>{sentence}</p>" for sentence in _energy(own))
+    yield from (f"<p class='lead'>{sentence}</p>" for sentence in _energy(own))
     yield picture
     yield _table("Between you and the community", _community(own), balance, owed, currency)
     label = "You can expect to receive" if others < 0 else "You can expect to pay"
     yield _table("With your supplier and the network", _others(own), label, others, currency)
-    meaning = "Energy is shared when one member feeds it in while another draws it."
+    yield (
+        f'<p class="sum">Both together, you <b>{_paying(owed + others)} {currency}</b>. '
+        f"With no community, you would {_paying(alone)} {currency}.</p>"
+    )
+    meaning = "Energy is shared when one member feeds it in while another uses it."
     if Kind.PREMIUM in own.amounts:
         meaning = (
-            "Energy is shared when a member's plant feeds it in and a member draws it in the same "
+            "Energy is shared when a member's plant feeds it in and a member uses it in the same "
             "hour. It stays on your supplier's bill, and the community earns a premium on it."
         )
     yield (
@@ -128,20 +132,21 @@ def _body(own: Summary, currency: str, picture: str) -> Iterator[str]:
 
 
 def _paying(amount: Decimal) -> str:
-    return f"you {'receive' if amount < 0 else 'pay'} {abs(amount):,}"
+    return f"{'receive' if amount < 0 else 'pay'} {abs(amount):,}"
 
 
 def _energy(own: Summary) -> Iterator[str]:
     for commodity, flow in own.flows.items():
         what = _NAMES[commodity].lower()
         for verb, kwh, shared_kwh, where in (
-            ("drew", flow.import_kwh, flow.taken_kwh, "came from the community"),
-            ("fed in", flow.export_kwh, flow.given_kwh, "was used in the community"),
+            ("used", flow.import_kwh, flow.taken_kwh, "came from members"),
+            ("fed in", flow.export_kwh, flow.given_kwh, "went to members"),
         ):
             if kwh:
+                part = f"Of that, <b>{number(shared_kwh, 1)} kWh</b> ({shared_kwh / kwh:.0%})"
                 yield (
-                    f"You {verb} <b>{number(kwh, 1)} kWh</b> of {what}. Of that, "
-                    f"<b>{number(shared_kwh, 1)} kWh</b> ({shared_kwh / kwh:.0%}) {where}."
+                    f"You {verb} <b>{number(kwh, 1)} kWh</b> of {what}. "
+                    f"{part if shared_kwh else 'None of it'} {where}."
                 )
 
 

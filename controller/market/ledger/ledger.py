@@ -45,7 +45,7 @@ class Ledger:
         self._database, self._scenario, self._workers = database, scenario, workers
         self._terms = StepTerms.of(scenario)
         self._booking, self._rebooking = asyncio.Lock(), asyncio.Lock()
-        self._waits_for_rates = False
+        self._said_to_wait: set[float] = set()
 
     @classmethod
     async def open(
@@ -165,9 +165,9 @@ class Ledger:
         try:
             add_rates(records, self._scenario)
         except InputError as error:
-            if not self._waits_for_rates:
-                _log.warning("steps wait to be settled: %s", error)
-            self._waits_for_rates = True
+            if step.start not in self._said_to_wait:
+                _log.warning("a step waits to be settled: %s", error)
+            self._said_to_wait.add(step.start)
             return
         if records:
             await self._add(await self._workers.run(_SETTLE_WITHIN, settlements_of, records, now_s))

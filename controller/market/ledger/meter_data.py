@@ -50,3 +50,5 @@ class Outcome(NamedTuple):
     changes: bool
     """Whether the ledger changed, or would change."""
     currency: str
+    steps_on_earlier_rules: int
+    """Those whose scheme, rates or wheeling are no longer the scenario's."""

@@ -21,6 +21,15 @@ class StepRates(NamedTuple):
     plants: Mapping[str, Sequence[float]]
     """By site, the premium on a shared kWh and its cut."""
 
+    def is_like(self, other: "StepRates | None") -> bool:
+        if other is None or self.plants.keys() != other.plants.keys():
+            return False
+        ours, theirs = (
+            [each.price_per_kwh, *(value for site in self.plants for value in each.plants[site])]
+            for each in (self, other)
+        )
+        return bool(np.allclose(ours, theirs, rtol=0, atol=1e-8))
+
     def to_json(self) -> str:
         return json.dumps(self, separators=(",", ":"))
 

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from math import isnan
@@ -15,7 +16,7 @@ from controller.market.ledger.additions import Additions
 from controller.market.ledger.counted import Row, counted
 from controller.market.ledger.entries import account_of
 from controller.market.ledger.meter_data import MOST_READINGS, Difference, MeterData, Outcome
-from controller.market.ledger.rates import hour_start
+from controller.market.ledger.rates import hour_start, rates_of
 from controller.market.ledger.records import Source
 from controller.market.ledger.settling import settlements_of
 from controller.market.ledger.step_records import StepRecord, add_rates, records_of
@@ -79,10 +80,12 @@ async def rebooking_of(
     readings = _readings(data, scenario, steps)
 
     tallies, changes, currencies = _Tallies(Counter), Additions(), set()
+    outdated = 0
     for first, batch in _batches(steps, len(data.meters), scenario.zone):
         records = await look(lambda store, batch=batch: records_of(store, batch, terms))  # type: ignore[misc]
         _check_periods(records)
         add_rates(records, scenario)
+        outdated += _on_earlier_rules(records, scenario, terms)
         currencies |= {record.terms.currency for record in records}
         own = {site: each[first : first + len(batch)] for site, each in readings.items()}
         added, tallied = await run(_rebooked, records, own, data.skip_gaps, now_s)
@@ -97,7 +100,7 @@ async def rebooking_of(
     additions.rows["steps"] += [step for step in map(new.get, changes.settled) if step]
     additions += changes
     differences = {site: Difference(**tallies[site]) for site in [*data.meters, *tallies]}
-    outcome = Outcome(differences, bool(changes.settled), scenario.currency)
+    outcome = Outcome(differences, bool(changes.settled), scenario.currency, outdated)
     return Rebooking(outcome, additions if outcome.changes else Additions(), span_s, seen)
 
 
@@ -128,6 +131,18 @@ def _check_members(data: MeterData, scenario: Scenario, on_record: Iterable[str]
     known = dict.fromkeys([*(member.name for member in scenario.members), *on_record])
     for site in (site for site in data.meters if site not in known):
         raise InputError(f"no member is or was {site!r:.70}; {suggestion(site, known)}")
+
+
+def _on_earlier_rules(records: Sequence[StepRecord], scenario: Scenario, terms: StepTerms) -> int:
+    alike = [
+        r for r in records if (r.terms.scheme, r.terms.network) == (terms.scheme, terms.network)
+    ]
+    if kept := [record for record in alike if record.has_kept_rates]:
+        with suppress(InputError):  # The scenario need not have the rates of the past any more.
+            todays = zip(kept, rates_of(scenario, [record.step for record in kept]), strict=True)
+            repriced = sum(not rates.is_like(record.rates) for record, rates in todays)
+            return len(records) - len(alike) + repriced
+    return len(records) - len(alike)
 
 
 def _members(store: Connection) -> list[str]:

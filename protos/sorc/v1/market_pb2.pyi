@@ -804,10 +804,13 @@ class SettlePeriodResponse(_message.Message):
     DIFFERENCES_FIELD_NUMBER: _builtins.int
     CHANGES_FIELD_NUMBER: _builtins.int
     CURRENCY_FIELD_NUMBER: _builtins.int
+    STEPS_ON_EARLIER_RULES_FIELD_NUMBER: _builtins.int
     changes: _builtins.bool
     """Whether the ledger changed, or would change."""
     currency: _builtins.str
     """That of the money."""
+    steps_on_earlier_rules: _builtins.int
+    """Steps that keep a scheme, rates or wheeling that the scenario no longer has."""
     @_builtins.property
     def differences(self) -> _containers.RepeatedCompositeFieldContainer[Global___SettledDifference]:
         """One for each member."""
@@ -818,10 +821,11 @@ class SettlePeriodResponse(_message.Message):
         differences: _abc.Iterable[Global___SettledDifference] | None = ...,
         changes: _builtins.bool = ...,
         currency: _builtins.str = ...,
+        steps_on_earlier_rules: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "currency", b"currency", "differences", b"differences"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "currency", b"currency", "differences", b"differences", "steps_on_earlier_rules", b"steps_on_earlier_rules"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -33,9 +33,10 @@ def test_a_page_says_what_a_member_used_shared_owes_and_saved(tmp_path):
     home, roof = map(words, pages(booked(tmp_path, PRO_RATA | {"wheeling_per_kwh": 0.05})))
     assert "You owe the community 0.90 EUR" in home
     assert "The community saved you 0.60 EUR" in home
-    assert "You drew 10.0 kWh of electricity. Of that, 6.0 kWh (60%) came from" in home
+    assert "You used 10.0 kWh of electricity. Of that, 6.0 kWh (60%) came from" in home
     assert "Electricity that your supplier bills 4.0 0.300 1.20" in home
     assert "Network charges on what you got from members 0.30 You can expect to pay 1.50" in home
+    assert "you pay 2.40 EUR . With no community, you would pay 3.00 EUR" in home
     assert "The community owes you 0.90 EUR" in roof
     assert "Electricity that you sold to the grid 4.0 0.050 0.20" in roof
     assert "may still change" not in home

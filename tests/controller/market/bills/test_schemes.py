@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from tests.support.books import HOUR, Books
+from tests.support.rig import NOON
 from tests.support.settling import PREMIUM, PRO_RATA, START, STATIC, Office
 
 ITALY = {"scheme": "premium", "preset": {"name": "italy", "region": "north", "zonal_per_kwh": 0.15}}
@@ -67,9 +68,10 @@ def test_the_premium_nets_an_hour_and_is_divided_by_the_rule(tmp_path):
 
 def test_a_correction_is_priced_as_the_step_was(tmp_path):
     office = booked(tmp_path, PAIR, PRO_RATA, -10, 4)
+    assert office.settle()["steps_on_earlier_rules"] == 0
     for kwh, market in ((5, PRO_RATA | {"price_per_kwh": 0.25}), (6, PREMIUM), (7, {})):
         office.edit(market)
-        office.receive({"home": [kwh, 0]}).settle("--book")
+        assert office.receive({"home": [kwh, 0]}).settle("--book")["steps_on_earlier_rules"] == 2
         assert office.column("total")[1] == approx(0.15 * kwh)
 
 
@@ -122,3 +124,14 @@ async def test_a_controller_books_each_step_under_the_scheme(tmp_path, market, p
     settled = [line for line in books.statement()["lines"] if line["alone"]]
     assert [line["shared_import_kwh"] for line in settled] == approx([2.5] * 6)
     assert [line["provisional"] for line in settled] == [False] * 4 + [market is PREMIUM] * 2
+
+
+@pytest.mark.long
+async def test_a_step_waits_until_its_rate_is_published(tmp_path):
+    books, prices = Books(tmp_path), tmp_path / "price.csv"
+    for hours, billed_kwh in ((1, 10), (4, 30)):
+        rows = (f"{(NOON + hour * HOUR).isoformat()},0.2\n" for hour in range(-2, hours))
+        prices.write_text("".join(["time,price (EUR/kWh)\n", *rows]))
+        books.edit(market=PRO_RATA | {"price_per_kwh": {"file": prices.name}})
+        await books.run(2 * HOUR if hours == 1 else HOUR)
+        assert books.billed() == approx((billed_kwh, 0.2 * billed_kwh))

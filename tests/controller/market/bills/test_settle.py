@@ -1,9 +1,12 @@
 """`sorc settle` on good, corrected and faulty files, with and without a service running."""
 
 import asyncio
+import re
+import shutil
 import subprocess
 import sys
 from datetime import UTC, datetime
+from pathlib import Path
 
 import pytest
 from pytest import approx
@@ -11,7 +14,7 @@ from pytest import approx
 from controller.inputs.scenario import load_scenario
 from controller.service.running import run_market
 from tests.support.books import HOUR, Books
-from tests.support.processes import free_address
+from tests.support.processes import free_address, invoke
 from tests.support.rig import NOON
 from tests.support.settling import PREMIUM, PRO_RATA, Office
 
@@ -91,13 +94,13 @@ def test_readings_of_the_future_are_refused(office):
 def test_a_kill_before_the_commit_leaves_the_ledger_as_it_was(office):
     office.settle("--book")
     before = office.statements(), office.rows("meter_totals")
-    office.receive({"farm": [-9] * 2000, "shop": [5] * 2000}, datetime(2026, 4, 1, tzinfo=UTC))
+    office.receive({"farm": [-9] * 1100, "shop": [5] * 1100}, datetime(2026, 5, 1, tzinfo=UTC))
     arguments = ["settle", office.path, office.meters, "--book"]
     killed = subprocess.run([sys.executable, "-c", DIES_BEFORE_THE_COMMIT, *arguments], check=False)
     assert killed.returncode == -9
     assert (office.statements(), office.rows("meter_totals")) == before
     office.settle("--book")
-    assert office.column("shared_import_kwh") == [0, 10_000]
+    assert office.column("shared_import_kwh") == [0, 5500]
 
 
 @pytest.mark.long
@@ -126,3 +129,59 @@ async def test_a_running_market_is_found_by_the_scenario(office):
         asked = await asyncio.to_thread(office.statements, "--address", address)
     assert asked == office.statements()
     assert asked["shop"]["shared_import"] == "1.800000"
+
+
+@pytest.mark.parametrize("unit", ["kWh", "kW"])
+def test_one_missing_quarter_hour_is_a_gap_and_not_a_longer_reading(tmp_path, unit):
+    office = Office(tmp_path, PAIR, PRO_RATA, minutes=15)
+    office.receive({"farm": [-1] * 8, "shop": [1, 1, 1, None, 1, 1, 1, 1]})
+    office.file("shop").write_text(office.file("shop").read_text().replace("kWh", unit))
+    assert "'shop' for the step from 2026-06-01T12:45:00Z" in office.refusal()
+
+
+def test_daily_sums_are_refused(office):
+    office.step = 24 * HOUR
+    assert "hourly or finer" in office.receive({"farm": [-9] * 3, "shop": [9] * 3}).refusal()
+
+
+def test_two_files_that_disagree_are_refused(office):
+    office.meters.write_text(office.meters.read_text().replace("}.csv", "}*.csv"))
+    office.file("shop").rename(office.folder / "m1-old.csv")
+    refusal = office.receive({"shop": [4, 5, 4]}).refusal()
+    assert "two of its files differ at 2026-06-01T13:00:00Z" in refusal
+
+
+def test_one_file_may_hold_the_net_flows_of_all_meters(office):
+    rows = (f"2026-06-01 1{h}:00;{m};{kwh}" for h in "234" for m, kwh in (("A", -3), ("B", 2)))
+    (office.folder / "all.csv").write_text("\n".join(["time;meter;net (kWh)", *rows]))
+    office.meters.write_text(
+        'net = { file = "all.csv", column = "net", where = "{meter}" }\n'
+        'sites = { farm = "A", shop = "B" }'
+    )
+    office.settle("--book")
+    assert office.column("shared_export_kwh") == [6, 0]
+
+
+@pytest.mark.long
+def test_the_examples_commands_print_what_the_manual_shows(tmp_path, monkeypatch):
+    root = Path(__file__).parents[4]
+    monkeypatch.chdir(shutil.copytree(root / "examples/settling", tmp_path / "copy"))
+    manual = (root / "docs/settling.md").read_text(encoding="utf-8")
+    shown = re.findall(r"^\$ (sorc .*)\n((?:(?!```).*\n)*)", manual, re.MULTILINE)
+    assert len(shown) == 4
+    for command, printed in shown:
+        assert invoke(*command.split()).stdout.replace("─", "").split() == printed.split()
+
+
+@pytest.mark.long
+def test_postgres_gives_the_same_bills(tmp_path, postgres_url):
+    found = []
+    for name, controller in (("file", {}), ("database", {"store": postgres_url})):
+        (folder := tmp_path / name).mkdir()
+        office = Office(folder, PAIR, PREMIUM, minutes=30, controller=controller)
+        for kwh in (4, 7):
+            office.receive({"farm": [-9, 0, -1, -2], "shop": [1, kwh, 0, 1]}).settle("--book")
+        assert not office.settle("--book")["changes"]
+        found.append(office.statements())
+    assert found[0] == found[1]
+    assert found[1]["shop"]["premium"] == "-0.450000"

@@ -1,5 +1,6 @@
 """The gRPC service for operators."""
 
+import asyncio
 import logging
 from collections.abc import Iterable
 from datetime import timedelta
@@ -160,6 +161,10 @@ class OperateService:
             caller.require_site(order.site)
         else:
             self._sites(order.site, caller)
+        # A caller may give up on a slow store. What the store then keeps must still take effect.
+        await asyncio.shield(self._keep_and_take(order))
+
+    async def _keep_and_take(self, order: Order) -> None:
         await self._controller.journal.keep_order(order)
         self._controller.take_order(order)
         self._orphans.take(order)

@@ -40,21 +40,31 @@ class Database:
     def __init__(self, path: Place, connection: Connection, thread: ThreadPoolExecutor):
         self.path = path
         self._connection, self._thread = connection, thread
+        self._in_doubt = 0
 
     async def write(self, statements: Sequence[Statement]) -> None:
         """All or nothing. When this returns it is on the disk, and after `StoreError` it is not.
 
         So if the answer to the commit is lost, this waits until the database can tell.
         """
+        if self._in_doubt:  # Or a later order could take effect before an earlier one.
+            raise StoreError(f"{self.path} has yet to confirm an earlier write; try again")
         try:
             await self.look(lambda store: write_to(store, statements))
         except InDoubtError as doubt:
+            if not await self._was_kept(doubt):
+                raise StoreError(f"{self.path} went away during a write, and undid it") from None
+
+    async def _was_kept(self, doubt: InDoubtError) -> bool:
+        self._in_doubt += 1
+        try:
             while doubt.kept is None:
                 await asyncio.sleep(_ASK_AGAIN_S)
                 with suppress(StoreError):
                     await self.read("SELECT 1")
-            if not doubt.kept:
-                raise StoreError(f"{self.path} went away during a write, and undid it") from None
+            return doubt.kept
+        finally:
+            self._in_doubt -= 1
 
     async def read(self, query: str, *values: object) -> list[Any]:
         return await self.look(lambda store: store.execute(query, values).fetchall())

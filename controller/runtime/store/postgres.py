@@ -50,8 +50,8 @@ _BEGIN_WRITING = """
     SELECT pg_advisory_xact_lock(hashtext('{schema}'), 0)
 """
 _COUNT_COMMIT = """
-    INSERT INTO writers VALUES ('{writer}', {number}, now())
-    ON CONFLICT (id) DO UPDATE SET commits = excluded.commits, time = excluded.time
+    INSERT INTO writers VALUES ('{writer}', {number})
+    ON CONFLICT (id) DO UPDATE SET commits = excluded.commits
 """
 
 
@@ -143,7 +143,7 @@ class PostgresConnection:
         query = "SELECT FROM pg_tables WHERE schemaname = %s AND tablename = 'version'"
         if not self.send(query, (self.place.schema,)).rowcount:
             return 0
-        return int(self.send("SELECT number FROM version").fetchall()[0][0])
+        return int(self.send(f"SELECT number FROM {self.place.schema}.version").fetchall()[0][0])
 
     def claim(self, *, alone: bool) -> None:
         """Marks the store as in use until this is closed. Raises `StoreInUseError`."""

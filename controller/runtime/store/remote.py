@@ -28,7 +28,7 @@ _WITHOUT_HASTE = (
 )
 _BOOKKEEPING = """
     CREATE TABLE version (number int8 PRIMARY KEY);
-    CREATE TABLE writers (id text PRIMARY KEY, commits int8 NOT NULL, time timestamptz NOT NULL);
+    CREATE TABLE writers (id text PRIMARY KEY, commits int8 NOT NULL);
     CREATE FUNCTION append_only() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
         RAISE integrity_constraint_violation USING MESSAGE = 'the ledger is append-only';
     END $$

@@ -4,17 +4,22 @@ import asyncio
 import time
 from contextlib import asynccontextmanager, suppress
 
+import grpc
 import pytest
 
 from controller.devices.battery import BatteryDevice
 from controller.loop.orders import Action, Order
 from controller.loop.status import AlarmKind, Mode
+from controller.runtime.rpc.channel import open_channel
 from controller.runtime.store.database import CONTROLLER_STORE, StoreError, open_database
 from controller.runtime.store.places import Remote
+from sorc.v1.operate_pb2 import PauseRequest
+from sorc.v1.operate_pb2_grpc import OperateServiceStub
+from tests.support.books import HOUR, MINUTE, Books
 from tests.support.postgres import private_server, shared_server
 from tests.support.processes import eventually, invoke_json
 from tests.support.rig import NOON, Rig, stored
-from tests.support.scenarios import scenario
+from tests.support.scenarios import CONTROLLER, scenario
 
 pytestmark = pytest.mark.long
 
@@ -141,8 +146,43 @@ async def test_a_write_fails_only_if_it_was_not_kept(postgres_url, lost, stays_a
                     await database.read("SELECT 1")
                 assert not writing.done()
                 relay.is_away = False
+                with pytest.raises(StoreError, match="an earlier write"):
+                    await database.write([("INSERT INTO unsettled VALUES (2)", ())])
             await asyncio.wait([writing])
             left = await database.read("SELECT start FROM unsettled")
     assert (left, type(writing.exception())) == (
         ([(1,)], StoreError) if lost == "request" else ([], type(None))
     )
+
+
+async def test_a_pause_that_was_kept_takes_effect_though_its_caller_gave_up(
+    tmp_path, postgres_url, monkeypatch
+):
+    async with relayed(postgres_url) as (relay, url):
+        monkeypatch.setitem(CONTROLLER, "store", url)
+        async with Books(tmp_path).running() as books, open_channel(books.address) as channel:
+            relay.loses, relay.stays_away = "answer", True
+            with pytest.raises(grpc.aio.AioRpcError, match="DEADLINE_EXCEEDED"):
+                await OperateServiceStub(channel).Pause(PauseRequest(site="shop"), timeout=3)
+            relay.is_away = False
+            async with asyncio.timeout(30):
+                while books.controller.sites["shop"].status.mode != Mode.PAUSED:
+                    await asyncio.sleep(0.1)
+                    await books.live(0 * MINUTE)
+
+
+async def test_the_hours_without_a_database_are_billed_once_it_is_back(tmp_path, monkeypatch):
+    with private_server() as server:
+        monkeypatch.setitem(CONTROLLER, "store", server.new_database())
+        async with Books(tmp_path).running() as books:
+            await books.live(30 * MINUTE)
+            server.stop(crash=True)
+            await books.live(2 * HOUR)
+            assert set(books.alarms()) >= {AlarmKind.STORE, AlarmKind.MARKET}
+            server.start()
+            async with asyncio.timeout(30):
+                while AlarmKind.STORE in books.alarms():
+                    await asyncio.sleep(0.1)
+                    await books.live(0 * MINUTE)
+            await books.live(30 * MINUTE)
+        assert books.billed()[0] == books.billed("farm")[0] == pytest.approx(30)

@@ -120,6 +120,7 @@ async def test_files_overrule_a_running_controllers_readings(tmp_path, market, p
 
 
 @pytest.mark.long
+@pytest.mark.usefixtures("either_store")
 async def test_a_running_market_is_found_by_the_scenario(office):
     office.edit(PRO_RATA | {"address": (address := free_address())})
     office.receive({"farm": [-10] * 3, "shop": [4] * 3}, datetime(2025, 6, 1, tzinfo=UTC))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Container
 from pathlib import Path
 from time import perf_counter
 
-from benchmarks import loads, peaks, savings_measured
+from benchmarks import loads, peaks, savings_measured, schemes
 from benchmarks.reference import YEAR, skip_if_absent
 from benchmarks.savings_case import Case, result_of
 
@@ -47,6 +47,7 @@ _OTHER_TABLES: tuple[tuple[Container[str], Callable[[list[str]], None]], ...] = 
     (savings_measured.CASES, savings_measured.table),
     (peaks.CASES | peaks.TUNING, peaks.table),
     (loads.CASES, loads.table),
+    (schemes.CASES, schemes.table),
 )
 
 
@@ -61,7 +62,13 @@ def backtest(case: Case) -> dict[str, str]:
 if __name__ == "__main__":
     skip_if_absent()
     headings: list[str] = []
-    names = sys.argv[1:] or [*CASES, *savings_measured.CASES, *peaks.CASES, *loads.CASES]
+    names = sys.argv[1:] or [
+        *CASES,
+        *savings_measured.CASES,
+        *peaks.CASES,
+        *loads.CASES,
+        *schemes.CASES,
+    ]
     for name in (name for name in names if not any(name in cases for cases, _ in _OTHER_TABLES)):
         row = {"case": name} | backtest(CASES[name])
         if headings != (headings := list(row)):

@@ -1,14 +1,12 @@
-"""Backtests of the reference community under Italy's premium: the table of docs/schemes.md.
+"""Backtests of the reference community under Italy's premium: the table of docs/schemes.md."""
 
-Usage: python -m benchmarks.schemes [START ...]
-"""
+from collections.abc import Iterable
 
-import sys
-
-from benchmarks.reference import YEAR, skip_if_absent
+from benchmarks.reference import YEAR
 from benchmarks.savings_case import Case, result_of
 
-STARTS, DAYS = ("2024-01-15", "2024-04-15", "2024-07-15", "2024-10-14"), 3
+CASES = {"premium": ("2024-01-15", "2024-04-15", "2024-07-15", "2024-10-14")}
+_DAYS = 3
 _PREMIUM = {
     "steps = 168": "steps = 36",
     "wheeling_per_kwh = 0.03": f"""scheme = "premium"
@@ -23,12 +21,11 @@ def under_the_premium(start: str, days: int, mode: str) -> Case:
     return Case(start, days, _PREMIUM, ("--market", mode))
 
 
-if __name__ == "__main__":
-    skip_if_absent()
-    print("| from | mode | shared kWh | premium | cost | with hindsight |\n" + "|---" * 6 + "|")
-    for start in sys.argv[1:] or STARTS:
+def table(names: Iterable[str]) -> None:
+    print("\n| from | mode | shared kWh | premium | cost | with hindsight |\n" + "|---" * 6 + "|")
+    for start in (start for name in names for start in CASES[name]):
         for mode in ("residual", "coordinated"):
-            result = result_of(under_the_premium(start, DAYS, mode))
+            result = result_of(under_the_premium(start, _DAYS, mode))
             figures = [result["shared_kwh"], result["premium"]]
             figures += [result["cost"]["controller"], result["cost"]["hindsight"]]
             print(f"| {start} | {mode} | {' | '.join(f'{x:.2f}' for x in figures)} |", flush=True)

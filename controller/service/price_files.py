@@ -3,15 +3,19 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Iterable
+from dataclasses import replace
+from math import nan
 from pathlib import Path
 
 from controller.inputs.scenario.member import Member, Source
 from controller.inputs.scenario.scenario import Scenario
 from controller.inputs.scenario.sources import read_again, version_of
+from controller.inputs.series.series import Constant, Series
 from controller.loop.controller import Controller
 from controller.loop.status import AlarmKind
 from controller.runtime.clock import Clock
 from controller.runtime.errors import InputError
+from solver.inputs import Floats
 from solver.site.connections import LIMITS
 
 _log = logging.getLogger(__name__)
@@ -62,6 +66,30 @@ async def follow_forecast_files(controller: Controller) -> None:
             else:
                 forecasts.forecasters[name].given.series = series
             controller.sites[site].planner.outdate()
+
+
+class RateFile(Series):
+    """A scheme's price or premium, as its files last had it. A bad file changes nothing."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._rate = rate = scenario.rate if scenario.rate and scenario.rate.origins else None
+        self._series = rate.required if rate else Constant(nan)
+        self.scenario = replace(scenario, rate=replace(rate, series=self)) if rate else scenario
+        """For the market: its rate follows the files."""
+
+    def means(self, edges_s: Floats) -> Floats:
+        return self._series.means(edges_s)
+
+    async def follow(self) -> None:
+        if (rate := self._rate) is None:
+            return
+        async for paths in _changes(self.scenario, [rate]):
+            try:
+                (self._series,) = await asyncio.to_thread(read_again, [rate], self.scenario.zone)
+            except InputError as error:
+                _log.warning("%s: the rates so far are kept: %s", rate.key, error)
+            else:
+                _log.info("read the scheme's rates again from %s", ", ".join(map(str, paths)))
 
 
 def _limits(member: Member) -> dict[str, Source]:

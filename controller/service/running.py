@@ -45,7 +45,7 @@ from controller.service.monitoring.gauges import Gauges
 from controller.service.monitoring.live_page import LivePage, routes_of
 from controller.service.monitoring.web import serve_web
 from controller.service.operate import OperateService
-from controller.service.price_files import follow_forecast_files, follow_price_files
+from controller.service.price_files import RateFile, follow_forecast_files, follow_price_files
 from controller.service.schedule import scheduled
 from controller.service.standby.leading import Lead, LeadersMarket, Storing
 
@@ -214,6 +214,8 @@ async def _exchange(
     database: Database | None,
     on_settled: Callable[[], None] = lambda: None,
 ) -> AsyncIterator[Exchange]:
+    rate_file = RateFile(scenario)
+    scenario = rate_file.scenario
     ledger = await Ledger.open(database, scenario, workers, clock.now()) if database else None
     exchange = Exchange(scenario, workers, clock, ledger)
 
@@ -227,7 +229,7 @@ async def _exchange(
             await asyncio.sleep(_SETTLE_EVERY_S)
 
     try:
-        async with in_background(keep_settling()):
+        async with in_background(keep_settling(), rate_file.follow()):
             yield exchange
     finally:
         await exchange.close()

@@ -142,3 +142,18 @@ async def test_files_in_a_sum_are_read_again_and_a_push_replaces_all_of_it(tmp_p
         pushed = Timeline.regular(START.timestamp(), 3600, np.array([0.5]))
         controller.sites["home"].forecasts.push("buy_per_kwh", pushed, START)
         assert known(controller) == [0.5, 0.66, 0.91, 1.11]
+
+
+async def test_a_schemes_rate_is_read_again_and_a_bad_file_loses_nothing(tmp_path, caplog):
+    file = write_prices(tmp_path / "price.csv", [0.1, 0.2])
+    market = {"scheme": "pro-rata", "price_per_kwh": {"file": "price.csv"}}
+    given = scenario(tmp_path, market=market, controller={"dispatch_every": "0.1s"})
+    third_hour_s = START.timestamp() + 3600 * np.array([2, 3])
+    async with run_controller(given) as running:
+        rate = running.controller.trader._market.scenario.rate.required
+        assert np.isnan(rate.means(third_hour_s)).all()
+        write_prices(file, [0.1, 0.2, 0.4])
+        await eventually(lambda: rate.means(third_hour_s) == pytest.approx([0.4]))
+        file.write_text("<html>503</html>")
+        await eventually(lambda: "the rates so far are kept" in caplog.text)
+        assert rate.means(third_hour_s) == pytest.approx([0.4])

@@ -1,6 +1,8 @@
 """What the queries need of either kind of store, and how a store fails."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal, Protocol, Self
 
 from controller.runtime.errors import ServiceError
@@ -19,6 +21,25 @@ class InDoubtError(StoreError):
 
     kept: bool | None = None
     """Whether it took effect. This is set before the connection does anything else."""
+
+
+@dataclass(frozen=True)
+class Location:
+    """Where in PostgreSQL a store is. Each has a schema to itself."""
+
+    url: str
+    """It holds no password."""
+    name: str
+    """Of the file that it stands in for."""
+    state_dir: Path | None = None
+    """Where that file would be."""
+
+    @property
+    def schema(self) -> str:
+        return f"sorc_{Path(self.name).stem}"
+
+    def __str__(self) -> str:
+        return f"{self.schema} at {self.url.partition('?')[0]}"
 
 
 class Rows(Protocol):

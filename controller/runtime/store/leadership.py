@@ -83,11 +83,12 @@ class Candidate:
         """`certificate` is the name that endpoints know it by."""
         self.address, self.certificate = address, certificate
         self._holder, self._term_s = uuid4().hex, term_s
+        self._place = place
         self._store = place.connection(max(term_s / 2, 2.0))
 
     def enter(self) -> None:
         """Makes the store if need be, and marks it as in use."""
-        with self._store.place.connection().closing() as store:  # With the usual patience.
+        with self._place.connection().closing() as store:  # With the usual patience.
             remote.prepare(store)
             self._store.claim(alone=False)
             if not store.send("SELECT WHERE to_regclass('leader') IS NOT NULL").rowcount:

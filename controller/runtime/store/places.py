@@ -1,12 +1,12 @@
 """Where a store is: in a file, or in a PostgreSQL database."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 from urllib.parse import unquote
 
 from controller.runtime.errors import InputError
+from controller.runtime.store.connection import Location
 
 if TYPE_CHECKING:
     from controller.runtime.store.postgres import PostgresConnection
@@ -15,20 +15,8 @@ _URL = re.compile(r"postgres(?:ql)?://(?P<rest>[!-~]*)")
 _SECRET_OPTION = re.compile(r"(password|secret|_key)\s*=", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class Remote:
-    """One store in a PostgreSQL database, in which each store has a schema to itself."""
-
-    url: str
-    """It holds no password."""
-    name: str
-    """Of the file that it stands in for."""
-    state_dir: Path | None = None
-    """Where that file would be."""
-
-    @property
-    def schema(self) -> str:
-        return f"sorc_{Path(self.name).stem}"
+class Remote(Location):
+    """One store in a PostgreSQL database."""
 
     def connection(self, patience_s: float | None = None) -> "PostgresConnection":
         """A new one, which connects when it is first used, and again after each loss."""
@@ -50,9 +38,6 @@ class Remote:
         """Whether a service has it open."""
         with self.connection().closing() as store:
             return store.is_claimed()
-
-    def __str__(self) -> str:
-        return f"{self.schema} at {self.url.partition('?')[0]}"
 
 
 Place: TypeAlias = Path | Remote

@@ -15,9 +15,8 @@ from psycopg.adapt import Loader
 from psycopg.conninfo import conninfo_to_dict
 
 from controller.runtime.errors import InputError
-from controller.runtime.store.connection import InDoubtError, StoreError, StoreInUseError
+from controller.runtime.store.connection import InDoubtError, Location, StoreError, StoreInUseError
 from controller.runtime.store.dialect import from_postgres, to_postgres, translated
-from controller.runtime.store.places import Remote
 
 _log = logging.getLogger(__name__)
 
@@ -84,7 +83,7 @@ class PostgresConnection:
     froze halfway would keep its lock for good.
     """
 
-    def __init__(self, place: Remote, patience_s: float | None = None) -> None:
+    def __init__(self, place: Location, patience_s: float | None = None) -> None:
         self.place, self._patience_s = place, patience_s or PATIENCE_S
         self.guard: Callable[[PostgresConnection], None] | None = None
         """Runs first in each writing transaction, which it can refuse with `StoreError`."""

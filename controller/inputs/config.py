@@ -17,6 +17,7 @@ Table = TypeVar("Table", bound=BaseModel)
 _MOST_BYTES = 32 << 20
 _MOST_ERRORS = 10
 _MOST_OF_A_KIND = 16
+_PASSWORD = re.compile(r"(://[^:/@]{0,200}:(?=\S{0,200}@)|[?&]\w{0,9}password=)[^@&]*")
 _KINDS = dict.fromkeys(("sites", "horizon"), "a scenario") | {
     **dict.fromkeys(("modbus", "opcua", "mqtt", "meter"), "a gateway's map"),
     "faults": "a timeline of faults",
@@ -91,7 +92,12 @@ def _line_of(error: Exception, text: str) -> str:
     """In quotes, where a character that only looks like a space shows as what it is."""
     found = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(found[1]) - 1] if found else None
-    return f", in {line!r:.100}" if line else ""
+    return f", in {_without_passwords(repr(line)):.100}" if line else ""
+
+
+def _without_passwords(text: str) -> str:
+    """For quoting what is wrong, which may be a URL with a password in it."""
+    return _PASSWORD.sub(r"\1...", text)
 
 
 def _explain(error: ErrorDetails, document: dict[str, Any], shape: type[BaseModel]) -> str:
@@ -107,7 +113,7 @@ def _explain(error: ErrorDetails, document: dict[str, Any], shape: type[BaseMode
     else:
         expected = _EXPECTED.get(error["type"]) or error["msg"].partition(" should ")[2]
         verb = "must" if expected.startswith(("be ", "have ", "match ")) else "must be"
-        cure = f"{verb} {expected}, not {given!r:.60}"
+        cure = f"{verb} {expected}, not {_without_passwords(repr(given)):.60}"
     return f"{_key(location, document)}: {cure}" if location else cure
 
 

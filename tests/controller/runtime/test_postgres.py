@@ -58,6 +58,16 @@ def test_a_password_in_the_url_is_refused_and_not_repeated(tmp_path, url):
     assert SECRET not in result.output
 
 
+@pytest.mark.parametrize("slip", ["store = {}", 'store = ["{}"]', 'store = "{}'])
+@pytest.mark.parametrize("url", ["sorc:{}@127.0.0.1/sorc", "127.0.0.1/sorc?password={}"])
+def test_nor_is_it_repeated_in_an_error_about_its_line(tmp_path, slip, url):
+    line = slip.format(f"postgresql://{url.format(SECRET)}")
+    (path := tmp_path / "scenario.toml").write_text(f"[controller]\n{line}\n")
+    result = invoke("sorc", "trace", path)
+    assert "127.0.0.1/sorc" in result.stderr
+    assert SECRET not in result.stderr
+
+
 @pytest.mark.parametrize(
     ("url", "code", "words"),
     [

@@ -42,6 +42,9 @@ def print_backtest(result: Comparison) -> None:
     period = result.flows.horizon
     print(f"{iso(period.start)} to {iso(period.end)}. Money in {result.flows.currency}.")
     print_table(_HEADINGS, _rows(result))
+    if totals := result.flows.shared_totals:
+        earned = f", and earned a premium of {number(totals['premium'])}" * bool(totals["premium"])
+        print(f"Under sorc, members shared {number(totals['shared_kwh'], 1)} kWh{earned}.")
     if result.failed_plans:
         print(f"{result.failed_plans:,} plans failed, and their sites ran on a fallback.")
     for policy, missed_kwh in result.missed_kwh.items():

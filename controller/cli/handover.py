@@ -29,7 +29,7 @@ def handover(
     from sorc.v1.leadership_pb2 import HandOverRequest
 
     before, after = _end_turn(address, tls, HandOverRequest())
-    if after.leader == before.leader:
+    if after.leader == before.leader and after.leader not in before.standbys:
         raise ServiceError(
             f"the standby did not take over, so {after.leader} leads again; read the standby's log"
         )

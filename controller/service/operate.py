@@ -162,7 +162,9 @@ class OperateService:
         else:
             self._sites(order.site, caller)
         # A caller may give up on a slow store. What the store then keeps must still take effect.
-        await asyncio.shield(self._keep_and_take(order))
+        keeping = asyncio.create_task(self._keep_and_take(order))
+        keeping.add_done_callback(lambda done: done.cancelled() or done.exception())
+        await asyncio.shield(keeping)
 
     async def _keep_and_take(self, order: Order) -> None:
         await self._controller.journal.keep_order(order)

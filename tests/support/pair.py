@@ -36,7 +36,6 @@ from tests.support.processes import eventually, free_address, invoke
 from tests.support.scenarios import BATTERY, ORC_PLANT, write_scenario
 
 QUICK = {"dispatch_every": "0.5s", "lease": "15s"}
-STEP = timedelta(seconds=5)
 SHOP_KW = 3.6
 
 
@@ -186,6 +185,7 @@ class Pair:
     """`mill` and `yard` have ORCs, `shop` a steady demand, and `flat` reports its own totals."""
 
     def __init__(self, folder, processes, database, settings, own_market):
+        self.step = timedelta(seconds=5 if settings else 15)  # A few dispatches.
         self.database, self.url = database, database.new_database()
         self.began = datetime.now(UTC)
         battery = BATTERY | {"capacity_kwh": 100, "initial_kwh": 50}
@@ -204,7 +204,7 @@ class Pair:
                 folder,
                 *sites,
                 name=f"host-{number}.toml",
-                horizon={"steps": 4, "step": f"{STEP.seconds}s"},
+                horizon={"steps": 4, "step": f"{self.step.seconds}s"},
                 market={"gate": "0.2s"} | ({"address": markets} if markets else {}),
                 controller={"listen": listen, "metrics": metrics, "store": store, **settings},
             )
@@ -239,10 +239,10 @@ class Pair:
 
     async def keep_reporting(self):
         """Each total is sent until it is acknowledged."""
-        start = datetime.fromtimestamp(time.time() // STEP.seconds * STEP.seconds, UTC)
+        start = datetime.fromtimestamp(time.time() // self.step.seconds * self.step.seconds, UTC)
         async with MarketClient(self.market, 5, LOOPBACK_ONLY) as market:
             for number in count(1):
-                end, kwh = start + STEP, number / 1e3
+                end, kwh = start + self.step, number / 1e3
                 await asyncio.sleep(end.timestamp() + 0.1 - time.time())
                 total = MeterTotal("flat", Commodity.POWER, start, end, kwh, 0.0, (0.3, 0.05))
                 await once(lambda total=total: market.submit_totals([total]))
@@ -252,7 +252,7 @@ class Pair:
         """It first waits until a later order and a later total are acknowledged."""
         orders, until = len(self.orders), datetime.now(UTC)
         await eventually(
-            lambda: self.orders[orders:] and max(self.totals or [self.began]) + STEP >= until
+            lambda: self.orders[orders:] and max(self.totals or [self.began]) + self.step >= until
         )
         self._judge_the_plants(paused)
         query = "SELECT power_kw FROM sorc_controller.orders WHERE action = 'override'"
@@ -274,14 +274,14 @@ class Pair:
     async def _judge_the_ledger(self, totals):
         async def booked(site):
             async with MarketClient(self.market, 5, LOOPBACK_ONLY) as market:
-                lines = (await market.statement(site, min(totals), max(totals) + STEP)).lines
+                lines = (await market.statement(site, min(totals), max(totals) + self.step)).lines
             return len(lines) == len(totals) and not any(e.provisional for e in lines) and lines
 
         flat, shop = await once(lambda: booked("flat")), await once(lambda: booked("shop"))
         assert {line.start: line.import_kwh for line in flat} == approx(totals)
-        step_kwh = SHOP_KW * STEP.seconds / 3600
+        step_kwh = SHOP_KW * self.step.seconds / 3600
         assert [line.import_kwh for line in shop] == approx([step_kwh] * len(totals), rel=0.02)
-        assert all(later.start - line.start == STEP for line, later in pairwise(shop))
+        assert all(later.start - line.start == self.step for line, later in pairwise(shop))
         for line in (*flat, *shop):  # Entries that were doubled or lost would show in the money.
             assert (
                 0.05 * line.import_kwh - 2e-6 <= float(line.total) <= 0.3 * line.import_kwh + 2e-6
@@ -301,7 +301,9 @@ async def running_pair(folder, processes, settings=QUICK, *, own_market=False):
             host.start()
         await settled(pair.hosts)
         await eventually(lambda: pair.mill.backend.orc.running and pair.yard.backend.orc.running)
-        await asyncio.sleep(-time.time() % STEP.seconds)  # The first step is metered only in part.
+        await asyncio.sleep(
+            -time.time() % pair.step.seconds
+        )  # The first step is metered only in part.
         await stack.enter_async_context(in_background(pair.keep_ordering(), pair.keep_reporting()))
         await eventually(lambda: pair.orders)
         yield pair

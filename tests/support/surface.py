@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from types import SimpleNamespace
 from typing import get_args
 
 from pydantic import BaseModel
@@ -14,8 +15,10 @@ from controller.field.gateway.map.tables import MapTables
 from controller.inputs.scenario.tables import ScenarioTables
 from controller.loop.metrics import Metrics
 from controller.loop.status import AlarmKind, Mode, Status
+from controller.runtime.store.leadership import Standing
 from controller.service.monitoring.expiry import Expiry
 from controller.service.monitoring.gauges import Gauges
+from controller.service.standby.service import LeadershipService
 from simulators.faults.timeline import TimelineTables
 from tests.support.scenarios import scenario
 
@@ -54,7 +57,9 @@ def _metrics():
     with TemporaryDirectory() as folder:
         gauges = Gauges(lambda: Status("", False, None, None, (), ()), scenario(Path(folder)))
         expiry = Expiry(None, scenario(Path(folder)))
-    for family in (*Metrics().registry.collect(), *gauges.collect(), *expiry.collect()):
+    leadership = LeadershipService(SimpleNamespace(standing=Standing()))
+    collectors = (Metrics().registry, gauges, expiry, leadership)
+    for family in (family for each in collectors for family in each.collect()):
         if family.name.startswith("sorc_"):
             yield f"metric {family.name}{'_total' * (family.type == 'counter')} {family.type}"
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from controller.devices.setpoints import HIGHEST_EPOCH
 from controller.runtime.errors import ServiceError
 from controller.runtime.rpc.calls import Method, StandingByError
 from controller.runtime.rpc.server import Service
@@ -78,7 +79,12 @@ class LeadershipService(Collector):
 
     async def reset_epoch(self, _: pb.ResetEpochRequest, caller: Caller) -> pb.ResetEpochResponse:
         turn = self._turn_to_end(caller)
-        self._election.raise_epoch(above := max(turn.epoch, turn.outranked_by))
+        if (above := max(turn.epoch, turn.outranked_by)) > HIGHEST_EPOCH // 2:
+            raise ServiceError(
+                f"an endpoint names epoch {above}, which no store gave; find it with "
+                "`sorc status`, and have it forget that"
+            )
+        self._election.raise_epoch(above)
         self._end(turn, f"{caller.name or 'an operator'} reset the epoch", make_way=False)
         return pb.ResetEpochResponse(epoch=above)
 

@@ -101,7 +101,7 @@ ACCESS = {
         for device in DEVICES
         if device.is_controlled
     },
-    "LeadershipService/GetLeadership": (ALL, ONE, just()),
+    "LeadershipService/GetLeadership": (ALL, ("a",), just()),  # About no site, so open to all.
     "LeadershipService/HandOver": ("operator", WHOLE, just()),
     "LeadershipService/ResetEpoch": ("operator", WHOLE, just()),
     "SimulatorService/InjectFault": ("operator", ONE, just(kind="freeze", lasts=HOUR)),

@@ -225,9 +225,9 @@ class ScenarioTables(Parameters):
     latitude: float | None = Field(default=None, ge=-90, le=90)
     longitude: float | None = Field(default=None, ge=-180, le=180)
     horizon: HorizonTable
-    market: MarketTable = MarketTable()
     controller: ControllerTable = ControllerTable()
     grid: GridTable = GridTable()
+    market: MarketTable = MarketTable()
     sites: list[SiteTable] = Field(min_length=1, max_length=MOST_SITES)
 
     @property

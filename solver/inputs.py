@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import cached_property
+from math import isfinite
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -89,8 +91,13 @@ class Inputs:
 
     def __post_init__(self) -> None:
         # CBC drops a constraint that holds a NaN and still reports an optimum.
-        for name, values in self.series.items():
-            if values.shape != self.hours.shape or not np.isfinite(values).all():
+        series, shape = self.series, self.hours.shape
+        if all(each.shape == shape for each in series.values()) and isfinite(
+            np.concatenate(tuple(series.values())).sum()
+        ):
+            return
+        for name, values in series.items():
+            if values.shape != shape or not np.isfinite(values).all():
                 raise ValueError(f"{name} needs one finite value for each step")
 
     @property
@@ -142,7 +149,7 @@ class Inputs:
         cheapest = float(buy[first:].min())
         return min(cheapest, (cheapest + float(sell[first:].mean())) / 2)
 
-    @property
+    @cached_property
     def unserved_per_kwh(self) -> float:
         """The penalty on demand that is not met: 10, or more where prices come near that."""
         return max(10.0, 2 * float(self.buy_per_kwh.max()), 2 * float(self.sell_per_kwh.max()))

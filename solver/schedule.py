@@ -32,8 +32,9 @@ class Schedule:
     def __getattr__(self, name: str) -> Floats:
         if name not in COLUMNS:
             raise AttributeError(f"'Schedule' object has no attribute {name!r}")
-        having = (values for key, values in self.columns.items() if unqualified(key) == name)
-        return sum(having, np.zeros_like(self["import_kw"]))
+        named = f".{name}"
+        having = [each for key, each in self.columns.items() if key == name or key.endswith(named)]
+        return sum(having, np.zeros(len(self["import_kw"])))
 
     def on_off_from(self, step: int) -> dict[str, Floats]:
         return {key: values[step:] for key, values in self.columns.items() if key.endswith("_on")}

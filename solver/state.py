@@ -1,7 +1,7 @@
 """What a site's units hold, and have been doing, at one instant."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, cast
 
@@ -93,4 +93,4 @@ class SiteState:
 
 
 def _kind_with(name: str) -> type[UnitState] | None:
-    return next((kind for kind in _KINDS if any(f.name == name for f in fields(kind))), None)
+    return next((kind for kind in _KINDS if name in kind.__dataclass_fields__), None)

@@ -3,15 +3,15 @@
 CBC can abort its process, overrun a time limit and print to standard output, so a service calls
 this only in a worker process, one solve at a time.
 
-Columns and rows go in through python-mip's own binding of CBC's C interface. Its modelling objects
-would take several times as long as the solve.
+Linear programs go in and are solved through python-mip's own binding of CBC's C interface. Its
+modelling objects would take several times as long as the solve, and its `optimize` half as long.
 """
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise, repeat
+from itertools import repeat
 from typing import Any
 
 import mip
@@ -19,12 +19,18 @@ import numpy as np
 from mip.cbc import cbclib, ffi
 
 from solver.inputs import Floats
-from solver.milp.expression import Columns
 from solver.milp.matrix import Matrix
 
 _LARGEST_COST = 1e6
 _TIE_BREAK = 1e-3
 _COLUMNS_KEPT = 30_000
+_OPTIMAL, _INFEASIBLE = 0, 2
+
+ffi.cdef(
+    """void Cbc_loadProblem(Cbc_Model *, int, int, const int *, const int *, const double *,
+    const double *, const double *, const double *, const double *, const double *);""",
+    override=True,
+)
 
 
 class NoSolutionError(Exception):
@@ -60,30 +66,25 @@ class Loaded:
         cbclib.Cbc_storeNameIndexes(self._cbc, b"\0")
         # Left alone, CBC would first ask a classifier which method to use.
         cbclib.Cbc_setLPmethod(self._cbc, cbclib.LPM_Dual)
-        self._lower, self._upper, self._costs = matrix.lower, matrix.upper, costs
-        self._rhs = matrix.rhs
-        for bounds in zip(
-            matrix.lower.tolist(), matrix.upper.tolist(), costs.tolist(), strict=True
-        ):
-            cbclib.Cbc_addCol(self._cbc, b"", *bounds, b"\0", 0, ffi.NULL, ffi.NULL)
-        # CBC drops an empty row, which would renumber the rest, so it gets a column fixed at zero.
-        cbclib.Cbc_addCol(self._cbc, b"", 0, 0, 0, b"\0", 0, ffi.NULL, ffi.NULL)
-        starts, columns, weights, senses = matrix.rows()
-        indices = ffi.from_buffer("int[]", columns)
-        values = ffi.from_buffer("double[]", weights)
-        for (start, end), sense, rhs in zip(
-            pairwise(starts), senses, matrix.rhs.tolist(), strict=True
-        ):
-            terms = (
-                (end - start, indices + start, values + start)
-                if end > start
-                else (1, [len(costs)], [1])
-            )
-            cbclib.Cbc_addRow(self._cbc, b"", *terms, sense, rhs)
+        self.load(matrix, costs)
 
     def __del__(self) -> None:
         """The model and its solver form a cycle, so CBC's memory would wait for the collector."""
         self._model.solver = None
+
+    def load(self, matrix: Matrix, costs: Floats) -> None:
+        """In place of what it held. A model's first solve has a fixed cost, which this saves."""
+        self._lower, self._upper, self._costs = matrix.lower, matrix.upper, costs
+        self._rhs = matrix.rhs
+        starts, rows, weights = matrix.by_column()
+        numbers = weights, matrix.lower, matrix.upper, costs, matrix.least_rhs(), matrix.rhs
+        cbclib.Cbc_loadProblem(
+            self._cbc,
+            len(costs),
+            len(matrix.rhs),
+            *(ffi.from_buffer("int[]", each.astype(np.intc)) for each in (starts, rows)),
+            *(ffi.from_buffer("double[]", np.ascontiguousarray(each, float)) for each in numbers),
+        )
 
     def update(self, matrix: Matrix, costs: Floats) -> None:
         """To another program of the same shape. Only what differs is passed on."""
@@ -106,11 +107,18 @@ class Loaded:
         cbclib.Cbc_addRow(self._cbc, b"", 2, [second, choice], [1, other], b"L", other)
 
     def solve_relaxed(self) -> Floats:
-        return self._values(self._model.optimize(relax=True))
+        """From the last solve's basis, if there is one."""
+        status = cbclib.Cbc_resolve(self._cbc)
+        if status == _INFEASIBLE:
+            raise InfeasibleError("no schedule keeps to every limit")
+        if status != _OPTIMAL:
+            raise NoSolutionError(f"CBC ended a linear program with status {status}")
+        return _copied(cbclib.Cbc_getColSolution(self._cbc), len(self._costs))
 
     def optimum(self) -> Solution:
         values = self.solve_relaxed()
-        return Solution(values, self._model.objective_value, self._model.objective_value)
+        objective = float(self._costs @ values)
+        return Solution(values, objective, objective)
 
     def duals(self) -> Floats:
         """After `solve_relaxed`: what one more of each right-hand side adds to the objective."""
@@ -133,8 +141,8 @@ class Loaded:
     def _change(
         self, setter: Callable[[Any, int, float], None], old: Floats, new: Floats
     ) -> Floats:
-        changed: Columns = (old != new).nonzero()[0]
-        list(map(setter, repeat(self._cbc), changed.tolist(), new[changed].tolist()))
+        if new is not old and len(changed := (old != new).nonzero()[0]):
+            list(map(setter, repeat(self._cbc), changed.tolist(), new[changed].tolist()))
         return new
 
     def _values(self, status: mip.OptimizationStatus) -> Floats:
@@ -163,17 +171,27 @@ def solve_relaxed(matrix: Matrix) -> Solution:
     if loaded:
         loaded.update(matrix, costs)
     else:
-        loaded = Loaded(matrix, costs)
-        while _kept and sum(columns for _, columns in _kept.values()) + size > _COLUMNS_KEPT:
-            _kept.popitem(last=False)
+        loaded = _newly_loaded(matrix, costs)
     try:
-        values = loaded.solve_relaxed().clip(matrix.lower, matrix.upper)
+        values = np.minimum(np.maximum(loaded.solve_relaxed(), matrix.lower), matrix.upper)
     except InfeasibleError:  # A search meets this often. After any other failure, start afresh.
         _kept[matrix.shape] = loaded, size
         raise
     _kept[matrix.shape] = loaded, size
     objective = float(matrix.costs @ values)
     return Solution(values, objective, objective)
+
+
+def _newly_loaded(matrix: Matrix, costs: Floats) -> Loaded:
+    """In the model that was used longest ago, if there is no room for another."""
+    excess, spare = sum(columns for _, columns in _kept.values()) + len(costs) - _COLUMNS_KEPT, None
+    while _kept and excess > 0:
+        _, (spare, columns) = _kept.popitem(last=False)
+        excess -= columns
+    if spare is None:
+        return Loaded(matrix, costs)
+    spare.load(matrix, costs)
+    return spare
 
 
 def forget_models() -> None:

@@ -1,5 +1,6 @@
 """Linear expressions that hold one value a step, so that a constraint reads like its equation."""
 
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -28,11 +29,14 @@ class Expression:
         return Expression(self.terms, self.constant + other)
 
     def __mul__(self, factor: Factor) -> "Expression":
-        terms = tuple((columns, weight * factor) for columns, weight in self.terms)
-        return Expression(terms, self.constant * factor)
+        terms = tuple([(columns, _times(weight, factor)) for columns, weight in self.terms])
+        return Expression(terms, _times(self.constant, factor))
 
     def __sub__(self, other: "Expression | Factor") -> "Expression":
-        return self + other * -1.0
+        if isinstance(other, Expression):
+            terms = tuple([(columns, -weight) for columns, weight in other.terms])
+            return Expression(self.terms + terms, self.constant - other.constant)
+        return Expression(self.terms, self.constant - other)
 
     def __rsub__(self, other: Factor) -> "Expression":
         return self * -1.0 + other
@@ -56,16 +60,30 @@ class Variable(Expression):
     __slots__ = ("columns", "cyclic")
 
     def __init__(self, columns: Columns, *, cyclic: bool = False) -> None:
-        super().__init__(((columns, 1.0),))
+        self.terms, self.constant = ((columns, 1.0),), 0.0
         self.columns, self.cyclic = columns, cyclic
 
     def earlier(self, *, initial: float = 0.0, steps: int = 1) -> Expression:
         """The variable some steps before. Before the first step is `initial`, or else the last."""
         if self.cyclic:
             return Expression(((np.roll(self.columns, steps), 1.0),))
-        inside = np.arange(len(self.columns)) >= steps
-        return Expression(((self.columns - steps * inside, inside * 1.0),), ~inside * initial)
+        back, inside, outside = _looking_back(len(self.columns), steps)
+        return Expression(((self.columns - back, inside),), initial and outside * initial)
 
     def last(self) -> Expression:
         """The variable in the last step, and zero in the others."""
         return Expression(((self.columns, (self.columns == self.columns[-1]) * 1.0),))
+
+
+def _times(weight: Factor, factor: Factor) -> Factor:
+    """Most weights are 1 and most constants 0, and an operation on an array costs a microsecond."""
+    if isinstance(weight, float) and weight in (0.0, 1.0):
+        return weight and factor
+    return weight * factor
+
+
+@lru_cache(maxsize=256)
+def _looking_back(size: int, steps: int) -> tuple[Columns, Floats, Floats]:
+    """How far each step can look back, and 1 where it can, and where it cannot."""
+    inside = np.arange(size) >= steps
+    return steps * inside, inside * 1.0, ~inside * 1.0

@@ -1,11 +1,10 @@
 """A linear program as the arrays that a solver takes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from solver.inputs import Floats
 from solver.milp.expression import Columns, Factor
@@ -62,20 +61,25 @@ class Matrix:
     def fixed(self, columns: Columns | np.intp, values: Factor) -> "Matrix":
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[columns] = upper[columns] = values
-        return replace(self, lower=lower, upper=upper)
+        return Matrix(lower, upper, self.costs, self.rhs, self.blocks, self.shape)
 
     def fixed_within_bounds(self, columns: Columns, values: Floats) -> "Matrix":
         return self.fixed(columns, values.clip(self.lower[columns], self.upper[columns]))
 
-    def rows(self) -> tuple[list[int], NDArray[np.intc], Floats, list[bytes]]:
-        """Where each row starts, the columns and weights of all, and each row's sense."""
-        width, senses, places = len(self.costs), list[bytes](), []
+    def by_column(self) -> tuple[Columns, Columns, Floats]:
+        """Where each column starts, and the rows and weights of all."""
+        height, first, places = len(self.rhs), 0, []
         for block in self.blocks:
-            places.append(((len(senses) + block.rows) * width + block.columns).ravel())
-            senses += [block.sense] * block.size
-        # CBC takes neither a zero nor the same column twice in a row.
+            places.append((block.columns * height + first + block.rows).ravel())
+            first += block.size
+        # CBC takes neither a zero nor the same row twice in a column.
         distinct, which = np.unique(np.concatenate(places), return_inverse=True)
         weights = np.bincount(which, np.concatenate([b.weights.ravel() for b in self.blocks]))
-        rows, columns = np.divmod(distinct[weights != 0], width)
-        starts = rows.searchsorted(np.arange(len(senses) + 1)).tolist()
-        return starts, columns.astype(np.intc), weights[weights != 0].astype(float), senses
+        columns, rows = np.divmod(distinct[weights != 0], height)
+        starts = columns.searchsorted(np.arange(len(self.costs) + 1))
+        return starts, rows, weights[weights != 0].astype(float)
+
+    def least_rhs(self) -> Floats:
+        """The lower limit of each row."""
+        equal = np.repeat([b.sense == b"E" for b in self.blocks], [b.size for b in self.blocks])
+        return np.where(equal, self.rhs, -np.inf)

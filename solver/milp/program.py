@@ -86,11 +86,18 @@ class Program:
 
     def largest(self, expression: Expression) -> Floats:
         """The most that a sum of variables can be in each step, by their bounds alone."""
-        largest = np.zeros(self.steps) + expression.constant
+        return self.extremes(expression)[1]
+
+    def extremes(self, expression: Expression) -> tuple[Floats, Floats]:
+        """The least and the most."""
+        least: Factor = 0.0
+        most: Factor = 0.0
         for columns, weight in expression.terms:
             assert isinstance(weight, float)
-            largest += weight * self._bounds[columns[0] // self.steps][weight > 0]
-        return largest
+            bounds = self._bounds[columns.item(0) // self.steps]
+            least, most = least + weight * bounds[weight < 0], most + weight * bounds[weight > 0]
+        constant = np.zeros(self.steps) + expression.constant
+        return constant + least, constant + most
 
     def matrix(self) -> Matrix:
         lower, upper = np.empty((2, len(self._bounds), self.steps))

@@ -107,7 +107,7 @@ class Replay:
 
     def energy(self, power_kw: Floats) -> float:
         """The sum over the steps of a rate times each step's hours."""
-        return float(self.inputs.hours @ power_kw)
+        return float(self.inputs.hours.dot(power_kw))
 
     def go_short(self, short_kw: Floats, what: str, factor: float = 1.0) -> None:
         if (short_kwh := self.energy(short_kw)) > 0:
@@ -115,20 +115,26 @@ class Replay:
             self.flags += [f"{short_kwh:.4g} kWh of {what}"] * (short_kwh > 1e-6)
 
     def within(self, what: str, values: Floats, lower: Factor, upper: Factor) -> None:
-        slack = 1e-5 * (1 + np.abs(values))
-        self.always(
-            f"{what} within its limits", (values + slack >= lower) & (values - slack <= upper)
-        )
+        if not _all((values >= lower) & (values <= upper)):  # Most need no slack.
+            slack = 1e-5 * (1 + np.abs(values))
+            inside = (values + slack >= lower) & (values - slack <= upper)
+            self.always(f"{what} within its limits", inside)
 
     def same(self, what: str, values: Floats, expected: Factor) -> None:
-        self.always(what, np.abs(values - expected) <= 1e-5 * (1 + np.abs(expected)))
+        if not _all((off := np.abs(values - expected)) <= 1e-5):
+            self.always(what, off <= 1e-5 * (1 + np.abs(expected)))
 
     def never_both(self, what: str, first: Floats, second: Floats) -> None:
         self.always(f"{what} apart", np.minimum(first, second) <= 1e-5)
 
     def always(self, what: str, holds: np.ndarray) -> None:
-        if not holds.all():
+        if not _all(holds):
             raise RejectedPlanError(f"step {int(holds.argmin())} does not keep {what}")
+
+
+def _all(holds: np.ndarray) -> bool:
+    """A quarter of the time of `holds.all()`, on a horizon's length."""
+    return bool(np.count_nonzero(holds) == holds.size)
 
 
 class Named(Parameters):
@@ -154,7 +160,7 @@ class Named(Parameters):
 
     def key(self, name: str) -> str:
         """Of one of its columns or series."""
-        return qualified(self.name, name)
+        return qualified(self.name, name) if self.name else name
 
 
 class Sizable(NamedTuple):

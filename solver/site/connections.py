@@ -61,10 +61,10 @@ class Connection(Asset):
 
     def _meter(self, model: SiteModel, spare: Expression) -> tuple[Variable, Variable]:
         """Import and export. What the site's other assets can take or give bounds them."""
-        deficit, surplus = model.largest(spare * -1.0), model.largest(spare)
+        least, surplus = model.extremes(spare)
         import_kw, export_kw = self.limits_kw(model.inputs)
         bought = model.variable(
-            self.columns[0], upper=np.minimum(np.maximum(deficit, 0), import_kw)
+            self.columns[0], upper=np.minimum(np.maximum(-least, 0), import_kw)
         )
         sold = model.variable(self.columns[1], upper=np.minimum(np.maximum(surplus, 0), export_kw))
         model.never_both(bought, sold)
@@ -219,7 +219,7 @@ class _Tariff:
 
     def charge(self, model: SiteModel, bought: Expression, sold: Expression) -> None:
         hours, peers = model.inputs.hours, self.peers
-        model.pay((bought * self.buy_per_kwh - sold * self.sell_per_kwh) * hours)
+        model.pay(bought * (self.buy_per_kwh * hours) - sold * (self.sell_per_kwh * hours))
         if peers is None:
             return
         if peers.net_kw is not None:

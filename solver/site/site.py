@@ -100,7 +100,7 @@ class Site:
         """Whether prices can change what the site does."""
         return len(self.units) > len(self.connections) + bool(self.backup)
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
         """The keys of its schedule's columns."""
         return [unit.key(column) for unit in self.units for column in unit.columns]

@@ -11,11 +11,19 @@ from typing import BinaryIO
 
 from controller.runtime.workers.frames import BUFFER_BYTES
 
+_SETTINGS = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    # Otherwise glibc returns each large array to the system, and a policy spends a third of its
+    # time on faulting the same pages in again.
+    "MALLOC_MMAP_THRESHOLD_": str(1 << 25),
+    "MALLOC_TRIM_THRESHOLD_": str(1 << 26),
+}
+
 
 async def start_child(module: str, *arguments: str) -> asyncio.subprocess.Process:
     """Runs the module's `serve`. It is never a fork, which gRPC would not survive."""
-    settings = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    settings["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
+    settings = _SETTINGS | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     return await asyncio.create_subprocess_exec(
         *(sys.executable, "-P", "-c", f"from {module} import serve; serve()", *arguments),
         stdin=asyncio.subprocess.PIPE,

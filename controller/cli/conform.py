@@ -30,12 +30,11 @@ def conform(
 
     Example: sorc conform 127.0.0.1:50101
     """
-    import asyncio
-
     from controller.field.conformance.access import may_command
     from controller.field.conformance.endpoint import check_endpoint
     from controller.runtime.addresses import check_address
     from controller.runtime.security.transport import Tls, Transport
+    from controller.runtime.tasks import result_of
 
     address = option_value("ADDRESS", check_address, address)
     transport = Transport.of(tls)
@@ -49,5 +48,5 @@ def conform(
         lesser = Tls.load(beside) if beside.is_dir() else None
         if lesser is None:
             typer.echo("warning: roles are not checked; give --reader FOLDER", err=True)
-    checks = asyncio.run(check_endpoint(address, transport, may_move=may_move, reader=lesser))
+    checks = result_of(check_endpoint(address, transport, may_move=may_move, reader=lesser))
     report_checks("sorc conform", checks, junit, as_json)

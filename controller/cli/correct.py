@@ -32,7 +32,6 @@ def correct(
     Example: sorc correct examples/village.toml --site bakery --start 2026-06-01T13:00
     --import-kwh 4.2 --export-kwh 0
     """
-    import asyncio
     from math import isnan
 
     from controller.cli.output import print_result
@@ -43,6 +42,7 @@ def correct(
     from controller.runtime.addresses import check_addresses
     from controller.runtime.clock import iso
     from controller.runtime.security.transport import Transport
+    from controller.runtime.tasks import result_of
     from solver.inputs import Commodity
 
     if isnan(import_kwh + export_kwh):
@@ -65,7 +65,7 @@ def correct(
             return any(await client.submit_totals([total]))
 
     try:
-        changed = asyncio.run(send())
+        changed = result_of(send())
     except InputError as error:
         cause = str(error).replace("buy_per_kwh: is needed, as", "start:")
         raise InputError(cause.replace("totals[0].", "--")) from None

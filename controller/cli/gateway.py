@@ -58,8 +58,6 @@ def gateway(
 
     Example: sorc gateway examples/modbus.toml --commission
     """
-    import asyncio
-
     from controller.cli import gateway_output as output
     from controller.field.gateway.commissioning import point_list, read_points
     from controller.field.gateway.map.loading import load_map
@@ -67,7 +65,7 @@ def gateway(
     from controller.field.gateway.serving import run_gateway
     from controller.runtime.logs import start_logging
     from controller.runtime.security.transport import Transport
-    from controller.runtime.tasks import run_to_end, run_until_stopped
+    from controller.runtime.tasks import result_of, run_to_end, run_until_stopped
     from solver.parameters import parse_duration
 
     if discover:
@@ -80,7 +78,7 @@ def gateway(
         wait = option_value("--patience", parse_duration, patience)
         if not 1 <= wait.total_seconds() <= 90:
             raise InputError('--patience: must be from "1s" to "90s"')
-        found, meters = asyncio.run(read_points(plant_map, wait)), {}
+        found, meters = result_of(read_points(plant_map, wait)), {}
         if measure or may_move:
             meters = run_to_end(measure_meters(plant_map, wait, may_move=may_move))
         output.print_commissioning(found, meters, as_json=as_json)
@@ -94,20 +92,20 @@ def gateway(
 def _discover(
     address: str, unit_ids: list[int], rtu: bool, baud: int, path: Path | None, as_json: bool
 ) -> None:
-    import asyncio
     from datetime import timedelta
 
     from controller.cli.output import print_result, write_new
     from controller.field.gateway.map.tables import ModbusTable
     from controller.field.gateway.sunspec.discovery import USUAL_UNITS, discover
     from controller.runtime.addresses import check_address
+    from controller.runtime.tasks import result_of
 
     keys: dict[str, object] = {"serial": address, "baud": baud}
     if not (address.startswith("/") and address.isprintable()):
         keys = {"address": option_value("--discover", check_address, address)}
         keys |= {"framing": "rtu"} if rtu else {}
     table = ModbusTable.model_validate(keys | {"timeout": timedelta(seconds=2)})
-    found = asyncio.run(discover(table, unit_ids or USUAL_UNITS))
+    found = result_of(discover(table, unit_ids or USUAL_UNITS))
     text = found.text.rstrip()
     if path:
         write_new(path, found.text)

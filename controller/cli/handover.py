@@ -50,13 +50,13 @@ def reset_epoch(
 
 def _end_turn(address: str, tls: Path | None, request: object) -> tuple["Leadership", "Leadership"]:
     """Who led before, and who does afterwards."""
-    import asyncio
     from contextlib import aclosing
 
     from controller.cli.remote import send
     from controller.runtime.addresses import check_addresses
     from controller.runtime.rpc.servers import Servers, leadership_at
     from controller.runtime.security.transport import Transport
+    from controller.runtime.tasks import result_of
 
     address, transport = option_value("ADDRESS", check_addresses, address), Transport.of(tls)
 
@@ -71,7 +71,7 @@ def _end_turn(address: str, tls: Path | None, request: object) -> tuple["Leaders
                 ended = await send(channel, request)
             return before, await _next_leader(servers, ended.epoch)
 
-    return asyncio.run(ask())
+    return result_of(ask())
 
 
 async def _next_leader(servers: "Servers", above: int) -> "Leadership":

@@ -34,13 +34,12 @@ def plan(
 
     Example: sorc plan examples/village.toml --market off --json
     """
-    import asyncio
-
     from controller.analysis.community_plan import CommunityPlan, plan_community
     from controller.analysis.report.writing import check_writable, write_report
     from controller.cli.output import print_json, progress
     from controller.cli.plan_output import plan_document, print_plan
     from controller.inputs.scenario import load_scenario
+    from controller.runtime.tasks import result_of
     from controller.runtime.workers import Workers
     from solver.milp.effort import Effort
     from solver.parameters import parse_duration
@@ -56,7 +55,7 @@ def plan(
             ) as workers:
                 return await plan_community(community, horizon, effort, workers, advance)
 
-    result = asyncio.run(solve())
+    result = result_of(solve())
     if as_json:
         print_json(plan_document(result, community))
     else:

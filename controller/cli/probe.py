@@ -16,16 +16,15 @@ def probe(
 
     Example: sorc probe 127.0.0.1:50101
     """
-    import asyncio
-
     from controller.cli.output import print_json
     from controller.cli.probe_output import print_probe, probe_document
     from controller.field.endpoint.probing import probe_endpoint
     from controller.runtime.addresses import check_address
     from controller.runtime.security.transport import Transport
+    from controller.runtime.tasks import result_of
 
     address = option_value("ADDRESS", check_address, address)
-    found = asyncio.run(probe_endpoint(address, Transport.of(tls)))
+    found = result_of(probe_endpoint(address, Transport.of(tls)))
     if as_json:
         print_json(probe_document(found))
     else:

@@ -1,6 +1,5 @@
 """One call from the command line to a running service."""
 
-import asyncio
 from contextlib import aclosing
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from controller.cli.app import option_value
 from controller.runtime.addresses import check_addresses
 from controller.runtime.rpc.servers import TAKEOVER_WITHIN_S, Servers
 from controller.runtime.security.transport import Transport
+from controller.runtime.tasks import result_of
 
 _ANSWER_WITHIN_S = 30.0
 
@@ -30,7 +30,7 @@ def call(
         ):
             return await send(channel, request)
 
-    return asyncio.run(ask())
+    return result_of(ask())
 
 
 async def send(channel: grpc.aio.Channel, request: Any) -> Any:

@@ -31,13 +31,12 @@ def risk(
 
     Example: sorc risk examples/village.toml --budget 0.05 --draws 200
     """
-    import asyncio
-
     from controller.analysis.monte_carlo import PLANS, Errors, monte_carlo
     from controller.analysis.risk import Assessor
     from controller.cli.output import print_json, progress
     from controller.cli.risk_output import print_risk, risk_document
     from controller.inputs.scenario import load_scenario
+    from controller.runtime.tasks import result_of
     from controller.runtime.workers import Workers
     from solver.milp.effort import Effort
     from solver.parameters import parse_duration
@@ -70,7 +69,7 @@ def risk(
                     community, horizon, feared, budget, errors, draws, seed, workers, advance
                 )
 
-    found, outcomes = asyncio.run(assess())
+    found, outcomes = result_of(assess())
     if as_json:
         print_json(risk_document(found, outcomes, community.currency))
     else:

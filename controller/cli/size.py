@@ -28,13 +28,12 @@ def size(
 
     Example: sorc size examples/heat-network.toml
     """
-    import asyncio
-
     from controller.analysis.sizing import size_community
     from controller.cli.output import print_json, progress
     from controller.cli.size_output import print_sizing, sizing_document
     from controller.inputs.scenario import load_scenario
     from controller.inputs.scenario.period import period_of
+    from controller.runtime.tasks import result_of
     from controller.runtime.workers import Workers
     from solver.milp.effort import Effort
     from solver.parameters import parse_duration
@@ -52,7 +51,7 @@ def size(
                     community, period, typical_days, effort, workers, advance
                 )
 
-    result = asyncio.run(choose())
+    result = result_of(choose())
     if as_json:
         print_json(sizing_document(result, community.currency))
     else:

@@ -36,6 +36,17 @@ def stop_signal() -> asyncio.Event:
     return stop
 
 
+def result_of(work: Coroutine[None, None, Result]) -> Result:
+    """As `asyncio.run`, which at its end formats its task, and so each array in a result."""
+    results: list[Result] = []
+
+    async def main() -> None:
+        results.append(await work)
+
+    asyncio.run(main())
+    return results[0]
+
+
 def run_to_end(work: Coroutine[None, None, Result]) -> Result:
     """Ctrl-C, SIGTERM or a lost terminal cancels it, once, so that it can leave a plant safe."""
 
@@ -49,7 +60,7 @@ def run_to_end(work: Coroutine[None, None, Result]) -> Result:
         return await work
 
     try:
-        return asyncio.run(main())
+        return result_of(main())
     except asyncio.CancelledError:
         raise ServiceError("it was stopped before the end") from None
 

@@ -41,7 +41,6 @@ def backtest(
 
     Example: sorc-sim backtest examples/village.toml --days 7 --report report
     """
-    import asyncio
     import logging
 
     from controller.analysis.report.writing import check_writable, write_report
@@ -49,6 +48,7 @@ def backtest(
     from controller.inputs.scenario import load_scenario
     from controller.inputs.scenario.period import during, period_of
     from controller.runtime.logs import start_logging
+    from controller.runtime.tasks import result_of
     from controller.runtime.workers import Workers
     from simulators.backtest.comparison import closed_loops, compare
     from simulators.backtest.plants import true_plant, with_plant
@@ -71,7 +71,7 @@ def backtest(
             ) as workers:
                 return await compare(community, period, workers, advance, believed)
 
-    result = asyncio.run(run())
+    result = result_of(run())
     if as_json:
         print_json(backtest_document(result))
     else:

@@ -30,7 +30,6 @@ def drill(
 
     Example: sorc-sim drill --junit drills.xml
     """
-    import asyncio
     import logging
 
     from controller.cli.output import progress
@@ -38,6 +37,7 @@ def drill(
     from controller.inputs.scenario import load_scenario
     from controller.runtime.errors import suggestion
     from controller.runtime.logs import start_logging
+    from controller.runtime.tasks import result_of
     from simulators.drill.drills import DRILLS
     from simulators.drill.running import run_drills
     from simulators.drill.stage import built_in_scenario, staged
@@ -56,5 +56,5 @@ def drill(
         raise InputError(f"--only: there is no drill {name!r} here; {suggestion(name, possible)}")
     drills = [each for name, each in possible.items() if not only or name in only]
     with progress("Drilling", len(drills)) as advance:
-        checks = asyncio.run(run_drills(community, member, drills, length, advance))
+        checks = result_of(run_drills(community, member, drills, length, advance))
     report_checks("sorc-sim drill", checks, junit, as_json)

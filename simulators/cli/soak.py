@@ -20,13 +20,12 @@ def soak(
 
     Example: sorc-sim soak --faults 10000 --seed 1
     """
-    import asyncio
-
     from controller.cli.output import print_json, print_table, progress
+    from controller.runtime.tasks import result_of
     from simulators.soak.running import episodes_of, run_soak
 
     with progress("Soaking", len(episodes_of(faults, seed))) as advance:
-        violations = asyncio.run(run_soak(faults, seed, advance))
+        violations = result_of(run_soak(faults, seed, advance))
     if as_json:
         found = [vars(each) | {"replay": each.replay} for each in violations]
         print_json({"passed": not violations, "faults": faults, "seed": seed, "violations": found})

@@ -42,12 +42,12 @@ def study(
 
     Example: sorc-sim study places --weather bologna.epw --weather lulea.epw --report report
     """
-    import asyncio
     from functools import partial
 
     from controller.analysis.report.writing import check_writable
     from controller.cli.output import progress
     from controller.runtime.addresses import check_address
+    from controller.runtime.tasks import result_of
     from controller.runtime.values import parse_zone
     from controller.runtime.workers import Workers
     from simulators.cli.study_output import print_findings, print_studies, write_findings
@@ -73,7 +73,7 @@ def study(
         async with Workers(ray_address=ray_address) as workers:
             return await chosen.run(data, Bench(workers, partial(progress, chosen.title)))
 
-    findings = asyncio.run(run())
+    findings = result_of(run())
     if report:
         write_findings(report, chosen, data.origins, findings)
     print_findings(chosen, data.origins, findings, report, as_json=as_json)

@@ -49,7 +49,9 @@ class Surroundings:
 
     def __post_init__(self) -> None:
         self._first = 0
-        self._ticks: list[Ambient] = []
+        self._rows = np.empty((0, 0))
+        self._own: list[str] = []
+        self._latest: tuple[int, Ambient] | None = None
 
     @classmethod
     def live(cls, member: Member, clock: Clock, replay_from: datetime | None) -> "Surroundings":
@@ -59,9 +61,13 @@ class Surroundings:
     def at(self, time_s: float) -> Ambient:
         """The means over the tick that holds the time. Raises `InputError` outside the data."""
         tick = int((min(time_s, self.last_s) + self.shift_s + 1e-6) // self.tick_s)
-        if not 0 <= tick - self._first < len(self._ticks):
-            self._read_ahead(tick)
-        return self._ticks[tick - self._first]
+        if self._latest is None or self._latest[0] != tick:
+            if not 0 <= tick - self._first < len(self._rows):
+                self._read_ahead(tick)
+            demand, sun, air, heat, *own = self._rows[tick - self._first].tolist()
+            ambient = Ambient(demand, sun, air, heat, dict(zip(self._own, own, strict=True)))
+            self._latest = tick, ambient
+        return self._latest[1]
 
     def _read_ahead(self, tick: int) -> None:
         edges_s = (tick + np.arange(257)) * self.tick_s
@@ -75,8 +81,4 @@ class Surroundings:
         if not known[0]:
             for source in sources:
                 source.over(edges_s[:2])
-        self._first = tick
-        self._ticks = [
-            Ambient._make((*row[: len(shared)], dict(zip(own, row[len(shared) :], strict=True))))
-            for row in rows[: known.argmin() or len(rows)].tolist()
-        ]
+        self._first, self._own, self._rows = tick, own, rows[: known.argmin() or len(rows)]

@@ -9,6 +9,7 @@ from pathlib import Path
 from random import Random
 from tempfile import TemporaryDirectory
 
+from controller.runtime.tasks import result_of
 from controller.runtime.workers import WorkerError, Workers
 from simulators.soak.episode import Episode, Violation
 
@@ -52,4 +53,4 @@ async def run_soak(faults: int, seed: int, on_episode: Callable[[], None]) -> li
 
 def _play_in_worker(seed: int, faults: int) -> list[Violation]:
     logging.disable()
-    return asyncio.run(play_episode(seed, faults))
+    return result_of(play_episode(seed, faults))

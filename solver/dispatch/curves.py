@@ -79,26 +79,25 @@ def work_backwards(
     overlap = prices[:, :, 1:-1].sum(axis=2, keepdims=True)
 
     # Below the floor a kWh is worth anything, and above the ceiling nothing.
-    padded = np.empty((trajectories, 3 * CELLS + 1), dtype=np.float32)
+    padded = np.empty((trajectories + 1, 3 * CELLS + 1), dtype=np.float32)
     padded[:, :CELLS], padded[:, 2 * CELLS :] = np.inf, -np.inf
-    values = padded[:, CELLS : 2 * CELLS]
+    values = padded[:, CELLS : 2 * CELLS]  # Each trajectory's, and then their mean.
     shifted = sliding_window_view(padded, CELLS + 1, axis=1)
     values[:] = end_value
     per_kwh = np.full((steps, CELLS), end_value, np.float32)
     trajectory = np.arange(trajectories)[:, None]
-    pull = 1 - (1 - _FORGETTING_PER_H) ** hours
-    evenly = np.full(trajectories, 1 / trajectories, np.float32)
+    step_h = hours.tolist()
     for step in range(steps - 1, 0, -1):
         reached = shifted[trajectory, shift[step]]
         np.minimum(np.maximum(reached, least[step], out=reached), most[step], out=reached)
         sums = shares[step] @ reached
         before = sums[:, 0, :-1] + sums[:, 1, 1:] - overlap[step]
         if taper:
-            before = _tapered(before, values, merit_order, band_kwh, taper, step)
+            before = _tapered(before, values[:-1], merit_order, band_kwh, taper, step)
         if retention is not None and retention[step] < 1:
             before = before @ _leaking(float(retention[step]))
-        mean = per_kwh[step - 1] = evenly @ before
-        values[:] = before + float(pull[step]) * (mean - before)
+        np.matmul(_pulling(step_h[step], trajectories), before, out=values)
+        per_kwh[step - 1] = values[-1]
     return ValueCurves(np.linspace(floor, ceiling, CELLS + 1), per_kwh)
 
 
@@ -120,6 +119,14 @@ def _tapered(
     segment = (merit_order.stored_kwh[step][:, :, None] <= most_kwh).sum(axis=1)
     price = np.take_along_axis(merit_order.per_kwh[step], segment, axis=1)
     return np.where((worth > price) & (cell < CELLS), worth + share * (price - worth), before)
+
+
+@lru_cache(maxsize=16)
+def _pulling(hours: float, trajectories: int) -> Floats:
+    """Pulls each trajectory's values towards the mean of all, and adds that mean as a last row."""
+    pull = np.append(np.full(trajectories, 1 - (1 - _FORGETTING_PER_H) ** hours), 1.0)[:, None]
+    own = np.eye(trajectories + 1, trajectories)
+    return np.asarray((1 - pull) * own + pull / trajectories, dtype=np.float32)
 
 
 @lru_cache(maxsize=64)

@@ -23,7 +23,7 @@ from solver.milp.matrix import Matrix
 
 _LARGEST_COST = 1e6
 _TIE_BREAK = 1e-3
-_COLUMNS_KEPT = 30_000
+_COLUMNS_KEPT, _MODELS_KEPT = 30_000, 24
 _OPTIMAL, _INFEASIBLE = 0, 2
 
 ffi.cdef(
@@ -185,7 +185,7 @@ def solve_relaxed(matrix: Matrix) -> Solution:
 def _newly_loaded(matrix: Matrix, costs: Floats) -> Loaded:
     """In the model that was used longest ago, if there is no room for another."""
     excess, spare = sum(columns for _, columns in _kept.values()) + len(costs) - _COLUMNS_KEPT, None
-    while _kept and excess > 0:
+    while _kept and (excess > 0 or len(_kept) >= _MODELS_KEPT):
         _, (spare, columns) = _kept.popitem(last=False)
         excess -= columns
     if spare is None:

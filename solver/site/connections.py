@@ -63,9 +63,7 @@ class Connection(Asset):
         """Import and export. What the site's other assets can take or give bounds them."""
         least, surplus = model.extremes(spare)
         import_kw, export_kw = self.limits_kw(model.inputs)
-        bought = model.variable(
-            self.columns[0], upper=np.minimum(np.maximum(-least, 0), import_kw)
-        )
+        bought = model.variable(self.columns[0], upper=np.minimum(np.maximum(-least, 0), import_kw))
         sold = model.variable(self.columns[1], upper=np.minimum(np.maximum(surplus, 0), export_kw))
         model.never_both(bought, sold)
         return bought, sold

@@ -95,11 +95,13 @@ class Timeline(Series):
         return values, gaps, np.concatenate(([0.0], np.cumsum(areas)))
 
     def means(self, edges_s: Floats) -> Floats:
-        values, gaps, integral = self._padded
         first = self.edges_s.searchsorted(edges_s[:-1], side="right")
         last = self.edges_s.searchsorted(edges_s[1:], side="left")
-        if (first >= last).all():
-            return values[first]
+        if len(self.values) and (first >= last).all():  # The usual case, which keeps no tables.
+            means = self.values.take(first - 1, mode="clip").astype(float, copy=False)
+            means[(first == 0) | (first == len(self.edges_s))] = np.nan
+            return means
+        values, gaps, integral = self._padded
         means = np.diff(np.interp(edges_s, self.edges_s, integral)) / np.diff(edges_s)
         means[gaps[last + 1] > gaps[first]] = np.nan
         return np.where(first >= last, values[first], means)

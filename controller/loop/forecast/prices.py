@@ -1,7 +1,9 @@
 """One price over time: what was published, and an estimate beyond that."""
 
+from dataclasses import dataclass
 from datetime import datetime
 from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,7 +62,23 @@ class Prices:
         return _first_known(edges_s, self.pushed, self.published, self._earlier)
 
     def over(self, horizon: Horizon) -> tuple[Floats, NDArray[np.intp]]:
-        """A price for each step, and its `Basis`."""
+        """A price for each step, and its `Basis`. Sites with the same prices share the arrays."""
+        return _over(_Layers(self.pushed, self.published, self._earlier, self.version), horizon)
+
+
+@dataclass(frozen=True)
+class _Layers:
+    """All that is known of a price at one time."""
+
+    pushed: Timeline | None
+    published: Series
+    earlier: Timeline | None
+    version: int
+
+    def known(self, edges_s: Floats) -> Floats:
+        return _first_known(edges_s, self.pushed, self.published, self.earlier)
+
+    def over(self, horizon: Horizon) -> tuple[Floats, NDArray[np.intp]]:
         prices, bases = self.known(horizon.edges_s), np.full(horizon.steps, Basis.PUBLISHED)
         if self.pushed:
             bases[~np.isnan(self.pushed.means(horizon.edges_s))] = Basis.PUSHED
@@ -94,6 +112,9 @@ class Prices:
             raise NoPricesError("no price is known for the last week; push or publish prices")
         daily = (np.nansum(week, 0) + _PRIOR_DAYS * anything.mean()) / (seen.sum(0) + _PRIOR_DAYS)
         return np.resize(daily, horizon.steps) + fees_ahead
+
+
+_over = lru_cache(maxsize=16)(_Layers.over)
 
 
 def _first_known(edges_s: Floats, *layers: Series | None) -> Floats:

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import repeat
+from math import inf
 from typing import Any
 
 import mip
@@ -124,8 +125,14 @@ class Loaded:
         """After `solve_relaxed`: what one more of each right-hand side adds to the objective."""
         return _copied(cbclib.Cbc_getRowPrice(self._cbc), len(self._rhs))
 
-    def solve(self, seconds: float, relative_gap: float) -> Solution:
+    def solve(self, seconds: float, relative_gap: float, known: float = inf) -> Solution:
+        """`known` is the objective of a solution that is at hand."""
         model = self._model
+        if known < inf:
+            # CBC would spend five sixths of its time on finding one, and on rounds of cuts.
+            cbclib.Cbc_setCutoff(self._cbc, known + 1e-5 * (1 + abs(known)))
+            cbclib.Cbc_setParameter(self._cbc, b"heur", b"off")
+            cbclib.Cbc_setParameter(self._cbc, b"passCuts", b"5")
         model.max_mip_gap, model.max_mip_gap_abs = relative_gap, 1e-7
         status = model.optimize(max_seconds=seconds)
         if status == mip.OptimizationStatus.INFEASIBLE:

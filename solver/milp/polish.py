@@ -22,7 +22,7 @@ _MOST_PATTERNS = 200
 """A count and not a time, so that the result does not depend on the machine."""
 
 
-def polished(starts: Iterable[Solution], matrix: Matrix, rules: Rules) -> Solution | None:
+def polished(starts: Iterable[Solution], matrix: Matrix, rules: Rules) -> Solution:
     """The best solution that moves which each lower the cost lead to."""
     tried: set[bytes] = set()
 
@@ -42,7 +42,7 @@ def polished(starts: Iterable[Solution], matrix: Matrix, rules: Rules) -> Soluti
         while better := improved(solution):
             solution = better
         ends.append(solution)
-    return min(ends, key=lambda each: round(each.objective, 9), default=None)
+    return min(ends, key=lambda each: round(each.objective, 9))
 
 
 def _neighbours(pattern: Pattern) -> Iterator[Pattern]:

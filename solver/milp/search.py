@@ -6,6 +6,7 @@ search of our own often ends in a proof, and always gives CBC's long one somethi
 """
 
 from dataclasses import replace
+from math import inf
 from time import perf_counter
 
 import numpy as np
@@ -36,23 +37,27 @@ def solve(program: Program, effort: Effort) -> Solution:
         raise InfeasibleError("no schedule keeps to every limit")
     bound = open_nodes[0].solution.objective
     found = dive(open_nodes, rules, min(_DIVE_NODES_A_STEP * program.steps, _MOST_DIVE_NODES))
-    starts = (_from_guess(program, matrix, rules, effort), found)
-    found = polished(filter(None, starts), matrix, rules)
-    if found and (
-        effort.exact_steps or found.objective - bound <= effort.relative_gap * abs(bound) + 1e-9
-    ):
-        return replace(found, bound=bound)
-    try:
-        searched = _by_cbc(root, rules, effort, deadline)
-    except NoSolutionError:
-        if found is None:
-            raise
-        return replace(found, bound=bound)
-    best = found if found and found.objective < searched.objective - 1e-9 else searched
-    # A bound above a known solution would be CBC's mistake.
-    return replace(
-        best, bound=max(bound, searched.bound) if searched.bound <= best.objective + 1e-6 else bound
-    )
+    starts = list(filter(None, (_from_guess(program, matrix, rules, effort), found)))
+    known = min((each.objective for each in starts), default=inf)
+    if not (starts and (effort.exact_steps or _is_within_gap(known, bound, effort))):
+        try:
+            searched = _by_cbc(root, rules, effort, deadline, known)
+        except NoSolutionError:
+            if not starts:
+                raise
+        else:
+            # A bound above a known solution would be CBC's mistake.
+            if searched.bound <= min(known, searched.objective) + 1e-6:
+                bound = max(bound, searched.bound)
+            if searched.objective <= known + 1e-9:
+                if _is_within_gap(searched.objective, bound, effort):
+                    return replace(searched, bound=bound)
+                starts = [searched]
+    return replace(polished(starts, matrix, rules), bound=bound)
+
+
+def _is_within_gap(objective: float, bound: float, effort: Effort) -> bool:
+    return objective - bound <= effort.relative_gap * max(abs(bound), abs(objective)) + 1e-7
 
 
 def _from_guess(program: Program, matrix: Matrix, rules: Rules, effort: Effort) -> Solution | None:
@@ -64,11 +69,11 @@ def _from_guess(program: Program, matrix: Matrix, rules: Rules, effort: Effort) 
     return completed(matrix, rules)
 
 
-def _by_cbc(root: Node, rules: Rules, effort: Effort, deadline: float) -> Solution:
+def _by_cbc(root: Node, rules: Rules, effort: Effort, deadline: float, known: float) -> Solution:
     enforced, bound = rules.broken(root.solution.values), root.solution.bound
     while True:
         seconds = max(deadline - perf_counter(), _LEAST_SECONDS)
-        found = rules.enforced(root.matrix, enforced).solve(seconds, effort.relative_gap)
+        found = rules.enforced(root.matrix, enforced).solve(seconds, effort.relative_gap, known)
         bound = max(bound, found.bound)
         newly = np.setdiff1d(rules.broken(found.values), enforced)
         if not len(newly) or perf_counter() >= deadline:

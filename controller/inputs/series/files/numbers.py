@@ -19,6 +19,7 @@ _NUMBER = re.compile(
 )
 _SPACING = re.compile(r"[ '\u2019]")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_CLEAR_LEAD = 20
 _SPELLING = {
     ".": re.compile(r"[-+]?(?:\d*|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?(?:[eE][-+]?\d+)?"),
     ",": re.compile(r"[-+]?(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?(?:[eE][-+]?\d+)?"),
@@ -51,6 +52,8 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
             digits = _SPACING.sub("", match[2])
             for mark, spelling in _SPELLING.items():
                 votes[mark] += bool(spelling.fullmatch(digits) and not _EITHER.fullmatch(digits))
+            if abs(votes["."] - votes[","]) >= _CLEAR_LEAD:
+                break
     return None if votes["."] == votes[","] else max(votes, key=votes.__getitem__)
 
 

@@ -15,6 +15,7 @@ from controller.inputs.scenario import load_scenario
 from controller.loop.controller import Controller
 from controller.loop.identity import Identity
 from controller.market.exchange import Exchange
+from controller.runtime.garbage import collect_less_often
 from controller.runtime.workers import Workers
 from simulators.runs.community import SimulatedCommunity
 from simulators.runs.foresight import as_published, recall_the_past
@@ -31,6 +32,7 @@ def many_sites() -> Iterator[str]:
 
 
 def tick(sites: int, mode: str) -> str:
+    collect_less_often()  # As `sorc` does.
     return asyncio.run(_tick(sites, mode))
 
 

@@ -117,7 +117,7 @@ async def plan_community(
         return Bidder(member.site, inputs, {0: plan}, effort, within, workers, planner)
 
     inputs = inputs or [member.inputs(horizon) for member in scenario.members]
-    bidders = await asyncio.gather(*map(alone, scenario.members, inputs))
+    bidders = await workers.keep_busy(map(alone, scenario.members, inputs))
     agreement = await _agree(scenario, horizon, {b.site.name: b for b in bidders}, workers)
     plans = agreed = [bidder.plans[agreement.rounds.get(bidder.site.name, 0)] for bidder in bidders]
     if scenario.market.mode == "residual":

@@ -10,6 +10,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from controller.runtime.errors import InputError, ServiceError
+from controller.runtime.garbage import collect_less_often
 from controller.runtime.logs import printable, showing_warnings
 
 Value = TypeVar("Value")
@@ -69,6 +70,7 @@ def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**options: object) -> None:
+        collect_less_often()
         try:
             with showing_warnings():
                 command(**options)

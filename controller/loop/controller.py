@@ -53,7 +53,7 @@ class Controller:
         site_forecasts = {name: site.forecasts for name, site in self.sites.items()}
         self.billing = Billing(market, self.journal, site_forecasts)
         self.metrics = Metrics()
-        self.after_dispatch: list[Callable[[datetime], None]] = []
+        self.after_dispatch: list[Callable[[datetime, Sequence[SiteLoop]], None]] = []
         self._identity, self._workers = identity, workers
         self.shadow = shadow
         self.alarms = Alarms()
@@ -68,22 +68,23 @@ class Controller:
             snapshots = ((site, site.snapshot(now)) for site in self.sites.values())
             due = [(site, seen) for site, seen in snapshots if site.planner.due(horizon, seen)]
             with self.metrics.plan_seconds.time() if due else nullcontext():
-                await asyncio.gather(*(self._plan(*each, horizon) for each in due))
+                await self._workers.keep_busy(self._plan(*each, horizon) for each in due)
                 await self._trade(horizon)
             self._planned_at = now if due else self._planned_at
 
-    async def dispatch(self, now: datetime) -> None:
-        """Answer the latest readings with setpoints. Never waits for a solve."""
+    async def dispatch(self, now: datetime, names: Sequence[str] = ()) -> None:
+        """Answer the latest readings of these sites, or of all. Never waits for a solve."""
+        sites = [self.sites[name] for name in names or self.sites]
         with self.metrics.dispatch_seconds.time():
             self._allow_for_jumps()
             horizon = self.scenario.horizon(now)
-            commands = [c for site in self.sites.values() for c in self._decide(site, horizon)]
+            commands = [c for site in sites for c in self._decide(site, horizon)]
             await self._commit(now)  # A command is on record before it is sent.
             await asyncio.gather(*map(self._send, commands))
         await self._commit(now)
         self._dispatched_at = now
         for observer in self.after_dispatch:
-            observer(now)
+            observer(now, sites)
 
     def before_stopping(self) -> None:
         """The next run could not know of a jump of the clock since the last tick."""

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, aclosing, asynccontextmanager
+from datetime import timedelta
 
 from controller.devices.device import Device
 from controller.field.endpoint.client import EndpointClient
@@ -13,6 +14,7 @@ from controller.runtime.clock import Clock
 from controller.runtime.errors import InputError, ServiceError
 from controller.runtime.security.transport import Transport
 from controller.runtime.tasks import in_background
+from controller.service.turns import turns_of
 
 _LONGEST_CALL_S = 10.0
 _LONGEST_RETRY_S = 2.0
@@ -27,6 +29,7 @@ async def linked(controller: Controller, clock: Clock, transport: Transport) -> 
     timeout_s = min(0.6 * every_s, _LONGEST_CALL_S)
     async with AsyncExitStack() as stack:
         streams = []
+        phases = {name: turn.phase for turn in turns_of(controller.scenario) for name in turn.sites}
         for member in controller.scenario.members:
             if member.endpoint:
                 client = EndpointClient(member.endpoint, timeout_s, transport)
@@ -35,21 +38,27 @@ async def linked(controller: Controller, clock: Clock, transport: Transport) -> 
                 site.commander.link = link = SiteLink(site.name, client, timeout_s, site.devices)
                 streams.append(link.keep_watching())
                 streams += [
-                    _follow(controller, site, link, device, clock) for device in site.devices
+                    _follow(controller, site, link, device, phases[site.name], clock)
+                    for device in site.devices
                 ]
         await stack.enter_async_context(in_background(*streams))
         yield
 
 
 async def _follow(
-    controller: Controller, site: SiteLoop, link: SiteLink, device: Device, clock: Clock
+    controller: Controller,
+    site: SiteLoop,
+    link: SiteLink,
+    device: Device,
+    phase: timedelta,
+    clock: Clock,
 ) -> None:
     interval = controller.scenario.controller.dispatch_every
     while True:
         retry_s = min(interval.total_seconds(), _LONGEST_RETRY_S)
         try:
             if await _identify(site, link, device):
-                async with aclosing(link.readings(device, interval)) as readings:
+                async with aclosing(link.readings(device, interval, phase)) as readings:
                     async for reading, control in readings:
                         controller.take(site.name, reading, control, clock.now())
             else:

@@ -4,12 +4,14 @@ import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from apscheduler.triggers.base import BaseTrigger
 
 from controller.loop.controller import Controller
 from controller.runtime.tasks import in_background
+from controller.service.turns import turns_of
 
 _LONGEST_SETTLING = timedelta(seconds=1)
 
@@ -49,10 +51,12 @@ async def scheduled(controller: Controller) -> AsyncIterator[None]:
         finally:
             running.discard(task)
 
-    for tick in (controller.dispatch, controller.plan):
-        scheduler.add_job(
-            run, _Every(period, settling), [tick], name=tick.__name__, misfire_grace_time=None
-        )
+    def add(name: str, tick: Callable[[datetime], Awaitable[None]], after: timedelta) -> None:
+        scheduler.add_job(run, _Every(period, after), [tick], name=name, misfire_grace_time=None)
+
+    for turn in turns_of(controller.scenario):
+        add("dispatch", partial(controller.dispatch, names=turn.sites), turn.phase + settling)
+    add("plan", controller.plan, settling)
     scheduler.start()
     try:
         async with in_background(_follow_clock(scheduler, period)):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Member, Scenario
 from controller.inputs.series.series import Series, Timeline
 from controller.runtime.workers import Workers
-from simulators.backtest.closed_loop import run_closed_loop
+from simulators.backtest.closed_loop import ClosedLoop, run_closed_loop, run_without_plans
 from simulators.backtest.hindsight import with_hindsight
 from simulators.runs.lateness import Burst
 from simulators.runs.over_grpc import on_a_fast_clock
@@ -22,6 +23,7 @@ from solver.site.asset import KINDS, Store
 from solver.site.connections import SubdividedGrid
 
 _SHORTEST_TICK = timedelta(minutes=5)
+_ANY_TIME = timedelta(days=7)
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ async def compare(
     on_step: Callable[[], None],
     believed: Scenario | None = None,
 ) -> Comparison:
-    """`on_step` is called for each step of each of `closed_loops`.
+    """`on_step` is called `steps_shown` times. The policies that make no plans run in workers.
 
     `believed` is what the controller is given in place of `scenario`, which is then the truth.
     """
@@ -68,11 +70,16 @@ async def compare(
     if any(member.site.all(Battery) for member in scenario.members):
         bare = metered.with_sites(lambda site: Site(site.name, site.units, battery=None))
         without = await with_hindsight(bare, ticks, workers)
-    runs, failed_plans = {"no_battery": without}, 0
-    for policy, options in loops.items():
-        loop = await run_closed_loop(scenario, period, workers, on_step, burst=burst, **options)
-        runs[policy], failed_plans = loop.flows, loop.failed_plans
-    runs["hindsight"] = hindsight
+
+    async def closed(options: Mapping[str, Any]) -> ClosedLoop:
+        if _plans(options):
+            return await run_closed_loop(scenario, period, workers, on_step, burst=burst, **options)
+        apart = partial(run_without_plans, scenario, period, burst, options.get("orc_kw"))
+        return await workers.run(_ANY_TIME, apart)
+
+    done = dict(zip(loops, await workers.keep_busy(map(closed, loops.values())), strict=True))
+    flows = {policy: loop.flows for policy, loop in done.items()}
+    runs = {"no_battery": without, **flows, "hindsight": hindsight}
     by_site = {
         policy: {
             member.name: net_cost(member, flows, run.horizon)
@@ -86,7 +93,7 @@ async def compare(
         for policy, run in runs.items()
     }
     by_site = {"grid_only": grid_only, **by_site}
-    return Comparison(by_site, runs["controller"], failed_plans, missed_kwh)
+    return Comparison(by_site, runs["controller"], done["controller"].failed_plans, missed_kwh)
 
 
 def closed_loops(scenario: Scenario) -> dict[str, dict[str, Any]]:
@@ -105,6 +112,15 @@ def closed_loops(scenario: Scenario) -> dict[str, dict[str, Any]]:
             "believed": scenario.with_sites(_without_part_load).with_controller(learn=False)
         }
     return loops | {"controller": {}}
+
+
+def steps_shown(scenario: Scenario, period: Horizon) -> int:
+    """How often `compare` says that it has made progress."""
+    return sum(map(_plans, closed_loops(scenario).values())) * period.steps
+
+
+def _plans(options: Mapping[str, Any]) -> bool:
+    return bool(options.get("planning", True))
 
 
 def _without_part_load(site: Site) -> Site:

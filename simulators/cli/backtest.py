@@ -50,7 +50,7 @@ def backtest(
     from controller.runtime.logs import start_logging
     from controller.runtime.tasks import result_of
     from controller.runtime.workers import Workers
-    from simulators.backtest.comparison import closed_loops, compare
+    from simulators.backtest.comparison import compare, steps_shown
     from simulators.backtest.plants import true_plant, with_plant
     from simulators.cli.backtest_output import backtest_blocks, backtest_document, print_backtest
 
@@ -65,7 +65,7 @@ def backtest(
     believed = during(given, period) if truth else None
 
     async def run() -> "Comparison":
-        with progress("Backtesting", len(closed_loops(community)) * period.steps) as advance:
+        with progress("Backtesting", steps_shown(community, period)) as advance:
             async with Workers(
                 community.controller.workers, community.controller.ray_address
             ) as workers:

@@ -13,7 +13,7 @@ from controller.inputs.scenario import Member
 from controller.inputs.scenario.member import Source
 from controller.inputs.series.series import Constant
 from controller.runtime.clock import Clock
-from solver.inputs import USUAL_AIR_C
+from solver.inputs import USUAL_AIR_C, Floats
 
 INSTANT_H = 1e-6
 
@@ -49,7 +49,7 @@ class Surroundings:
 
     def __post_init__(self) -> None:
         self._first = 0
-        self._rows = np.empty((0, 0))
+        self._rows: Floats = np.empty((0, 0))
         self._own: list[str] = []
         self._latest: tuple[int, Ambient] | None = None
 

@@ -26,7 +26,7 @@ async def test_a_clock_jump_neither_stalls_nor_floods_the_loop(tmp_path, jump):
     async with run_plant(loaded, None, LOOPBACK_ONLY), run_controller(loaded) as running:
         site, ticks = running.controller.sites["a"], []
         await eventually(lambda: site.status.mode == Mode.PLAN)
-        running.controller.after_dispatch.append(ticks.append)
+        running.controller.after_dispatch.append(lambda now, _: ticks.append(now))
         with (
             time_machine.travel(jumped := datetime.now(UTC) + jump),
             # gRPC's C core does not travel, so its deadlines must stay on the real clock.

@@ -67,9 +67,10 @@ class EndpointClient:
         return Description(response.site, rating, list(getattr(response, "units", ())))
 
     async def readings(
-        self, device: Device, interval: timedelta
+        self, device: Device, interval: timedelta, phase: timedelta = timedelta()
     ) -> AsyncGenerator[tuple[Reading, Control | None]]:
-        call = self._call(device, "StreamReadings", None, interval=duration(interval))
+        times = {"interval": duration(interval)} | ({"phase": duration(phase)} if phase else {})
+        call = self._call(device, "StreamReadings", None, **times)
         try:
             with self._channel.calling():
                 async for response in call:

@@ -50,6 +50,9 @@ class _DeviceService:
         device, interval_s, clock = self._meant_by(request), 1.0, self._endpoint.clock
         if request.HasField("interval"):
             interval_s = duration_field(request, "interval", *_INTERVALS).total_seconds()
+        phase_s = 0.0
+        if hasattr(request, "phase"):
+            phase_s = duration_field(request, "phase", timedelta(), _INTERVALS[1]).total_seconds()
         response = self._api.response("StreamReadings")
         while True:
             if reading := self._endpoint.backend.read(device):
@@ -57,7 +60,7 @@ class _DeviceService:
                 controlled = {"control": vars(control)} if control else {}
                 yield response(reading=encode_reading(reading), **controlled)
             # Waking on multiples of the interval makes an endpoint's streams sample together.
-            wait_s = interval_s - clock.now().timestamp() % interval_s
+            wait_s = interval_s - (clock.now().timestamp() - phase_s) % interval_s
             await clock.sleep(wait_s if wait_s > interval_s / 100 else wait_s + interval_s)
 
     async def set_power(self, request: Any, caller: Caller) -> Any:

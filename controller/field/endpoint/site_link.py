@@ -57,10 +57,10 @@ class SiteLink:
         return description
 
     async def readings(
-        self, device: Device, interval: timedelta
+        self, device: Device, interval: timedelta, phase: timedelta = timedelta()
     ) -> AsyncGenerator[tuple[Reading, Control | None]]:
         try:
-            async with aclosing(self._client.readings(device, interval)) as stream:
+            async with aclosing(self._client.readings(device, interval, phase)) as stream:
                 async for each in stream:
                     await self._verify(device)
                     yield each

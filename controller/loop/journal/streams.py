@@ -8,7 +8,7 @@ streams becomes one row of `packs`.
 import json
 import logging
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -99,17 +99,19 @@ class Streams:
             commands = stream.commands + [each for each in records if each.kind == Kind.COMMAND]
             stream.commands = commands[:1] + commands[-1:]
 
-    def end_batch_if_due(self) -> None:
-        """Call this only when no command awaits its outcome, which belongs in the same stream."""
-        full = any(
-            s.lines >= _BATCH_LINES or len(s.data) >= _BATCH_BYTES for s in self._open.values()
-        )
+    def end_batch_if_due(self, awaited: Collection[str]) -> None:
+        """An outcome belongs in its command's stream, so those of `awaited` sites end later."""
+        present = (stream for stream in self._open.values() if stream.batch == self._batch)
+        full = any(s.lines >= _BATCH_LINES or len(s.data) >= _BATCH_BYTES for s in present)
         if full or self.uptime_s - self._batch >= BATCH_S:
             self.compress()
-            self.ended += self._open.values()
-            self._open, self._compressors = {}, {}
             self._batch = max(self._batch + 1, int(self.uptime_s))
             self.uptime_s = max(self.uptime_s, self._batch)
+        if over := [s for s in self._open.values() if s.batch < self._batch]:
+            self.compress()
+        for stream in (each for each in over if each.site not in awaited):
+            self.ended.append(self._open.pop(stream.site))
+            del self._compressors[stream.site]
 
     @contextmanager
     def writing(self) -> Iterator[list[Statement]]:
@@ -150,7 +152,8 @@ class Streams:
 
     def clearing(self, packed: int) -> list[Statement]:
         """Deletes the batches that are done once so many more streams are packed."""
-        following = self.ended[packed].batch if self.ended[packed:] else self._batch
+        unpacked = (*self.ended[packed : packed + 1], *self._open.values())
+        following = min((stream.batch for stream in unpacked), default=self._batch)
         if following == self.ended[0].batch:
             return []
         return [("DELETE FROM recent WHERE batch < ?", (following,))]

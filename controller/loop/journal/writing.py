@@ -3,8 +3,10 @@
 import asyncio
 import json
 import zlib
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from datetime import datetime, timedelta
+from time import monotonic
 
 from controller.devices.device import Device, Reading, Usage
 from controller.devices.setpoints import Outcome
@@ -44,7 +46,10 @@ class StoredJournal(Recorder):
         self._urgent = self._state_due = False
         self._decided: dict[str, Snapshot] = {}
         """What the commands since the last commit were decided on."""
+        self._awaited = Counter[str]()
+        """By site, the commands that have no outcome yet."""
         self._writing: asyncio.Task[StoreError | None] | None = None
+        self._patient_until_s = 0.0
         self._in_order = asyncio.Lock()
         self._usage: dict[str, Mapping[Device, Usage]] = {}
         self._found_usage: dict[str, str] = database.look_at_start(
@@ -93,6 +98,7 @@ class StoredJournal(Recorder):
         run, number = _run_and_number(command)
         what = {"run": run, "number": number, "power_kw": setpoint.power_kw}
         self._streams.note(site, Record(Kind.COMMAND, command.device, rounded(what)))
+        self._awaited[site] += 1
         self._urgent = True
 
     def note_outcome(self, command: Command, outcome: Outcome | str) -> None:
@@ -104,6 +110,7 @@ class StoredJournal(Recorder):
         if fields["target_kw"] == command.setpoint.power_kw:
             del fields["target_kw"]
         self._streams.note(command.site, Record(Kind.OUTCOME, command.device, rounded(fields)))
+        self._awaited[command.site] -= 1
 
     def note_usage(self, site: str, usages: Mapping[Device, Usage]) -> None:
         """That of a device which has left the scenario is kept, in case it comes back."""
@@ -135,10 +142,13 @@ class StoredJournal(Recorder):
         self._pass_time(now)
         commands_wait, self._decided = bool(self._decided), {}
         if not commands_wait:
-            self._streams.end_batch_if_due()
-        if self._writing is None or self._writing.done():
+            self._streams.end_batch_if_due(+self._awaited)
+        earlier = self._writing
+        await self._wait_for_writing()  # It may be for other sites, and lack these commands.
+        if self._writing is None or (self._writing is earlier and earlier.done()):
             self._writing = asyncio.create_task(self._commit(now, tidy=not commands_wait))
-            await asyncio.wait([self._writing], timeout=self._patience_s)
+            self._patient_until_s = monotonic() + self._patience_s
+        await self._wait_for_writing()
         if self._writing.done() and not self._writing.result():
             return
         self._limit_waiting()
@@ -184,9 +194,16 @@ class StoredJournal(Recorder):
         row = vars(order) | {"time": order.time.timestamp(), "until": _seconds(order.until)}
         await self._database.write([_insert("orders", tuple(row.values()))])
 
+    async def _wait_for_writing(self) -> None:
+        if (writing := self._writing) and not writing.done():
+            await asyncio.wait([writing], timeout=max(self._patient_until_s - monotonic(), 0))
+
     def _pass_time(self, now: datetime) -> None:
         """A gap of more than a lease is a jump of the clock, or a time when nothing was kept."""
-        passed, self._committed_at = now - (self._committed_at or now), now
+        passed = now - (self._committed_at or now)
+        if -self._settings.dispatch_every < passed < timedelta():
+            return  # The end of a dispatch that began before the last.
+        self._committed_at = now
         self._streams.uptime_s += min(
             max(passed, timedelta()), self._settings.lease
         ).total_seconds()

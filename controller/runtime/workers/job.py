@@ -7,6 +7,7 @@ from datetime import timedelta
 from typing import Any, Literal
 
 from controller.runtime.errors import ServiceError
+from controller.runtime.workers.frames import pickled
 from solver.parameters import format_duration
 
 
@@ -27,7 +28,7 @@ class Job:
 
     @classmethod
     def of(cls, within: timedelta, function: object, arguments: object) -> "Job":
-        call = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
+        call = pickled((function, arguments))
         return cls(within, call, asyncio.get_running_loop().create_future())
 
     def answer(self, answer: bytes) -> None:

@@ -7,7 +7,7 @@ wall clock, and its workers share a lock that a killed one can keep. Here worker
 import asyncio
 import os
 from collections import deque
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterable
 from datetime import timedelta
 from typing import Self, TypeVar, TypeVarTuple
 
@@ -67,6 +67,24 @@ class Workers:
         self._recruit()
         result: Result = await job.result
         return result
+
+    async def keep_busy(self, calls: Iterable[Coroutine[None, None, Result]]) -> list[Result]:
+        """As `asyncio.gather`, for many coroutines that each prepare a call and `run` it.
+
+        One begins in each turn of the event loop, and only a few ahead of the workers. So these
+        solve while the next calls are prepared, and other tasks are not kept waiting.
+        """
+        room, tasks = asyncio.Semaphore(4 * _LARGEST_BATCH * self.count), []
+        try:
+            for call in calls:
+                tasks.append(task := asyncio.create_task(call))
+                task.add_done_callback(lambda _: room.release())
+                await room.acquire()
+                await asyncio.sleep(0)
+            return await asyncio.gather(*tasks)
+        finally:
+            for task in tasks:
+                task.cancel()
 
     def _hand_out(self) -> None:
         for _ in range(len(self._waiting) + len(self._waiting_here)):

@@ -5,12 +5,14 @@ import pickle
 import sys
 from contextlib import suppress
 
+from controller.runtime.garbage import collect_less_often
 from controller.runtime.workers.child import become_child
-from controller.runtime.workers.frames import LENGTH, framed
+from controller.runtime.workers.frames import LENGTH, framed, pickled
 from solver.site.asset import RejectedPlanError
 
 
 def serve() -> None:
+    collect_less_often()
     os.nice(5)  # Dispatch must not wait for a solve, even for a core.
     with suppress(BrokenPipeError), become_child() as answers:
         while header := sys.stdin.buffer.read(LENGTH.size):
@@ -26,7 +28,7 @@ def load_solver() -> None:
 def answer_to(call: bytes) -> bytes:
     try:
         function, arguments = pickle.loads(call)
-        return pickle.dumps((function(*arguments), None), pickle.HIGHEST_PROTOCOL)
+        return pickled((function(*arguments), None))
     except RejectedPlanError as error:
         return pickle.dumps((None, ("rejected", f"the replay rejected the schedule: {error}")))
     except Exception as error:

@@ -15,6 +15,7 @@ from controller.analysis.report.blocks import Block
 from controller.analysis.report.page import Page
 from controller.inputs.horizon import Horizon
 from controller.loop.controller import Controller
+from controller.loop.site_loop import SiteLoop
 from controller.loop.status import Status
 from controller.runtime.clock import Clock
 from controller.runtime.errors import InputError
@@ -50,10 +51,10 @@ class LivePage:
         self._drawing = threading.Lock()
         self._community: tuple[object, list[Block]] = None, []
 
-    def note(self, now: datetime) -> None:
+    def note(self, now: datetime, sites: Sequence[SiteLoop]) -> None:
         horizon = self._scenario.horizon(now)
-        for name, site in self._controller.sites.items():
-            self._tracks[name].note(horizon, site.status, site.planner.latest)
+        for site in sites:
+            self._tracks[site.name].note(horizon, site.status, site.planner.latest)
 
     def page(self, query: Mapping[str, str]) -> Page:
         """`site` names one site, and `search` narrows the community's tables."""

@@ -27,7 +27,7 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from sorc.v1 import device_pb2 as sorc_dot_v1_dot_device__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15sorc/v1/battery.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\xa0\x02\n\x0e\x42\x61tteryReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x16\n\tlevel_kwh\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x1c\n\x0f\x63harge_limit_kw\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x1f\n\x12\x64ischarge_limit_kw\x18\x05 \x01(\x01H\x03\x88\x01\x01\x12\x1c\n\x0fstate_of_health\x18\x06 \x01(\x01H\x04\x88\x01\x01\x42\x0b\n\t_power_kwB\x0c\n\n_level_kwhB\x12\n\x10_charge_limit_kwB\x15\n\x13_discharge_limit_kwB\x12\n\x10_state_of_health\"-\n\x1d\x42\x61tteryServiceDescribeRequest\x12\x0c\n\x04unit\x18\x01 \x01(\t\"^\n\x1e\x42\x61tteryServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\x12\r\n\x05units\x18\x03 \x03(\t\"`\n#BatteryServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0c\n\x04unit\x18\x02 \x01(\t\"s\n$BatteryServiceStreamReadingsResponse\x12(\n\x07reading\x18\x01 \x01(\x0b\x32\x17.sorc.v1.BatteryReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"R\n\x1d\x42\x61tteryServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\x12\x0c\n\x04unit\x18\x02 \x01(\t\"C\n\x1e\x42\x61tteryServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\xbb\x02\n\x0e\x42\x61tteryService\x12[\n\x08\x44\x65scribe\x12&.sorc.v1.BatteryServiceDescribeRequest\x1a\'.sorc.v1.BatteryServiceDescribeResponse\x12o\n\x0eStreamReadings\x12,.sorc.v1.BatteryServiceStreamReadingsRequest\x1a-.sorc.v1.BatteryServiceStreamReadingsResponse0\x01\x12[\n\x08SetPower\x12&.sorc.v1.BatteryServiceSetPowerRequest\x1a\'.sorc.v1.BatteryServiceSetPowerResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15sorc/v1/battery.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\xa0\x02\n\x0e\x42\x61tteryReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x16\n\tlevel_kwh\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x1c\n\x0f\x63harge_limit_kw\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x1f\n\x12\x64ischarge_limit_kw\x18\x05 \x01(\x01H\x03\x88\x01\x01\x12\x1c\n\x0fstate_of_health\x18\x06 \x01(\x01H\x04\x88\x01\x01\x42\x0b\n\t_power_kwB\x0c\n\n_level_kwhB\x12\n\x10_charge_limit_kwB\x15\n\x13_discharge_limit_kwB\x12\n\x10_state_of_health\"-\n\x1d\x42\x61tteryServiceDescribeRequest\x12\x0c\n\x04unit\x18\x01 \x01(\t\"^\n\x1e\x42\x61tteryServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\x12\r\n\x05units\x18\x03 \x03(\t\"\x8a\x01\n#BatteryServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0c\n\x04unit\x18\x02 \x01(\t\x12(\n\x05phase\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"s\n$BatteryServiceStreamReadingsResponse\x12(\n\x07reading\x18\x01 \x01(\x0b\x32\x17.sorc.v1.BatteryReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"R\n\x1d\x42\x61tteryServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\x12\x0c\n\x04unit\x18\x02 \x01(\t\"C\n\x1e\x42\x61tteryServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\xbb\x02\n\x0e\x42\x61tteryService\x12[\n\x08\x44\x65scribe\x12&.sorc.v1.BatteryServiceDescribeRequest\x1a\'.sorc.v1.BatteryServiceDescribeResponse\x12o\n\x0eStreamReadings\x12,.sorc.v1.BatteryServiceStreamReadingsRequest\x1a-.sorc.v1.BatteryServiceStreamReadingsResponse0\x01\x12[\n\x08SetPower\x12&.sorc.v1.BatteryServiceSetPowerRequest\x1a\'.sorc.v1.BatteryServiceSetPowerResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,14 +40,14 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_BATTERYSERVICEDESCRIBEREQUEST']._serialized_end=457
   _globals['_BATTERYSERVICEDESCRIBERESPONSE']._serialized_start=459
   _globals['_BATTERYSERVICEDESCRIBERESPONSE']._serialized_end=553
-  _globals['_BATTERYSERVICESTREAMREADINGSREQUEST']._serialized_start=555
-  _globals['_BATTERYSERVICESTREAMREADINGSREQUEST']._serialized_end=651
-  _globals['_BATTERYSERVICESTREAMREADINGSRESPONSE']._serialized_start=653
-  _globals['_BATTERYSERVICESTREAMREADINGSRESPONSE']._serialized_end=768
-  _globals['_BATTERYSERVICESETPOWERREQUEST']._serialized_start=770
-  _globals['_BATTERYSERVICESETPOWERREQUEST']._serialized_end=852
-  _globals['_BATTERYSERVICESETPOWERRESPONSE']._serialized_start=854
-  _globals['_BATTERYSERVICESETPOWERRESPONSE']._serialized_end=921
-  _globals['_BATTERYSERVICE']._serialized_start=924
-  _globals['_BATTERYSERVICE']._serialized_end=1239
+  _globals['_BATTERYSERVICESTREAMREADINGSREQUEST']._serialized_start=556
+  _globals['_BATTERYSERVICESTREAMREADINGSREQUEST']._serialized_end=694
+  _globals['_BATTERYSERVICESTREAMREADINGSRESPONSE']._serialized_start=696
+  _globals['_BATTERYSERVICESTREAMREADINGSRESPONSE']._serialized_end=811
+  _globals['_BATTERYSERVICESETPOWERREQUEST']._serialized_start=813
+  _globals['_BATTERYSERVICESETPOWERREQUEST']._serialized_end=895
+  _globals['_BATTERYSERVICESETPOWERRESPONSE']._serialized_start=897
+  _globals['_BATTERYSERVICESETPOWERRESPONSE']._serialized_end=964
+  _globals['_BATTERYSERVICE']._serialized_start=967
+  _globals['_BATTERYSERVICE']._serialized_end=1282
 # @@protoc_insertion_point(module_scope)

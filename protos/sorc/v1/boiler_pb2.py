@@ -27,7 +27,7 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from sorc.v1 import device_pb2 as sorc_dot_v1_dot_device__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14sorc/v1/boiler.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"]\n\rBoilerReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x42\x0b\n\t_power_kw\"\x1e\n\x1c\x42oilerServiceDescribeRequest\"N\n\x1d\x42oilerServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\"Q\n\"BoilerServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\"q\n#BoilerServiceStreamReadingsResponse\x12\'\n\x07reading\x18\x01 \x01(\x0b\x32\x16.sorc.v1.BoilerReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"C\n\x1c\x42oilerServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\"B\n\x1d\x42oilerServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\xb4\x02\n\rBoilerService\x12Y\n\x08\x44\x65scribe\x12%.sorc.v1.BoilerServiceDescribeRequest\x1a&.sorc.v1.BoilerServiceDescribeResponse\x12m\n\x0eStreamReadings\x12+.sorc.v1.BoilerServiceStreamReadingsRequest\x1a,.sorc.v1.BoilerServiceStreamReadingsResponse0\x01\x12Y\n\x08SetPower\x12%.sorc.v1.BoilerServiceSetPowerRequest\x1a&.sorc.v1.BoilerServiceSetPowerResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14sorc/v1/boiler.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"]\n\rBoilerReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x42\x0b\n\t_power_kw\"\x1e\n\x1c\x42oilerServiceDescribeRequest\"N\n\x1d\x42oilerServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\"{\n\"BoilerServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12(\n\x05phase\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"q\n#BoilerServiceStreamReadingsResponse\x12\'\n\x07reading\x18\x01 \x01(\x0b\x32\x16.sorc.v1.BoilerReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"C\n\x1c\x42oilerServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\"B\n\x1d\x42oilerServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\xb4\x02\n\rBoilerService\x12Y\n\x08\x44\x65scribe\x12%.sorc.v1.BoilerServiceDescribeRequest\x1a&.sorc.v1.BoilerServiceDescribeResponse\x12m\n\x0eStreamReadings\x12+.sorc.v1.BoilerServiceStreamReadingsRequest\x1a,.sorc.v1.BoilerServiceStreamReadingsResponse0\x01\x12Y\n\x08SetPower\x12%.sorc.v1.BoilerServiceSetPowerRequest\x1a&.sorc.v1.BoilerServiceSetPowerResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,13 +41,13 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_BOILERSERVICEDESCRIBERESPONSE']._serialized_start=247
   _globals['_BOILERSERVICEDESCRIBERESPONSE']._serialized_end=325
   _globals['_BOILERSERVICESTREAMREADINGSREQUEST']._serialized_start=327
-  _globals['_BOILERSERVICESTREAMREADINGSREQUEST']._serialized_end=408
-  _globals['_BOILERSERVICESTREAMREADINGSRESPONSE']._serialized_start=410
-  _globals['_BOILERSERVICESTREAMREADINGSRESPONSE']._serialized_end=523
-  _globals['_BOILERSERVICESETPOWERREQUEST']._serialized_start=525
-  _globals['_BOILERSERVICESETPOWERREQUEST']._serialized_end=592
-  _globals['_BOILERSERVICESETPOWERRESPONSE']._serialized_start=594
-  _globals['_BOILERSERVICESETPOWERRESPONSE']._serialized_end=660
-  _globals['_BOILERSERVICE']._serialized_start=663
-  _globals['_BOILERSERVICE']._serialized_end=971
+  _globals['_BOILERSERVICESTREAMREADINGSREQUEST']._serialized_end=450
+  _globals['_BOILERSERVICESTREAMREADINGSRESPONSE']._serialized_start=452
+  _globals['_BOILERSERVICESTREAMREADINGSRESPONSE']._serialized_end=565
+  _globals['_BOILERSERVICESETPOWERREQUEST']._serialized_start=567
+  _globals['_BOILERSERVICESETPOWERREQUEST']._serialized_end=634
+  _globals['_BOILERSERVICESETPOWERRESPONSE']._serialized_start=636
+  _globals['_BOILERSERVICESETPOWERRESPONSE']._serialized_end=702
+  _globals['_BOILERSERVICE']._serialized_start=705
+  _globals['_BOILERSERVICE']._serialized_end=1013
 # @@protoc_insertion_point(module_scope)

@@ -26,7 +26,7 @@ from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18sorc/v1/heat_meter.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb0\x01\n\x10HeatMeterReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\nimport_kwh\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\nexport_kwh\x18\x04 \x01(\x01H\x02\x88\x01\x01\x42\x0b\n\t_power_kwB\r\n\x0b_import_kwhB\r\n\x0b_export_kwh\"!\n\x1fHeatMeterServiceDescribeRequest\"0\n HeatMeterServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\"T\n%HeatMeterServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\"T\n&HeatMeterServiceStreamReadingsResponse\x12*\n\x07reading\x18\x01 \x01(\x0b\x32\x19.sorc.v1.HeatMeterReading2\xe8\x01\n\x10HeatMeterService\x12_\n\x08\x44\x65scribe\x12(.sorc.v1.HeatMeterServiceDescribeRequest\x1a).sorc.v1.HeatMeterServiceDescribeResponse\x12s\n\x0eStreamReadings\x12..sorc.v1.HeatMeterServiceStreamReadingsRequest\x1a/.sorc.v1.HeatMeterServiceStreamReadingsResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18sorc/v1/heat_meter.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb0\x01\n\x10HeatMeterReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\nimport_kwh\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\nexport_kwh\x18\x04 \x01(\x01H\x02\x88\x01\x01\x42\x0b\n\t_power_kwB\r\n\x0b_import_kwhB\r\n\x0b_export_kwh\"!\n\x1fHeatMeterServiceDescribeRequest\"0\n HeatMeterServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\"~\n%HeatMeterServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12(\n\x05phase\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"T\n&HeatMeterServiceStreamReadingsResponse\x12*\n\x07reading\x18\x01 \x01(\x0b\x32\x19.sorc.v1.HeatMeterReading2\xe8\x01\n\x10HeatMeterService\x12_\n\x08\x44\x65scribe\x12(.sorc.v1.HeatMeterServiceDescribeRequest\x1a).sorc.v1.HeatMeterServiceDescribeResponse\x12s\n\x0eStreamReadings\x12..sorc.v1.HeatMeterServiceStreamReadingsRequest\x1a/.sorc.v1.HeatMeterServiceStreamReadingsResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,9 +40,9 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_HEATMETERSERVICEDESCRIBERESPONSE']._serialized_start=316
   _globals['_HEATMETERSERVICEDESCRIBERESPONSE']._serialized_end=364
   _globals['_HEATMETERSERVICESTREAMREADINGSREQUEST']._serialized_start=366
-  _globals['_HEATMETERSERVICESTREAMREADINGSREQUEST']._serialized_end=450
-  _globals['_HEATMETERSERVICESTREAMREADINGSRESPONSE']._serialized_start=452
-  _globals['_HEATMETERSERVICESTREAMREADINGSRESPONSE']._serialized_end=536
-  _globals['_HEATMETERSERVICE']._serialized_start=539
-  _globals['_HEATMETERSERVICE']._serialized_end=771
+  _globals['_HEATMETERSERVICESTREAMREADINGSREQUEST']._serialized_end=492
+  _globals['_HEATMETERSERVICESTREAMREADINGSRESPONSE']._serialized_start=494
+  _globals['_HEATMETERSERVICESTREAMREADINGSRESPONSE']._serialized_end=578
+  _globals['_HEATMETERSERVICE']._serialized_start=581
+  _globals['_HEATMETERSERVICE']._serialized_end=813
 # @@protoc_insertion_point(module_scope)

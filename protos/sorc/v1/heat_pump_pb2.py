@@ -27,7 +27,7 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from sorc.v1 import device_pb2 as sorc_dot_v1_dot_device__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17sorc/v1/heat_pump.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\xb9\x01\n\x0fHeatPumpReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07heat_kw\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x10\n\x03\x63op\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x12\n\x05\x61ir_c\x18\x05 \x01(\x01H\x03\x88\x01\x01\x42\x0b\n\t_power_kwB\n\n\x08_heat_kwB\x06\n\x04_copB\x08\n\x06_air_c\" \n\x1eHeatPumpServiceDescribeRequest\"P\n\x1fHeatPumpServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\"S\n$HeatPumpServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\"u\n%HeatPumpServiceStreamReadingsResponse\x12)\n\x07reading\x18\x01 \x01(\x0b\x32\x18.sorc.v1.HeatPumpReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"E\n\x1eHeatPumpServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\"D\n\x1fHeatPumpServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\xc2\x02\n\x0fHeatPumpService\x12]\n\x08\x44\x65scribe\x12\'.sorc.v1.HeatPumpServiceDescribeRequest\x1a(.sorc.v1.HeatPumpServiceDescribeResponse\x12q\n\x0eStreamReadings\x12-.sorc.v1.HeatPumpServiceStreamReadingsRequest\x1a..sorc.v1.HeatPumpServiceStreamReadingsResponse0\x01\x12]\n\x08SetPower\x12\'.sorc.v1.HeatPumpServiceSetPowerRequest\x1a(.sorc.v1.HeatPumpServiceSetPowerResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17sorc/v1/heat_pump.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\xb9\x01\n\x0fHeatPumpReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07heat_kw\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x10\n\x03\x63op\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x12\n\x05\x61ir_c\x18\x05 \x01(\x01H\x03\x88\x01\x01\x42\x0b\n\t_power_kwB\n\n\x08_heat_kwB\x06\n\x04_copB\x08\n\x06_air_c\" \n\x1eHeatPumpServiceDescribeRequest\"P\n\x1fHeatPumpServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\"}\n$HeatPumpServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12(\n\x05phase\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"u\n%HeatPumpServiceStreamReadingsResponse\x12)\n\x07reading\x18\x01 \x01(\x0b\x32\x18.sorc.v1.HeatPumpReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"E\n\x1eHeatPumpServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\"D\n\x1fHeatPumpServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\xc2\x02\n\x0fHeatPumpService\x12]\n\x08\x44\x65scribe\x12\'.sorc.v1.HeatPumpServiceDescribeRequest\x1a(.sorc.v1.HeatPumpServiceDescribeResponse\x12q\n\x0eStreamReadings\x12-.sorc.v1.HeatPumpServiceStreamReadingsRequest\x1a..sorc.v1.HeatPumpServiceStreamReadingsResponse0\x01\x12]\n\x08SetPower\x12\'.sorc.v1.HeatPumpServiceSetPowerRequest\x1a(.sorc.v1.HeatPumpServiceSetPowerResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,13 +41,13 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_HEATPUMPSERVICEDESCRIBERESPONSE']._serialized_start=345
   _globals['_HEATPUMPSERVICEDESCRIBERESPONSE']._serialized_end=425
   _globals['_HEATPUMPSERVICESTREAMREADINGSREQUEST']._serialized_start=427
-  _globals['_HEATPUMPSERVICESTREAMREADINGSREQUEST']._serialized_end=510
-  _globals['_HEATPUMPSERVICESTREAMREADINGSRESPONSE']._serialized_start=512
-  _globals['_HEATPUMPSERVICESTREAMREADINGSRESPONSE']._serialized_end=629
-  _globals['_HEATPUMPSERVICESETPOWERREQUEST']._serialized_start=631
-  _globals['_HEATPUMPSERVICESETPOWERREQUEST']._serialized_end=700
-  _globals['_HEATPUMPSERVICESETPOWERRESPONSE']._serialized_start=702
-  _globals['_HEATPUMPSERVICESETPOWERRESPONSE']._serialized_end=770
-  _globals['_HEATPUMPSERVICE']._serialized_start=773
-  _globals['_HEATPUMPSERVICE']._serialized_end=1095
+  _globals['_HEATPUMPSERVICESTREAMREADINGSREQUEST']._serialized_end=552
+  _globals['_HEATPUMPSERVICESTREAMREADINGSRESPONSE']._serialized_start=554
+  _globals['_HEATPUMPSERVICESTREAMREADINGSRESPONSE']._serialized_end=671
+  _globals['_HEATPUMPSERVICESETPOWERREQUEST']._serialized_start=673
+  _globals['_HEATPUMPSERVICESETPOWERREQUEST']._serialized_end=742
+  _globals['_HEATPUMPSERVICESETPOWERRESPONSE']._serialized_start=744
+  _globals['_HEATPUMPSERVICESETPOWERRESPONSE']._serialized_end=812
+  _globals['_HEATPUMPSERVICE']._serialized_start=815
+  _globals['_HEATPUMPSERVICE']._serialized_end=1137
 # @@protoc_insertion_point(module_scope)

@@ -26,7 +26,7 @@ from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19sorc/v1/heat_source.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xab\x01\n\x11HeatSourceReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x19\n\x0c\x61vailable_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08source_c\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\x05\x61ir_c\x18\x04 \x01(\x01H\x02\x88\x01\x01\x42\x0f\n\r_available_kwB\x0b\n\t_source_cB\x08\n\x06_air_c\"\"\n HeatSourceServiceDescribeRequest\"1\n!HeatSourceServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\"U\n&HeatSourceServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\"V\n\'HeatSourceServiceStreamReadingsResponse\x12+\n\x07reading\x18\x01 \x01(\x0b\x32\x1a.sorc.v1.HeatSourceReading2\xed\x01\n\x11HeatSourceService\x12\x61\n\x08\x44\x65scribe\x12).sorc.v1.HeatSourceServiceDescribeRequest\x1a*.sorc.v1.HeatSourceServiceDescribeResponse\x12u\n\x0eStreamReadings\x12/.sorc.v1.HeatSourceServiceStreamReadingsRequest\x1a\x30.sorc.v1.HeatSourceServiceStreamReadingsResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19sorc/v1/heat_source.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xab\x01\n\x11HeatSourceReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x19\n\x0c\x61vailable_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08source_c\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\x05\x61ir_c\x18\x04 \x01(\x01H\x02\x88\x01\x01\x42\x0f\n\r_available_kwB\x0b\n\t_source_cB\x08\n\x06_air_c\"\"\n HeatSourceServiceDescribeRequest\"1\n!HeatSourceServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\"\x7f\n&HeatSourceServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12(\n\x05phase\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"V\n\'HeatSourceServiceStreamReadingsResponse\x12+\n\x07reading\x18\x01 \x01(\x0b\x32\x1a.sorc.v1.HeatSourceReading2\xed\x01\n\x11HeatSourceService\x12\x61\n\x08\x44\x65scribe\x12).sorc.v1.HeatSourceServiceDescribeRequest\x1a*.sorc.v1.HeatSourceServiceDescribeResponse\x12u\n\x0eStreamReadings\x12/.sorc.v1.HeatSourceServiceStreamReadingsRequest\x1a\x30.sorc.v1.HeatSourceServiceStreamReadingsResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,9 +40,9 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_HEATSOURCESERVICEDESCRIBERESPONSE']._serialized_start=313
   _globals['_HEATSOURCESERVICEDESCRIBERESPONSE']._serialized_end=362
   _globals['_HEATSOURCESERVICESTREAMREADINGSREQUEST']._serialized_start=364
-  _globals['_HEATSOURCESERVICESTREAMREADINGSREQUEST']._serialized_end=449
-  _globals['_HEATSOURCESERVICESTREAMREADINGSRESPONSE']._serialized_start=451
-  _globals['_HEATSOURCESERVICESTREAMREADINGSRESPONSE']._serialized_end=537
-  _globals['_HEATSOURCESERVICE']._serialized_start=540
-  _globals['_HEATSOURCESERVICE']._serialized_end=777
+  _globals['_HEATSOURCESERVICESTREAMREADINGSREQUEST']._serialized_end=491
+  _globals['_HEATSOURCESERVICESTREAMREADINGSRESPONSE']._serialized_start=493
+  _globals['_HEATSOURCESERVICESTREAMREADINGSRESPONSE']._serialized_end=579
+  _globals['_HEATSOURCESERVICE']._serialized_start=582
+  _globals['_HEATSOURCESERVICE']._serialized_end=819
 # @@protoc_insertion_point(module_scope)

@@ -111,18 +111,26 @@ class HeatSourceServiceStreamReadingsRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     INTERVAL_FIELD_NUMBER: _builtins.int
+    PHASE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def interval(self) -> _duration_pb2.Duration:
         """The time between readings, from 0.05 s to 1 hour. Absent: 1 s."""
+
+    @_builtins.property
+    def phase(self) -> _duration_pb2.Duration:
+        """Readings are best taken this long after each multiple of the interval since 1970: the caller
+        then acts on them soonest. Absent: 0. An endpoint may ignore it.
+        """
 
     def __init__(
         self,
         *,
         interval: _duration_pb2.Duration | None = ...,
+        phase: _duration_pb2.Duration | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["interval", b"interval"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["interval", b"interval", "phase", b"phase"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["interval", b"interval"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["interval", b"interval", "phase", b"phase"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

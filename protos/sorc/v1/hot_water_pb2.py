@@ -26,7 +26,7 @@ from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17sorc/v1/hot_water.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xd3\x01\n\x0fHotWaterReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08\x64raw_l_h\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x19\n\x0clow_tank_kwh\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x15\n\x08tank_kwh\x18\x05 \x01(\x01H\x03\x88\x01\x01\x42\x0b\n\t_power_kwB\x0b\n\t_draw_l_hB\x0f\n\r_low_tank_kwhB\x0b\n\t_tank_kwh\" \n\x1eHotWaterServiceDescribeRequest\"/\n\x1fHotWaterServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\"S\n$HotWaterServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\"R\n%HotWaterServiceStreamReadingsResponse\x12)\n\x07reading\x18\x01 \x01(\x0b\x32\x18.sorc.v1.HotWaterReading2\xe3\x01\n\x0fHotWaterService\x12]\n\x08\x44\x65scribe\x12\'.sorc.v1.HotWaterServiceDescribeRequest\x1a(.sorc.v1.HotWaterServiceDescribeResponse\x12q\n\x0eStreamReadings\x12-.sorc.v1.HotWaterServiceStreamReadingsRequest\x1a..sorc.v1.HotWaterServiceStreamReadingsResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17sorc/v1/hot_water.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xd3\x01\n\x0fHotWaterReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08\x64raw_l_h\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x19\n\x0clow_tank_kwh\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x15\n\x08tank_kwh\x18\x05 \x01(\x01H\x03\x88\x01\x01\x42\x0b\n\t_power_kwB\x0b\n\t_draw_l_hB\x0f\n\r_low_tank_kwhB\x0b\n\t_tank_kwh\" \n\x1eHotWaterServiceDescribeRequest\"/\n\x1fHotWaterServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\"}\n$HotWaterServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12(\n\x05phase\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"R\n%HotWaterServiceStreamReadingsResponse\x12)\n\x07reading\x18\x01 \x01(\x0b\x32\x18.sorc.v1.HotWaterReading2\xe3\x01\n\x0fHotWaterService\x12]\n\x08\x44\x65scribe\x12\'.sorc.v1.HotWaterServiceDescribeRequest\x1a(.sorc.v1.HotWaterServiceDescribeResponse\x12q\n\x0eStreamReadings\x12-.sorc.v1.HotWaterServiceStreamReadingsRequest\x1a..sorc.v1.HotWaterServiceStreamReadingsResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,9 +40,9 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_HOTWATERSERVICEDESCRIBERESPONSE']._serialized_start=349
   _globals['_HOTWATERSERVICEDESCRIBERESPONSE']._serialized_end=396
   _globals['_HOTWATERSERVICESTREAMREADINGSREQUEST']._serialized_start=398
-  _globals['_HOTWATERSERVICESTREAMREADINGSREQUEST']._serialized_end=481
-  _globals['_HOTWATERSERVICESTREAMREADINGSRESPONSE']._serialized_start=483
-  _globals['_HOTWATERSERVICESTREAMREADINGSRESPONSE']._serialized_end=565
-  _globals['_HOTWATERSERVICE']._serialized_start=568
-  _globals['_HOTWATERSERVICE']._serialized_end=795
+  _globals['_HOTWATERSERVICESTREAMREADINGSREQUEST']._serialized_end=523
+  _globals['_HOTWATERSERVICESTREAMREADINGSRESPONSE']._serialized_start=525
+  _globals['_HOTWATERSERVICESTREAMREADINGSRESPONSE']._serialized_end=607
+  _globals['_HOTWATERSERVICE']._serialized_start=610
+  _globals['_HOTWATERSERVICE']._serialized_end=837
 # @@protoc_insertion_point(module_scope)

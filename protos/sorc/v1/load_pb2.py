@@ -27,7 +27,7 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from sorc.v1 import device_pb2 as sorc_dot_v1_dot_device__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x12sorc/v1/load.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\xd1\x01\n\x0bLoadReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\nenergy_kwh\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\nneeded_kwh\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x16\n\tconnected\x18\x05 \x01(\x08H\x03\x88\x01\x01\x42\x0b\n\t_power_kwB\r\n\x0b_energy_kwhB\r\n\x0b_needed_kwhB\x0c\n\n_connected\"*\n\x1aLoadServiceDescribeRequest\x12\x0c\n\x04unit\x18\x01 \x01(\t\"[\n\x1bLoadServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\x12\r\n\x05units\x18\x03 \x03(\t\"]\n LoadServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0c\n\x04unit\x18\x02 \x01(\t\"m\n!LoadServiceStreamReadingsResponse\x12%\n\x07reading\x18\x01 \x01(\x0b\x32\x14.sorc.v1.LoadReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"O\n\x1aLoadServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\x12\x0c\n\x04unit\x18\x02 \x01(\t\"@\n\x1bLoadServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\xa6\x02\n\x0bLoadService\x12U\n\x08\x44\x65scribe\x12#.sorc.v1.LoadServiceDescribeRequest\x1a$.sorc.v1.LoadServiceDescribeResponse\x12i\n\x0eStreamReadings\x12).sorc.v1.LoadServiceStreamReadingsRequest\x1a*.sorc.v1.LoadServiceStreamReadingsResponse0\x01\x12U\n\x08SetPower\x12#.sorc.v1.LoadServiceSetPowerRequest\x1a$.sorc.v1.LoadServiceSetPowerResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x12sorc/v1/load.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\xd1\x01\n\x0bLoadReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\nenergy_kwh\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\nneeded_kwh\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x16\n\tconnected\x18\x05 \x01(\x08H\x03\x88\x01\x01\x42\x0b\n\t_power_kwB\r\n\x0b_energy_kwhB\r\n\x0b_needed_kwhB\x0c\n\n_connected\"*\n\x1aLoadServiceDescribeRequest\x12\x0c\n\x04unit\x18\x01 \x01(\t\"[\n\x1bLoadServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\x12\r\n\x05units\x18\x03 \x03(\t\"\x87\x01\n LoadServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0c\n\x04unit\x18\x02 \x01(\t\x12(\n\x05phase\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"m\n!LoadServiceStreamReadingsResponse\x12%\n\x07reading\x18\x01 \x01(\x0b\x32\x14.sorc.v1.LoadReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"O\n\x1aLoadServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\x12\x0c\n\x04unit\x18\x02 \x01(\t\"@\n\x1bLoadServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\xa6\x02\n\x0bLoadService\x12U\n\x08\x44\x65scribe\x12#.sorc.v1.LoadServiceDescribeRequest\x1a$.sorc.v1.LoadServiceDescribeResponse\x12i\n\x0eStreamReadings\x12).sorc.v1.LoadServiceStreamReadingsRequest\x1a*.sorc.v1.LoadServiceStreamReadingsResponse0\x01\x12U\n\x08SetPower\x12#.sorc.v1.LoadServiceSetPowerRequest\x1a$.sorc.v1.LoadServiceSetPowerResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,14 +40,14 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_LOADSERVICEDESCRIBEREQUEST']._serialized_end=372
   _globals['_LOADSERVICEDESCRIBERESPONSE']._serialized_start=374
   _globals['_LOADSERVICEDESCRIBERESPONSE']._serialized_end=465
-  _globals['_LOADSERVICESTREAMREADINGSREQUEST']._serialized_start=467
-  _globals['_LOADSERVICESTREAMREADINGSREQUEST']._serialized_end=560
-  _globals['_LOADSERVICESTREAMREADINGSRESPONSE']._serialized_start=562
-  _globals['_LOADSERVICESTREAMREADINGSRESPONSE']._serialized_end=671
-  _globals['_LOADSERVICESETPOWERREQUEST']._serialized_start=673
-  _globals['_LOADSERVICESETPOWERREQUEST']._serialized_end=752
-  _globals['_LOADSERVICESETPOWERRESPONSE']._serialized_start=754
-  _globals['_LOADSERVICESETPOWERRESPONSE']._serialized_end=818
-  _globals['_LOADSERVICE']._serialized_start=821
-  _globals['_LOADSERVICE']._serialized_end=1115
+  _globals['_LOADSERVICESTREAMREADINGSREQUEST']._serialized_start=468
+  _globals['_LOADSERVICESTREAMREADINGSREQUEST']._serialized_end=603
+  _globals['_LOADSERVICESTREAMREADINGSRESPONSE']._serialized_start=605
+  _globals['_LOADSERVICESTREAMREADINGSRESPONSE']._serialized_end=714
+  _globals['_LOADSERVICESETPOWERREQUEST']._serialized_start=716
+  _globals['_LOADSERVICESETPOWERREQUEST']._serialized_end=795
+  _globals['_LOADSERVICESETPOWERRESPONSE']._serialized_start=797
+  _globals['_LOADSERVICESETPOWERRESPONSE']._serialized_end=861
+  _globals['_LOADSERVICE']._serialized_start=864
+  _globals['_LOADSERVICE']._serialized_end=1158
 # @@protoc_insertion_point(module_scope)

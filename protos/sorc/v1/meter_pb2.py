@@ -26,7 +26,7 @@ from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13sorc/v1/meter.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xac\x01\n\x0cMeterReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\nimport_kwh\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\nexport_kwh\x18\x04 \x01(\x01H\x02\x88\x01\x01\x42\x0b\n\t_power_kwB\r\n\x0b_import_kwhB\r\n\x0b_export_kwh\"\x1d\n\x1bMeterServiceDescribeRequest\",\n\x1cMeterServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\"P\n!MeterServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\"L\n\"MeterServiceStreamReadingsResponse\x12&\n\x07reading\x18\x01 \x01(\x0b\x32\x15.sorc.v1.MeterReading2\xd4\x01\n\x0cMeterService\x12W\n\x08\x44\x65scribe\x12$.sorc.v1.MeterServiceDescribeRequest\x1a%.sorc.v1.MeterServiceDescribeResponse\x12k\n\x0eStreamReadings\x12*.sorc.v1.MeterServiceStreamReadingsRequest\x1a+.sorc.v1.MeterServiceStreamReadingsResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13sorc/v1/meter.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xac\x01\n\x0cMeterReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\nimport_kwh\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\nexport_kwh\x18\x04 \x01(\x01H\x02\x88\x01\x01\x42\x0b\n\t_power_kwB\r\n\x0b_import_kwhB\r\n\x0b_export_kwh\"\x1d\n\x1bMeterServiceDescribeRequest\",\n\x1cMeterServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\"z\n!MeterServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12(\n\x05phase\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"L\n\"MeterServiceStreamReadingsResponse\x12&\n\x07reading\x18\x01 \x01(\x0b\x32\x15.sorc.v1.MeterReading2\xd4\x01\n\x0cMeterService\x12W\n\x08\x44\x65scribe\x12$.sorc.v1.MeterServiceDescribeRequest\x1a%.sorc.v1.MeterServiceDescribeResponse\x12k\n\x0eStreamReadings\x12*.sorc.v1.MeterServiceStreamReadingsRequest\x1a+.sorc.v1.MeterServiceStreamReadingsResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,9 +40,9 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_METERSERVICEDESCRIBERESPONSE']._serialized_start=303
   _globals['_METERSERVICEDESCRIBERESPONSE']._serialized_end=347
   _globals['_METERSERVICESTREAMREADINGSREQUEST']._serialized_start=349
-  _globals['_METERSERVICESTREAMREADINGSREQUEST']._serialized_end=429
-  _globals['_METERSERVICESTREAMREADINGSRESPONSE']._serialized_start=431
-  _globals['_METERSERVICESTREAMREADINGSRESPONSE']._serialized_end=507
-  _globals['_METERSERVICE']._serialized_start=510
-  _globals['_METERSERVICE']._serialized_end=722
+  _globals['_METERSERVICESTREAMREADINGSREQUEST']._serialized_end=471
+  _globals['_METERSERVICESTREAMREADINGSRESPONSE']._serialized_start=473
+  _globals['_METERSERVICESTREAMREADINGSRESPONSE']._serialized_end=549
+  _globals['_METERSERVICE']._serialized_start=552
+  _globals['_METERSERVICE']._serialized_end=764
 # @@protoc_insertion_point(module_scope)

@@ -27,7 +27,7 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from sorc.v1 import device_pb2 as sorc_dot_v1_dot_device__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x11sorc/v1/orc.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\xf4\x03\n\nOrcReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08limit_kw\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08tank_kwh\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x14\n\x07running\x18\x05 \x01(\x08H\x03\x88\x01\x01\x12\x14\n\x07tripped\x18\x06 \x01(\x08H\x04\x88\x01\x01\x12\x17\n\nheat_in_kw\x18\x07 \x01(\x01H\x05\x88\x01\x01\x12\x14\n\x07heat_kw\x18\x08 \x01(\x01H\x06\x88\x01\x01\x12\x15\n\x08source_c\x18\t \x01(\x01H\x07\x88\x01\x01\x12\x18\n\x0b\x63ondenser_c\x18\n \x01(\x01H\x08\x88\x01\x01\x12\x13\n\x06tank_c\x18\x0b \x01(\x01H\t\x88\x01\x01\x12\x17\n\ntank_top_c\x18\x0c \x01(\x01H\n\x88\x01\x01\x12\x1a\n\rtank_bottom_c\x18\r \x01(\x01H\x0b\x88\x01\x01\x42\x0b\n\t_power_kwB\x0b\n\t_limit_kwB\x0b\n\t_tank_kwhB\n\n\x08_runningB\n\n\x08_trippedB\r\n\x0b_heat_in_kwB\n\n\x08_heat_kwB\x0b\n\t_source_cB\x0e\n\x0c_condenser_cB\t\n\x07_tank_cB\r\n\x0b_tank_top_cB\x10\n\x0e_tank_bottom_c\")\n\x19OrcServiceDescribeRequest\x12\x0c\n\x04unit\x18\x01 \x01(\t\"Z\n\x1aOrcServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\x12\r\n\x05units\x18\x03 \x03(\t\"\\\n\x1fOrcServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0c\n\x04unit\x18\x02 \x01(\t\"k\n OrcServiceStreamReadingsResponse\x12$\n\x07reading\x18\x01 \x01(\x0b\x32\x13.sorc.v1.OrcReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"N\n\x19OrcServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\x12\x0c\n\x04unit\x18\x02 \x01(\t\"?\n\x1aOrcServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\x9f\x02\n\nOrcService\x12S\n\x08\x44\x65scribe\x12\".sorc.v1.OrcServiceDescribeRequest\x1a#.sorc.v1.OrcServiceDescribeResponse\x12g\n\x0eStreamReadings\x12(.sorc.v1.OrcServiceStreamReadingsRequest\x1a).sorc.v1.OrcServiceStreamReadingsResponse0\x01\x12S\n\x08SetPower\x12\".sorc.v1.OrcServiceSetPowerRequest\x1a#.sorc.v1.OrcServiceSetPowerResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x11sorc/v1/orc.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\xf4\x03\n\nOrcReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08limit_kw\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08tank_kwh\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x14\n\x07running\x18\x05 \x01(\x08H\x03\x88\x01\x01\x12\x14\n\x07tripped\x18\x06 \x01(\x08H\x04\x88\x01\x01\x12\x17\n\nheat_in_kw\x18\x07 \x01(\x01H\x05\x88\x01\x01\x12\x14\n\x07heat_kw\x18\x08 \x01(\x01H\x06\x88\x01\x01\x12\x15\n\x08source_c\x18\t \x01(\x01H\x07\x88\x01\x01\x12\x18\n\x0b\x63ondenser_c\x18\n \x01(\x01H\x08\x88\x01\x01\x12\x13\n\x06tank_c\x18\x0b \x01(\x01H\t\x88\x01\x01\x12\x17\n\ntank_top_c\x18\x0c \x01(\x01H\n\x88\x01\x01\x12\x1a\n\rtank_bottom_c\x18\r \x01(\x01H\x0b\x88\x01\x01\x42\x0b\n\t_power_kwB\x0b\n\t_limit_kwB\x0b\n\t_tank_kwhB\n\n\x08_runningB\n\n\x08_trippedB\r\n\x0b_heat_in_kwB\n\n\x08_heat_kwB\x0b\n\t_source_cB\x0e\n\x0c_condenser_cB\t\n\x07_tank_cB\r\n\x0b_tank_top_cB\x10\n\x0e_tank_bottom_c\")\n\x19OrcServiceDescribeRequest\x12\x0c\n\x04unit\x18\x01 \x01(\t\"Z\n\x1aOrcServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\x12\r\n\x05units\x18\x03 \x03(\t\"\x86\x01\n\x1fOrcServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0c\n\x04unit\x18\x02 \x01(\t\x12(\n\x05phase\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"k\n OrcServiceStreamReadingsResponse\x12$\n\x07reading\x18\x01 \x01(\x0b\x32\x13.sorc.v1.OrcReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"N\n\x19OrcServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\x12\x0c\n\x04unit\x18\x02 \x01(\t\"?\n\x1aOrcServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\x9f\x02\n\nOrcService\x12S\n\x08\x44\x65scribe\x12\".sorc.v1.OrcServiceDescribeRequest\x1a#.sorc.v1.OrcServiceDescribeResponse\x12g\n\x0eStreamReadings\x12(.sorc.v1.OrcServiceStreamReadingsRequest\x1a).sorc.v1.OrcServiceStreamReadingsResponse0\x01\x12S\n\x08SetPower\x12\".sorc.v1.OrcServiceSetPowerRequest\x1a#.sorc.v1.OrcServiceSetPowerResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,14 +40,14 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ORCSERVICEDESCRIBEREQUEST']._serialized_end=661
   _globals['_ORCSERVICEDESCRIBERESPONSE']._serialized_start=663
   _globals['_ORCSERVICEDESCRIBERESPONSE']._serialized_end=753
-  _globals['_ORCSERVICESTREAMREADINGSREQUEST']._serialized_start=755
-  _globals['_ORCSERVICESTREAMREADINGSREQUEST']._serialized_end=847
-  _globals['_ORCSERVICESTREAMREADINGSRESPONSE']._serialized_start=849
-  _globals['_ORCSERVICESTREAMREADINGSRESPONSE']._serialized_end=956
-  _globals['_ORCSERVICESETPOWERREQUEST']._serialized_start=958
-  _globals['_ORCSERVICESETPOWERREQUEST']._serialized_end=1036
-  _globals['_ORCSERVICESETPOWERRESPONSE']._serialized_start=1038
-  _globals['_ORCSERVICESETPOWERRESPONSE']._serialized_end=1101
-  _globals['_ORCSERVICE']._serialized_start=1104
-  _globals['_ORCSERVICE']._serialized_end=1391
+  _globals['_ORCSERVICESTREAMREADINGSREQUEST']._serialized_start=756
+  _globals['_ORCSERVICESTREAMREADINGSREQUEST']._serialized_end=890
+  _globals['_ORCSERVICESTREAMREADINGSRESPONSE']._serialized_start=892
+  _globals['_ORCSERVICESTREAMREADINGSRESPONSE']._serialized_end=999
+  _globals['_ORCSERVICESETPOWERREQUEST']._serialized_start=1001
+  _globals['_ORCSERVICESETPOWERREQUEST']._serialized_end=1079
+  _globals['_ORCSERVICESETPOWERRESPONSE']._serialized_start=1081
+  _globals['_ORCSERVICESETPOWERRESPONSE']._serialized_end=1144
+  _globals['_ORCSERVICE']._serialized_start=1147
+  _globals['_ORCSERVICE']._serialized_end=1434
 # @@protoc_insertion_point(module_scope)

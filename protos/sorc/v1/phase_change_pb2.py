@@ -27,7 +27,7 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from sorc.v1 import device_pb2 as sorc_dot_v1_dot_device__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1asorc/v1/phase_change.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\xd8\x01\n\x12PhaseChangeReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x16\n\tlevel_kwh\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x07heat_kw\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x1a\n\rtemperature_c\x18\x05 \x01(\x01H\x03\x88\x01\x01\x42\x0b\n\t_power_kwB\x0c\n\n_level_kwhB\n\n\x08_heat_kwB\x10\n\x0e_temperature_c\"1\n!PhaseChangeServiceDescribeRequest\x12\x0c\n\x04unit\x18\x01 \x01(\t\"b\n\"PhaseChangeServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\x12\r\n\x05units\x18\x03 \x03(\t\"d\n\'PhaseChangeServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0c\n\x04unit\x18\x02 \x01(\t\"{\n(PhaseChangeServiceStreamReadingsResponse\x12,\n\x07reading\x18\x01 \x01(\x0b\x32\x1b.sorc.v1.PhaseChangeReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"V\n!PhaseChangeServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\x12\x0c\n\x04unit\x18\x02 \x01(\t\"G\n\"PhaseChangeServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\xd7\x02\n\x12PhaseChangeService\x12\x63\n\x08\x44\x65scribe\x12*.sorc.v1.PhaseChangeServiceDescribeRequest\x1a+.sorc.v1.PhaseChangeServiceDescribeResponse\x12w\n\x0eStreamReadings\x12\x30.sorc.v1.PhaseChangeServiceStreamReadingsRequest\x1a\x31.sorc.v1.PhaseChangeServiceStreamReadingsResponse0\x01\x12\x63\n\x08SetPower\x12*.sorc.v1.PhaseChangeServiceSetPowerRequest\x1a+.sorc.v1.PhaseChangeServiceSetPowerResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1asorc/v1/phase_change.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\xd8\x01\n\x12PhaseChangeReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x16\n\tlevel_kwh\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x07heat_kw\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x1a\n\rtemperature_c\x18\x05 \x01(\x01H\x03\x88\x01\x01\x42\x0b\n\t_power_kwB\x0c\n\n_level_kwhB\n\n\x08_heat_kwB\x10\n\x0e_temperature_c\"1\n!PhaseChangeServiceDescribeRequest\x12\x0c\n\x04unit\x18\x01 \x01(\t\"b\n\"PhaseChangeServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\x12\r\n\x05units\x18\x03 \x03(\t\"\x8e\x01\n\'PhaseChangeServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0c\n\x04unit\x18\x02 \x01(\t\x12(\n\x05phase\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"{\n(PhaseChangeServiceStreamReadingsResponse\x12,\n\x07reading\x18\x01 \x01(\x0b\x32\x1b.sorc.v1.PhaseChangeReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"V\n!PhaseChangeServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\x12\x0c\n\x04unit\x18\x02 \x01(\t\"G\n\"PhaseChangeServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\xd7\x02\n\x12PhaseChangeService\x12\x63\n\x08\x44\x65scribe\x12*.sorc.v1.PhaseChangeServiceDescribeRequest\x1a+.sorc.v1.PhaseChangeServiceDescribeResponse\x12w\n\x0eStreamReadings\x12\x30.sorc.v1.PhaseChangeServiceStreamReadingsRequest\x1a\x31.sorc.v1.PhaseChangeServiceStreamReadingsResponse0\x01\x12\x63\n\x08SetPower\x12*.sorc.v1.PhaseChangeServiceSetPowerRequest\x1a+.sorc.v1.PhaseChangeServiceSetPowerResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,14 +40,14 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PHASECHANGESERVICEDESCRIBEREQUEST']._serialized_end=394
   _globals['_PHASECHANGESERVICEDESCRIBERESPONSE']._serialized_start=396
   _globals['_PHASECHANGESERVICEDESCRIBERESPONSE']._serialized_end=494
-  _globals['_PHASECHANGESERVICESTREAMREADINGSREQUEST']._serialized_start=496
-  _globals['_PHASECHANGESERVICESTREAMREADINGSREQUEST']._serialized_end=596
-  _globals['_PHASECHANGESERVICESTREAMREADINGSRESPONSE']._serialized_start=598
-  _globals['_PHASECHANGESERVICESTREAMREADINGSRESPONSE']._serialized_end=721
-  _globals['_PHASECHANGESERVICESETPOWERREQUEST']._serialized_start=723
-  _globals['_PHASECHANGESERVICESETPOWERREQUEST']._serialized_end=809
-  _globals['_PHASECHANGESERVICESETPOWERRESPONSE']._serialized_start=811
-  _globals['_PHASECHANGESERVICESETPOWERRESPONSE']._serialized_end=882
-  _globals['_PHASECHANGESERVICE']._serialized_start=885
-  _globals['_PHASECHANGESERVICE']._serialized_end=1228
+  _globals['_PHASECHANGESERVICESTREAMREADINGSREQUEST']._serialized_start=497
+  _globals['_PHASECHANGESERVICESTREAMREADINGSREQUEST']._serialized_end=639
+  _globals['_PHASECHANGESERVICESTREAMREADINGSRESPONSE']._serialized_start=641
+  _globals['_PHASECHANGESERVICESTREAMREADINGSRESPONSE']._serialized_end=764
+  _globals['_PHASECHANGESERVICESETPOWERREQUEST']._serialized_start=766
+  _globals['_PHASECHANGESERVICESETPOWERREQUEST']._serialized_end=852
+  _globals['_PHASECHANGESERVICESETPOWERRESPONSE']._serialized_start=854
+  _globals['_PHASECHANGESERVICESETPOWERRESPONSE']._serialized_end=925
+  _globals['_PHASECHANGESERVICE']._serialized_start=928
+  _globals['_PHASECHANGESERVICE']._serialized_end=1271
 # @@protoc_insertion_point(module_scope)

@@ -27,7 +27,7 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from sorc.v1 import device_pb2 as sorc_dot_v1_dot_device__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x10sorc/v1/pv.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\x85\x01\n\tPvReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x19\n\x0c\x61vailable_kw\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\x0b\n\t_power_kwB\x0f\n\r_available_kw\"(\n\x18PvServiceDescribeRequest\x12\x0c\n\x04unit\x18\x01 \x01(\t\"Y\n\x19PvServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\x12\r\n\x05units\x18\x03 \x03(\t\"[\n\x1ePvServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0c\n\x04unit\x18\x02 \x01(\t\"i\n\x1fPvServiceStreamReadingsResponse\x12#\n\x07reading\x18\x01 \x01(\x0b\x32\x12.sorc.v1.PvReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"M\n\x18PvServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\x12\x0c\n\x04unit\x18\x02 \x01(\t\">\n\x19PvServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\x98\x02\n\tPvService\x12Q\n\x08\x44\x65scribe\x12!.sorc.v1.PvServiceDescribeRequest\x1a\".sorc.v1.PvServiceDescribeResponse\x12\x65\n\x0eStreamReadings\x12\'.sorc.v1.PvServiceStreamReadingsRequest\x1a(.sorc.v1.PvServiceStreamReadingsResponse0\x01\x12Q\n\x08SetPower\x12!.sorc.v1.PvServiceSetPowerRequest\x1a\".sorc.v1.PvServiceSetPowerResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x10sorc/v1/pv.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\x85\x01\n\tPvReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x19\n\x0c\x61vailable_kw\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\x0b\n\t_power_kwB\x0f\n\r_available_kw\"(\n\x18PvServiceDescribeRequest\x12\x0c\n\x04unit\x18\x01 \x01(\t\"Y\n\x19PvServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\x12\r\n\x05units\x18\x03 \x03(\t\"\x85\x01\n\x1ePvServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0c\n\x04unit\x18\x02 \x01(\t\x12(\n\x05phase\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"i\n\x1fPvServiceStreamReadingsResponse\x12#\n\x07reading\x18\x01 \x01(\x0b\x32\x12.sorc.v1.PvReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"M\n\x18PvServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\x12\x0c\n\x04unit\x18\x02 \x01(\t\">\n\x19PvServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\x98\x02\n\tPvService\x12Q\n\x08\x44\x65scribe\x12!.sorc.v1.PvServiceDescribeRequest\x1a\".sorc.v1.PvServiceDescribeResponse\x12\x65\n\x0eStreamReadings\x12\'.sorc.v1.PvServiceStreamReadingsRequest\x1a(.sorc.v1.PvServiceStreamReadingsResponse0\x01\x12Q\n\x08SetPower\x12!.sorc.v1.PvServiceSetPowerRequest\x1a\".sorc.v1.PvServiceSetPowerResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,14 +40,14 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PVSERVICEDESCRIBEREQUEST']._serialized_end=292
   _globals['_PVSERVICEDESCRIBERESPONSE']._serialized_start=294
   _globals['_PVSERVICEDESCRIBERESPONSE']._serialized_end=383
-  _globals['_PVSERVICESTREAMREADINGSREQUEST']._serialized_start=385
-  _globals['_PVSERVICESTREAMREADINGSREQUEST']._serialized_end=476
-  _globals['_PVSERVICESTREAMREADINGSRESPONSE']._serialized_start=478
-  _globals['_PVSERVICESTREAMREADINGSRESPONSE']._serialized_end=583
-  _globals['_PVSERVICESETPOWERREQUEST']._serialized_start=585
-  _globals['_PVSERVICESETPOWERREQUEST']._serialized_end=662
-  _globals['_PVSERVICESETPOWERRESPONSE']._serialized_start=664
-  _globals['_PVSERVICESETPOWERRESPONSE']._serialized_end=726
-  _globals['_PVSERVICE']._serialized_start=729
-  _globals['_PVSERVICE']._serialized_end=1009
+  _globals['_PVSERVICESTREAMREADINGSREQUEST']._serialized_start=386
+  _globals['_PVSERVICESTREAMREADINGSREQUEST']._serialized_end=519
+  _globals['_PVSERVICESTREAMREADINGSRESPONSE']._serialized_start=521
+  _globals['_PVSERVICESTREAMREADINGSRESPONSE']._serialized_end=626
+  _globals['_PVSERVICESETPOWERREQUEST']._serialized_start=628
+  _globals['_PVSERVICESETPOWERREQUEST']._serialized_end=705
+  _globals['_PVSERVICESETPOWERRESPONSE']._serialized_start=707
+  _globals['_PVSERVICESETPOWERRESPONSE']._serialized_end=769
+  _globals['_PVSERVICE']._serialized_start=772
+  _globals['_PVSERVICE']._serialized_end=1052
 # @@protoc_insertion_point(module_scope)

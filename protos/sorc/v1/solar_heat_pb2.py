@@ -27,7 +27,7 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from sorc.v1 import device_pb2 as sorc_dot_v1_dot_device__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18sorc/v1/solar_heat.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\x84\x01\n\x10SolarHeatReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08tank_kwh\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\x0b\n\t_power_kwB\x0b\n\t_tank_kwh\"!\n\x1fSolarHeatServiceDescribeRequest\"Q\n SolarHeatServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\"T\n%SolarHeatServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\"w\n&SolarHeatServiceStreamReadingsResponse\x12*\n\x07reading\x18\x01 \x01(\x0b\x32\x19.sorc.v1.SolarHeatReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"F\n\x1fSolarHeatServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\"E\n SolarHeatServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\xc9\x02\n\x10SolarHeatService\x12_\n\x08\x44\x65scribe\x12(.sorc.v1.SolarHeatServiceDescribeRequest\x1a).sorc.v1.SolarHeatServiceDescribeResponse\x12s\n\x0eStreamReadings\x12..sorc.v1.SolarHeatServiceStreamReadingsRequest\x1a/.sorc.v1.SolarHeatServiceStreamReadingsResponse0\x01\x12_\n\x08SetPower\x12(.sorc.v1.SolarHeatServiceSetPowerRequest\x1a).sorc.v1.SolarHeatServiceSetPowerResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18sorc/v1/solar_heat.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\x84\x01\n\x10SolarHeatReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08tank_kwh\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\x0b\n\t_power_kwB\x0b\n\t_tank_kwh\"!\n\x1fSolarHeatServiceDescribeRequest\"Q\n SolarHeatServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\"~\n%SolarHeatServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12(\n\x05phase\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"w\n&SolarHeatServiceStreamReadingsResponse\x12*\n\x07reading\x18\x01 \x01(\x0b\x32\x19.sorc.v1.SolarHeatReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"F\n\x1fSolarHeatServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\"E\n SolarHeatServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\xc9\x02\n\x10SolarHeatService\x12_\n\x08\x44\x65scribe\x12(.sorc.v1.SolarHeatServiceDescribeRequest\x1a).sorc.v1.SolarHeatServiceDescribeResponse\x12s\n\x0eStreamReadings\x12..sorc.v1.SolarHeatServiceStreamReadingsRequest\x1a/.sorc.v1.SolarHeatServiceStreamReadingsResponse0\x01\x12_\n\x08SetPower\x12(.sorc.v1.SolarHeatServiceSetPowerRequest\x1a).sorc.v1.SolarHeatServiceSetPowerResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,13 +41,13 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SOLARHEATSERVICEDESCRIBERESPONSE']._serialized_start=294
   _globals['_SOLARHEATSERVICEDESCRIBERESPONSE']._serialized_end=375
   _globals['_SOLARHEATSERVICESTREAMREADINGSREQUEST']._serialized_start=377
-  _globals['_SOLARHEATSERVICESTREAMREADINGSREQUEST']._serialized_end=461
-  _globals['_SOLARHEATSERVICESTREAMREADINGSRESPONSE']._serialized_start=463
-  _globals['_SOLARHEATSERVICESTREAMREADINGSRESPONSE']._serialized_end=582
-  _globals['_SOLARHEATSERVICESETPOWERREQUEST']._serialized_start=584
-  _globals['_SOLARHEATSERVICESETPOWERREQUEST']._serialized_end=654
-  _globals['_SOLARHEATSERVICESETPOWERRESPONSE']._serialized_start=656
-  _globals['_SOLARHEATSERVICESETPOWERRESPONSE']._serialized_end=725
-  _globals['_SOLARHEATSERVICE']._serialized_start=728
-  _globals['_SOLARHEATSERVICE']._serialized_end=1057
+  _globals['_SOLARHEATSERVICESTREAMREADINGSREQUEST']._serialized_end=503
+  _globals['_SOLARHEATSERVICESTREAMREADINGSRESPONSE']._serialized_start=505
+  _globals['_SOLARHEATSERVICESTREAMREADINGSRESPONSE']._serialized_end=624
+  _globals['_SOLARHEATSERVICESETPOWERREQUEST']._serialized_start=626
+  _globals['_SOLARHEATSERVICESETPOWERREQUEST']._serialized_end=696
+  _globals['_SOLARHEATSERVICESETPOWERRESPONSE']._serialized_start=698
+  _globals['_SOLARHEATSERVICESETPOWERRESPONSE']._serialized_end=767
+  _globals['_SOLARHEATSERVICE']._serialized_start=770
+  _globals['_SOLARHEATSERVICE']._serialized_end=1099
 # @@protoc_insertion_point(module_scope)

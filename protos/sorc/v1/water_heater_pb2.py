@@ -27,7 +27,7 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from sorc.v1 import device_pb2 as sorc_dot_v1_dot_device__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1asorc/v1/water_heater.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\xd6\x01\n\x12WaterHeaterReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rtemperature_c\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08\x64raw_l_h\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x14\n\x07heat_kw\x18\x05 \x01(\x01H\x03\x88\x01\x01\x42\x0b\n\t_power_kwB\x10\n\x0e_temperature_cB\x0b\n\t_draw_l_hB\n\n\x08_heat_kw\"1\n!WaterHeaterServiceDescribeRequest\x12\x0c\n\x04unit\x18\x01 \x01(\t\"b\n\"WaterHeaterServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\x12\r\n\x05units\x18\x03 \x03(\t\"d\n\'WaterHeaterServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0c\n\x04unit\x18\x02 \x01(\t\"{\n(WaterHeaterServiceStreamReadingsResponse\x12,\n\x07reading\x18\x01 \x01(\x0b\x32\x1b.sorc.v1.WaterHeaterReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"V\n!WaterHeaterServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\x12\x0c\n\x04unit\x18\x02 \x01(\t\"G\n\"WaterHeaterServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\xd7\x02\n\x12WaterHeaterService\x12\x63\n\x08\x44\x65scribe\x12*.sorc.v1.WaterHeaterServiceDescribeRequest\x1a+.sorc.v1.WaterHeaterServiceDescribeResponse\x12w\n\x0eStreamReadings\x12\x30.sorc.v1.WaterHeaterServiceStreamReadingsRequest\x1a\x31.sorc.v1.WaterHeaterServiceStreamReadingsResponse0\x01\x12\x63\n\x08SetPower\x12*.sorc.v1.WaterHeaterServiceSetPowerRequest\x1a+.sorc.v1.WaterHeaterServiceSetPowerResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1asorc/v1/water_heater.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14sorc/v1/device.proto\"\xd6\x01\n\x12WaterHeaterReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\x08power_kw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rtemperature_c\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08\x64raw_l_h\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x14\n\x07heat_kw\x18\x05 \x01(\x01H\x03\x88\x01\x01\x42\x0b\n\t_power_kwB\x10\n\x0e_temperature_cB\x0b\n\t_draw_l_hB\n\n\x08_heat_kw\"1\n!WaterHeaterServiceDescribeRequest\x12\x0c\n\x04unit\x18\x01 \x01(\t\"b\n\"WaterHeaterServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x1f\n\x06rating\x18\x02 \x01(\x0b\x32\x0f.sorc.v1.Rating\x12\r\n\x05units\x18\x03 \x03(\t\"\x8e\x01\n\'WaterHeaterServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x0c\n\x04unit\x18\x02 \x01(\t\x12(\n\x05phase\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"{\n(WaterHeaterServiceStreamReadingsResponse\x12,\n\x07reading\x18\x01 \x01(\x0b\x32\x1b.sorc.v1.WaterHeaterReading\x12!\n\x07\x63ontrol\x18\x02 \x01(\x0b\x32\x10.sorc.v1.Control\"V\n!WaterHeaterServiceSetPowerRequest\x12#\n\x08setpoint\x18\x01 \x01(\x0b\x32\x11.sorc.v1.Setpoint\x12\x0c\n\x04unit\x18\x02 \x01(\t\"G\n\"WaterHeaterServiceSetPowerResponse\x12!\n\x07outcome\x18\x01 \x01(\x0b\x32\x10.sorc.v1.Outcome2\xd7\x02\n\x12WaterHeaterService\x12\x63\n\x08\x44\x65scribe\x12*.sorc.v1.WaterHeaterServiceDescribeRequest\x1a+.sorc.v1.WaterHeaterServiceDescribeResponse\x12w\n\x0eStreamReadings\x12\x30.sorc.v1.WaterHeaterServiceStreamReadingsRequest\x1a\x31.sorc.v1.WaterHeaterServiceStreamReadingsResponse0\x01\x12\x63\n\x08SetPower\x12*.sorc.v1.WaterHeaterServiceSetPowerRequest\x1a+.sorc.v1.WaterHeaterServiceSetPowerResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,14 +40,14 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_WATERHEATERSERVICEDESCRIBEREQUEST']._serialized_end=392
   _globals['_WATERHEATERSERVICEDESCRIBERESPONSE']._serialized_start=394
   _globals['_WATERHEATERSERVICEDESCRIBERESPONSE']._serialized_end=492
-  _globals['_WATERHEATERSERVICESTREAMREADINGSREQUEST']._serialized_start=494
-  _globals['_WATERHEATERSERVICESTREAMREADINGSREQUEST']._serialized_end=594
-  _globals['_WATERHEATERSERVICESTREAMREADINGSRESPONSE']._serialized_start=596
-  _globals['_WATERHEATERSERVICESTREAMREADINGSRESPONSE']._serialized_end=719
-  _globals['_WATERHEATERSERVICESETPOWERREQUEST']._serialized_start=721
-  _globals['_WATERHEATERSERVICESETPOWERREQUEST']._serialized_end=807
-  _globals['_WATERHEATERSERVICESETPOWERRESPONSE']._serialized_start=809
-  _globals['_WATERHEATERSERVICESETPOWERRESPONSE']._serialized_end=880
-  _globals['_WATERHEATERSERVICE']._serialized_start=883
-  _globals['_WATERHEATERSERVICE']._serialized_end=1226
+  _globals['_WATERHEATERSERVICESTREAMREADINGSREQUEST']._serialized_start=495
+  _globals['_WATERHEATERSERVICESTREAMREADINGSREQUEST']._serialized_end=637
+  _globals['_WATERHEATERSERVICESTREAMREADINGSRESPONSE']._serialized_start=639
+  _globals['_WATERHEATERSERVICESTREAMREADINGSRESPONSE']._serialized_end=762
+  _globals['_WATERHEATERSERVICESETPOWERREQUEST']._serialized_start=764
+  _globals['_WATERHEATERSERVICESETPOWERREQUEST']._serialized_end=850
+  _globals['_WATERHEATERSERVICESETPOWERRESPONSE']._serialized_start=852
+  _globals['_WATERHEATERSERVICESETPOWERRESPONSE']._serialized_end=923
+  _globals['_WATERHEATERSERVICE']._serialized_start=926
+  _globals['_WATERHEATERSERVICE']._serialized_end=1269
 # @@protoc_insertion_point(module_scope)

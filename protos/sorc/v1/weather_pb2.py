@@ -26,7 +26,7 @@ from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15sorc/v1/weather.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x8a\x01\n\x0eWeatherReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x1c\n\x0firradiance_w_m2\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\x05\x61ir_c\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\x12\n\x10_irradiance_w_m2B\x08\n\x06_air_c\"\x1f\n\x1dWeatherServiceDescribeRequest\".\n\x1eWeatherServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\"R\n#WeatherServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\"P\n$WeatherServiceStreamReadingsResponse\x12(\n\x07reading\x18\x01 \x01(\x0b\x32\x17.sorc.v1.WeatherReading2\xde\x01\n\x0eWeatherService\x12[\n\x08\x44\x65scribe\x12&.sorc.v1.WeatherServiceDescribeRequest\x1a\'.sorc.v1.WeatherServiceDescribeResponse\x12o\n\x0eStreamReadings\x12,.sorc.v1.WeatherServiceStreamReadingsRequest\x1a-.sorc.v1.WeatherServiceStreamReadingsResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15sorc/v1/weather.proto\x12\x07sorc.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x8a\x01\n\x0eWeatherReading\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x1c\n\x0firradiance_w_m2\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\x05\x61ir_c\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\x12\n\x10_irradiance_w_m2B\x08\n\x06_air_c\"\x1f\n\x1dWeatherServiceDescribeRequest\".\n\x1eWeatherServiceDescribeResponse\x12\x0c\n\x04site\x18\x01 \x01(\t\"|\n#WeatherServiceStreamReadingsRequest\x12+\n\x08interval\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12(\n\x05phase\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"P\n$WeatherServiceStreamReadingsResponse\x12(\n\x07reading\x18\x01 \x01(\x0b\x32\x17.sorc.v1.WeatherReading2\xde\x01\n\x0eWeatherService\x12[\n\x08\x44\x65scribe\x12&.sorc.v1.WeatherServiceDescribeRequest\x1a\'.sorc.v1.WeatherServiceDescribeResponse\x12o\n\x0eStreamReadings\x12,.sorc.v1.WeatherServiceStreamReadingsRequest\x1a-.sorc.v1.WeatherServiceStreamReadingsResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,9 +40,9 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_WEATHERSERVICEDESCRIBERESPONSE']._serialized_start=273
   _globals['_WEATHERSERVICEDESCRIBERESPONSE']._serialized_end=319
   _globals['_WEATHERSERVICESTREAMREADINGSREQUEST']._serialized_start=321
-  _globals['_WEATHERSERVICESTREAMREADINGSREQUEST']._serialized_end=403
-  _globals['_WEATHERSERVICESTREAMREADINGSRESPONSE']._serialized_start=405
-  _globals['_WEATHERSERVICESTREAMREADINGSRESPONSE']._serialized_end=485
-  _globals['_WEATHERSERVICE']._serialized_start=488
-  _globals['_WEATHERSERVICE']._serialized_end=710
+  _globals['_WEATHERSERVICESTREAMREADINGSREQUEST']._serialized_end=445
+  _globals['_WEATHERSERVICESTREAMREADINGSRESPONSE']._serialized_start=447
+  _globals['_WEATHERSERVICESTREAMREADINGSRESPONSE']._serialized_end=527
+  _globals['_WEATHERSERVICE']._serialized_start=530
+  _globals['_WEATHERSERVICE']._serialized_end=752
 # @@protoc_insertion_point(module_scope)

@@ -98,7 +98,7 @@ class Timeline(Series):
         first = self.edges_s.searchsorted(edges_s[:-1], side="right")
         last = self.edges_s.searchsorted(edges_s[1:], side="left")
         if len(self.values) and (first >= last).all():  # The usual case, which keeps no tables.
-            means = self.values.take(first - 1, mode="clip").astype(float, copy=False)
+            means = np.take(self.values, first - 1, mode="clip").astype(float, copy=False)
             means[(first == 0) | (first == len(self.edges_s))] = np.nan
             return means
         values, gaps, integral = self._padded

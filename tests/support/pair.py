@@ -185,7 +185,7 @@ class Pair:
     """`mill` and `yard` have ORCs, `shop` a steady demand, and `flat` reports its own totals."""
 
     def __init__(self, folder, processes, database, settings, own_market):
-        self.step = timedelta(seconds=5 if settings else 15)  # A few dispatches.
+        self.step = timedelta(seconds=5 if settings else 10)  # A few dispatches.
         self.database, self.url = database, database.new_database()
         self.began = datetime.now(UTC)
         battery = BATTERY | {"capacity_kwh": 100, "initial_kwh": 50}
@@ -205,6 +205,7 @@ class Pair:
                 *sites,
                 name=f"host-{number}.toml",
                 horizon={"steps": 4, "step": f"{self.step.seconds}s"},
+                grid={"sell_per_kwh": 0.15},  # At which an ORC is clearly worth starting.
                 market={"gate": "0.2s"} | ({"address": markets} if markets else {}),
                 controller={"listen": listen, "metrics": metrics, "store": store, **settings},
             )

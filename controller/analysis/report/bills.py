@@ -4,12 +4,15 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from controller.analysis.report.figures import number, saving
-from controller.analysis.report.flows import Flows, SiteFlows
+from controller.analysis.report.flows import Flows, SiteFlows, unserved_kw
 from solver.dispatch.moment import Controlled
 from solver.inputs import Commodity
 from solver.site.asset import KINDS
 
-HEADINGS = ("Member", "Demand", "Made", "From peers", "To peers", "Grid only", "Bill", "Saving")
+HEADINGS = (
+    *("Member", "Demand", "Made", "From peers", "To peers"),
+    *("Grid only", "Bill", "Saving", "Unserved"),
+)
 _MADE = [
     kind.flows[0]
     for kind in KINDS.values()
@@ -25,6 +28,8 @@ class Bill(NamedTuple):
     sold_kwh: float
     grid_only_cost: float
     bill: float
+    unserved_kwh: float = 0.0
+    """Electricity, heat, and what deadlines were missed by."""
 
 
 def bills_of(flows: Flows) -> dict[str, Bill]:
@@ -33,9 +38,9 @@ def bills_of(flows: Flows) -> dict[str, Bill]:
     def bill(site: SiteFlows) -> Bill:
         made_kw = sum(site.columns.get(name, 0 * hours) for name in _MADE)
         powers_kw = (site.columns["demand_kw"], made_kw, bought[site.name], sold[site.name])
-        return Bill._make(
-            [*(float(hours @ kw) for kw in powers_kw), site.grid_only_cost, site.bill]
-        )
+        energies_kwh = (float(hours @ kw) for kw in powers_kw)
+        unserved_kwh = float(hours @ unserved_kw(site.columns))
+        return Bill._make([*energies_kwh, site.grid_only_cost, site.bill, unserved_kwh])
 
     return {site.name: bill(site) for site in flows.sites}
 
@@ -50,6 +55,6 @@ def bills_table(bills: Mapping[str, Bill]) -> list[list[str]]:
 
 
 def _row(name: str, bill: Bill) -> list[str]:
-    *energies, grid_only, paid = bill
+    *energies, grid_only, paid, unserved_kwh = bill
     money = [number(grid_only), number(paid), saving(paid, grid_only)]
-    return [name, *(number(kwh, 1) for kwh in energies), *money]
+    return [name, *(number(kwh, 1) for kwh in energies), *money, number(unserved_kwh, 1)]

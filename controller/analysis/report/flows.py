@@ -12,6 +12,7 @@ from controller.inputs.scenario import Member
 from solver.inputs import Commodity, Floats, Inputs, unqualified
 from solver.market import Trade
 from solver.market.schemes import Allocation
+from solver.site.asset import KINDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,15 @@ class Flows:
             bought.update(zip(shared.sites, shared.taken_kwh / self.horizon.hours, strict=True))
             sold.update(zip(shared.sites, shared.given_kwh / self.horizon.hours, strict=True))
         return bought, sold
+
+
+def unserved_kw(columns: Mapping[str, Floats]) -> Floats:
+    """Demand for electricity and heat that is not met, and what deadlines are missed by.
+
+    The columns are a site's, by kind.
+    """
+    names = {"unserved_kw", "heat_unserved_kw", *(kind.missed for kind in KINDS.values())}
+    return sum((columns[name] for name in sorted(names & columns.keys())), 0 * columns["import_kw"])
 
 
 def summed(sites: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:

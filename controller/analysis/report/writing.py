@@ -78,7 +78,7 @@ def _page(
 ) -> Page:
     money = flows.currency
     times = blocks.local_times(flows.horizon.edges_s, flows.zone)
-    demand, made, traded, _, grid_only, bill = total_of(bills)
+    demand, made, traded, _, grid_only, bill, unserved = total_of(bills)
     *rows, total = bills_table(bills)
     prices = {"traded_per_kwh": _traded_per_kwh(flows)}
     views = {"the whole community": flow_charts(summed(list(sites.values())) | prices, money)}
@@ -88,6 +88,7 @@ def _page(
         blocks.cards(
             ("Bill", f"{number(bill)} {money}", f"{number(grid_only)} from the grid alone"),
             ("Saving", f"{number(grid_only - bill)} {money}", f"{saving(bill, grid_only)} of that"),
+            ("Unserved", f"{number(unserved, 1)} kWh", "of demand, which no bill holds"),
             ("Made on site", f"{number(made, 0)} kWh", f"demand is {number(demand, 0)} kWh"),
             ("Traded", f"{number(traded, 0)} kWh", "between members"),
         ),

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 from controller.devices.device import Device, Reading, Usage
 from controller.devices.setpoints import Outcome
@@ -26,6 +27,18 @@ class PushedSeries:
     timeline: Timeline
 
 
+class TrackedStep(NamedTuple):
+    """One step of one site on the live page, as a row of the store's `tracks`."""
+
+    place: int
+    site: str
+    start_s: float
+    step_s: float
+    samples: int
+    columns: str
+    numbers: bytes
+
+
 class Recorder:
     """Keeps nothing, as suits a simulation. The live controller's writes to its store.
 
@@ -46,6 +59,8 @@ class Recorder:
     def note_usage(self, site: str, usages: Mapping[Device, Usage]) -> None: ...
 
     def note_history(self, site: str, quantity: str, slot_s: float, mean: float) -> None: ...
+
+    def note_track(self, step: TrackedStep) -> None: ...
 
     def note_meter(self, site: str, commodity: Commodity, state: MeterState | None) -> None: ...
 

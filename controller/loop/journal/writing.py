@@ -18,7 +18,7 @@ from controller.loop.journal.records import Kind, Record, rounded
 from controller.loop.journal.streams import Streams
 from controller.loop.orders import Order
 from controller.loop.planner import SitePlan
-from controller.loop.recorder import PushedSeries, Recorder
+from controller.loop.recorder import PushedSeries, Recorder, TrackedStep
 from controller.loop.site_loop import Decision
 from controller.loop.telemetry.snapshot import Snapshot
 from controller.loop.telemetry.step_meter import MeterState
@@ -128,6 +128,9 @@ class StoredJournal(Recorder):
 
     def note_history(self, site: str, quantity: str, slot_s: float, mean: float) -> None:
         self._state[site, quantity, slot_s] = _insert("history", (slot_s, site, quantity, mean))
+
+    def note_track(self, step: TrackedStep) -> None:
+        self._state["track", step.place, step.site] = _insert("tracks", step)
 
     def note_meter(self, site: str, commodity: Commodity, state: MeterState | None) -> None:
         if state:

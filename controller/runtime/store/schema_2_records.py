@@ -8,6 +8,10 @@ clock can advance. A batch is named by the uptime at which it began. `old_hours`
 of version 1 an uptime, below zero.
 
 `usage` has a JSON object for each site, with what each of its devices has been through.
+
+`tracks` has the live page's past. Each site has a ring of places, and a step takes the place of
+the oldest. `columns` is a JSON list of names. `numbers` has what was planned for each and then
+what was measured, as little-endian 32-bit floats; the means are of `samples` dispatches.
 """
 
 RECORDS = """
@@ -48,6 +52,16 @@ RECORDS = """
     FROM usage;
     DROP TABLE usage;
     ALTER TABLE usage_2 RENAME TO usage;
+    CREATE TABLE tracks (
+        place INTEGER NOT NULL,
+        site TEXT NOT NULL,
+        start REAL NOT NULL,
+        step_s REAL NOT NULL,
+        samples INTEGER NOT NULL,
+        columns TEXT NOT NULL,
+        numbers BLOB NOT NULL,
+        PRIMARY KEY (place, site)
+    );
     CREATE TABLE old_hours (
         uptime_s REAL NOT NULL,
         until REAL NOT NULL

@@ -27,6 +27,8 @@ _HEALTH_STEP_HOLDS = timedelta(days=1)
 
 
 class BatteryTable(Battery, StoreTable):
+    """A battery."""
+
     name: UnitName = ""
 
 

@@ -13,11 +13,16 @@ from solver.site.asset import Asset, Range
 
 
 class BoilerTable(UnitTable):
+    """A gas boiler for the site's heat demand."""
+
     kind = Boiler.kind
 
     max_kw: NonNegative
+    """The most heat that it gives."""
     efficiency: Efficiency = 0.9
+    """Heat over gas."""
     gas_per_kwh: NonNegative
+    """The price of gas."""
 
     def check(self, beside: Sequence[UnitTable]) -> None:
         if not any(table.kind == HeatNetwork.kind for table in beside):

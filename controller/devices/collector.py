@@ -20,12 +20,21 @@ CONCENTRATING = ("PTC", "LFR")
 
 
 class CollectorTable(Collector, UnitTable):
+    """Solar thermal collectors."""
+
     irradiance_w_m2: SeriesKey | None = None
+    """The sun on the aperture, for plans and simulators. `sorc run` measures it."""
     forecast_w_m2: SeriesKey | None = None
+    """A forecast of `irradiance_w_m2`."""
     air_c: SeriesKey = 20.0
+    """The air's temperature. `sorc run` measures it."""
     type: Literal["FPC", "ETC", "CPC", "PTC", "LFR"] | None = None
+    """Sets `efficiency` to 0.65, 0.87, 0.65, 0.85 or 0.66. `"PTC"` and `"LFR"` take only the beam
+    from a weather file."""
     eta0: Efficiency | None = None
+    """Another name for `efficiency`."""
     limit_c: Temperature | None = None
+    """The field is defocused at this temperature, which caps a tank that has temperatures."""
 
     @model_validator(mode="before")
     @classmethod
@@ -64,8 +73,12 @@ class CollectorTable(Collector, UnitTable):
 
 
 class TankTable(Tank, StoreTable):
+    """The store of heat between the collectors and the ORC."""
+
     empty_c: Temperature | None = None
+    """With `full_c`, makes it one body of water, whose temperature is the collectors' inlet."""
     full_c: Temperature | None = None
+    """Its temperature when it holds `capacity_kwh`."""
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:

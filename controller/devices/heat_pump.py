@@ -22,14 +22,23 @@ _FOR_THE_AIR = ("air_c", "forecast_c", "supply_c", "carnot_share")
 
 
 class HeatPumpTable(UnitTable):
+    """A heat pump for the site's heat demand."""
+
     kind, meets_heat_demand = HeatPump.kind, True
 
     max_kw: NonNegative
+    """Its electric rating."""
     cop: SeriesKey | None = None
+    """Heat over power, from 1 to 15. Without it, the next four keys make it follow the air."""
     air_c: SeriesKey | None = None
+    """For plans and simulators; live, the pump measures it. Default: the collector's or heat
+    source's."""
     forecast_c: SeriesKey | None = None
+    """A forecast of `air_c`."""
     supply_c: Temperature | None = None
+    """The temperature of the water that it heats. Default: `heat.supply_c`, or 45."""
     carnot_share: Efficiency = HeatPump.model_fields["carnot_share"].default
+    """COP = this x (`supply_c` + 273.15) / (`supply_c` - air), with a lift of at least 15 K."""
 
     @model_validator(mode="after")
     def _has_one_cop(self) -> Self:

@@ -17,12 +17,19 @@ from solver.site.asset import Asset, Range
 
 
 class HeatSourceTable(UnitTable):
+    """Waste heat, biomass or a well, which feeds the same loop as the collectors."""
+
     kind = HeatSource.kind
 
     available_kw: SeriesKey | None = None
+    """The heat on offer. A number needs no sensor; any other series is read from the device
+    `heat_source`, and forecast like demand."""
     cost_per_kwh: NonNegative = 0.0
+    """The cost of heat that is taken."""
     source_c: SeriesKey | None = None
+    """The source's temperature, for `orc.by_source`. It needs the device."""
     air_c: SeriesKey | None = None
+    """The air's temperature, for `orc.by_air`. It needs the device."""
 
     def has(self, key: str) -> bool:
         return getattr(self, key) is not None

@@ -16,7 +16,10 @@ from solver.site.asset import Asset, Range
 
 
 class HotWaterTable(HotWater, UnitTable):
+    """Hot water from the solar tank and the ORC's condenser."""
+
     demand_l_h: SeriesKey | None = None
+    """The draw, at `supply_c`."""
 
     @model_validator(mode="before")
     @classmethod

@@ -9,6 +9,8 @@ from solver.site.asset import Asset
 
 
 class InverterTable(Inverter, UnitTable):
+    """A hybrid inverter, which PV and batteries share."""
+
     name: UnitName = ""
 
     def check(self, beside: Sequence[UnitTable]) -> None:

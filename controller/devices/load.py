@@ -23,8 +23,11 @@ _COUNTER_SLACK, _COUNTER_STEP_KWH = 1.5, 1.0
 
 
 class LoadTable(Load, UnitTable):
+    """A flexible load, such as a car or a pump, which needs some energy by some time."""
+
     name: UnitName = ""
     initial_kwh: NonNegative = 0.0
+    """What it has already taken in the window that is open at `--start`."""
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

@@ -29,9 +29,13 @@ _COUNTERS = {"import_kwh": (0.0, 1e12), "export_kwh": (0.0, 1e12)}
 
 class GridTable(Grid, UnitTable):
     buy_per_kwh: SeriesKey | None = None
+    """The price of import, with all fees. It may be negative. Each site needs one."""
     sell_per_kwh: SeriesKey | None = None
+    """The price of export. It may be negative. Each site needs one."""
     import_limit_kw: SeriesKey | None = None  # type: ignore[assignment]
+    """The most that a site may import."""
     export_limit_kw: SeriesKey | None = None  # type: ignore[assignment]
+    """The most that a site may export."""
 
     @field_validator(*LIMITS)
     @classmethod
@@ -52,12 +56,20 @@ class GridTable(Grid, UnitTable):
 
 
 class HeatTable(HeatNetwork, UnitTable):
+    """A demand for space or process heat, and the tariff of district heat."""
+
     demand_kw: SeriesKey = 0.0
+    """The heat demand. It needs district heat, a boiler or a heat pump."""
     buy_per_kwh: SeriesKey | None = None
+    """The price of district heat. Without it, the site has none."""
     sell_per_kwh: SeriesKey = 0.0
+    """What the network pays for heat."""
     solar_kw: NonNegative | None = None
+    """The most that goes from the solar loop to the heat bus. Default: all."""
     supply_c: Temperature | None = None
+    """The temperature that the demand needs. Without `return_c`, a condenser must reach it."""
     return_c: Temperature | None = None
+    """A condenser between this and `supply_c` meets that share of the demand."""
 
     def check(self, beside: Sequence[UnitTable]) -> None:
         if self.peers_only:

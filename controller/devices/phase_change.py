@@ -12,6 +12,8 @@ from solver.site.asset import Range
 
 
 class PhaseChangeTable(PhaseChange, StoreTable):
+    """A phase-change store, with an electric heater and a Stirling engine."""
+
     name: UnitName = ""
 
     def derived(self, columns: Mapping[str, Floats]) -> dict[str, Floats]:

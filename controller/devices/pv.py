@@ -14,9 +14,14 @@ from solver.site.asset import Range
 
 
 class PvTable(Pv, UnitTable):
+    """A PV array."""
+
     name: UnitName = ""
     available_kw: SeriesKey | None = None
+    """What it could deliver before any clipping, for plans and simulators. `sorc run` measures
+    it."""
     forecast_kw: SeriesKey | None = None
+    """A forecast of `available_kw`."""
 
     def series(self, beside: Sequence[UnitTable]) -> list[Wanted]:
         return [Wanted("pv_available_kw", "available_kw", self.available_kw, POWER)]

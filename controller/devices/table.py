@@ -69,6 +69,7 @@ class StoreTable(UnitTable):
     """Of an asset that has `capacity_kwh`."""
 
     initial_kwh: NonNegative = 0.0
+    """What it holds at `--start`. `sorc run` measures it."""
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

@@ -21,9 +21,13 @@ from solver.site.asset import Range
 
 
 class WaterHeaterTable(WaterHeater, UnitTable):
+    """A hot-water tank with an electric heater."""
+
     name: UnitName = ""
     demand_l_h: SeriesKey | None = None
+    """The draw of hot water."""
     initial_c: Temperature | None = None
+    """Its temperature at `--start`. Default: `min_c`."""
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

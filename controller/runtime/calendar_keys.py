@@ -116,11 +116,16 @@ def _holiday(word: str) -> tuple[str, object]:
 
 class Period(Parameters):
     value: Signed
+    """The value in this period."""
     days: Annotated[frozenset[int] | None, PlainValidator(_parse_days)] = None
+    """Such as `"mon-fri"`, `"sat, sun, holiday"` or `["sat", "sun"]`. Default: every day."""
     months: Annotated[frozenset[int], PlainValidator(_parse_months)] = frozenset(range(12))
+    """Such as `"nov-mar"`, `"11-3"` or `[6, 7, 8]`. Default: all year."""
     hours: Annotated[tuple[tuple[int, int], ...], PlainValidator(_parse_hours)] = (
         (0, DAY_MINUTES),
     )
+    """Such as `"22:00-06:00"` or `"10:00-14:00, 18:00-22:00"`, without the end. Default: all
+    day."""
 
     @model_validator(mode="before")
     @classmethod
@@ -140,9 +145,13 @@ class PeriodsKeys(Parameters):
     periods: Annotated[
         tuple[Period, ...], Field(min_length=1, max_length=_MOST_PERIODS), BeforeValidator(as_tuple)
     ]
+    """Up to 200 periods. The first that matches holds."""
     otherwise: Signed | None = None
+    """The value where no period matches. Without it, the periods must cover all times."""
     holidays: Annotated[Holidays, PlainValidator(_parse_holidays)] = Holidays()
+    """Which days are holidays: a country or region, a date, a day from Easter, or a list."""
     not_holidays: Annotated[Holidays, PlainValidator(_parse_holidays)] = Holidays()
+    """Days to take out of `holidays`, in the same forms."""
 
     @model_validator(mode="after")
     def _holidays_are_used(self) -> Self:
@@ -163,6 +172,7 @@ _Values = Annotated[tuple[Signed, ...], BeforeValidator(as_tuple)]
 
 class DailyKeys(Parameters):
     daily: _Values
+    """From midnight, in equal parts of whole minutes: 24 values are hours, 96 quarter hours."""
 
     @model_validator(mode="after")
     def _divides_a_day(self) -> Self:
@@ -176,6 +186,7 @@ class DailyKeys(Parameters):
 
 class WeeklyKeys(Parameters):
     weekly: _Values
+    """From Monday, in equal parts: 7 values are days, 168 hours."""
 
     @model_validator(mode="after")
     def _divides_each_day(self) -> Self:

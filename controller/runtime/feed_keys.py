@@ -50,9 +50,13 @@ _Code = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
 
 class FeedKeys(Parameters):
     feed: str
+    """`"energy-charts"`, `"entsoe"`, `"octopus"` or `"open-meteo"`."""
     url: Url | None = None
+    """Replaces the service's address, up to the `?`."""
     scale: Signed = 1.0
+    """Multiplies each value, such as a price per kWh. Give VAT or an exchange rate here."""
     offset: Signed = 0.0
+    """Is added after `scale`."""
 
     @model_validator(mode="after")
     def _keeps_its_token(self) -> Self:
@@ -62,7 +66,9 @@ class FeedKeys(Parameters):
 
 class EntsoeKeys(FeedKeys):
     zone: str
+    """The price zone, or its EIC code."""
     token_env: Variable
+    """The environment variable with your token from ENTSO-E."""
 
     @field_validator("zone")
     @classmethod
@@ -72,12 +78,16 @@ class EntsoeKeys(FeedKeys):
 
 class EnergyChartsKeys(FeedKeys):
     zone: Annotated[str, AfterValidator(_known_zone)]
+    """The price zone, such as `"DE-LU"`."""
 
 
 class OctopusKeys(FeedKeys):
     zone: str | None = None
+    """Your region's letter."""
     product: _Code = "AGILE-24-10-01"
+    """The tariff's product code."""
     vat: bool = True
+    """Whether the rates include VAT."""
 
     @model_validator(mode="after")
     def _has_a_region(self) -> Self:
@@ -88,9 +98,14 @@ class OctopusKeys(FeedKeys):
 
 class OpenMeteoKeys(FeedKeys, PlaneKeys):
     latitude: float | None = Field(default=None, ge=-90, le=90)
+    """Default: the scenario's."""
     longitude: float | None = Field(default=None, ge=-180, le=180)
+    """Default: the scenario's."""
     ensemble: bool | _Code = False
+    """True for ECMWF's 51 members, or a model such as `"icon_eu_eps"`. Plans then see the
+    forecast's own spread."""
     token_env: Variable | None = None
+    """The environment variable with the key of a paid plan."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -22,10 +22,15 @@ _MOST_QUEUED = 1000
 
 class BrokerTable(Parameters):
     address: Address
+    """The broker's address."""
     username: str | None = None
+    """Default: anonymous."""
     password_env: str | None = None
+    """The environment variable that holds the password."""
     tls: bool = False
+    """Without it, a password travels readable."""
     ca_certificate: str | None = None
+    """The broker's authority in PEM, relative to this file. Default: the system's."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -9,9 +9,13 @@ from solver.parameters import Parameters
 
 class PlaneKeys(Parameters):
     tilt: float | None = Field(default=None, ge=0, le=90)
+    """The plane's angle from the horizontal, in degrees. Default: level."""
     azimuth: float | None = Field(default=None, ge=0, le=360)
+    """Where the plane faces, in degrees, with 180 as south. Default: the equator."""
     tracking: Literal["fixed", "one-axis", "two-axis"] = "fixed"
+    """One axis is level and north-south, unless `tilt` and `azimuth` give it; 90 is east-west."""
     beam_only: bool | None = None
+    """The beam alone, for a concentrating collector. With no plane, direct normal irradiance."""
 
     @model_validator(mode="after")
     def _is_one_plane(self) -> Self:

@@ -26,23 +26,39 @@ _DEEPEST = 5
 
 class FileSeries(PlaneKeys):
     file: str
+    """The path, relative to the scenario."""
     column: str | None = None
+    """Any unambiguous part of its header, in any case, with or without accents. `"VALUE #2"` is the
+    second that fits, and `"a + b"` adds two. Default: the only one that fits."""
     where: str | None = None
+    """Only the rows with this label."""
     scale: Signed = 1.0
+    """Multiplies each value, after its conversion to kW, per kWh or W/m2."""
     offset: Signed = 0.0
+    """Is added after `scale`."""
 
     unit: str | None = None
+    """Replaces the unit that the file states."""
     counter: bool | None = None
+    """Whether the values count up. Default: detected."""
     timezone: Zone | None = None
+    """For times that the file does not place. Default: the scenario's; UTC for `sorc series`."""
     stamps: Literal["start", "end"] | None = None
+    """Which end of its interval a lone time marks. Default: detected."""
     dates: Literal["day-first", "month-first"] | None = None
+    """The order in a date. Default: detected."""
     decimal: Literal["point", "comma"] | None = None
+    """The decimal mark. Default: detected."""
     encoding: str | None = None
+    """Such as `"cp1250"`. Default: by byte-order mark, else UTF-8, else Windows-1252."""
     sheet: str | None = None
+    """The worksheet, or the path of a list in JSON. Default: the only one with dates."""
 
     # TOML has dates and times of its own, so `start` may come without quotes.
     start: Annotated[str, BeforeValidator(str)] | None = None
+    """With `step`, when a bare list of values begins. An empty line is a gap."""
     step: Duration | None = None
+    """How long each value holds at most. Default: from the times."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -57,10 +73,15 @@ class UrlSeries(FileSeries):
     """A file that is fetched."""
 
     file: str = ""
+    """Not with `url`."""
     url: Url
+    """Where to fetch the file."""
     every: Annotated[Duration, lasting("1s", "31d")] = timedelta(minutes=15)
+    """How often it is fetched."""
     token_env: Variable | None = None
+    """The environment variable with a token, sent as a bearer token or as `{token}` in the URL."""
     licence: Annotated[str, Field(max_length=500)] | None = None
+    """Text to show beside the feed's name."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -125,7 +146,9 @@ class SumKeys(Parameters):
         Field(min_length=1, max_length=_MOST_PARTS),
         BeforeValidator(as_tuple),
     ]
+    """Up to 32 series to add up. Sums may lie 5 deep."""
     scale: Signed = 1.0
+    """Multiplies the sum, as for VAT."""
 
     @property
     def depth(self) -> int:

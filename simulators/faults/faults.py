@@ -29,11 +29,15 @@ class FaultKind(StrEnum):
 
 class Fault(Parameters):
     kind: FaultKind = Field(strict=False)
+    """What goes wrong."""
     device: str | None = None
-    """A device's name, or a kind for all of that kind."""
+    """A device's name, or a kind for all of that kind. Default: each that the fault can strike."""
     lasts: Duration
+    """How long it lasts."""
     delay: Duration = timedelta(seconds=5)
+    """For `latency`: how late readings and writes are."""
     shade: float = Field(default=0.9, ge=0, le=1)
+    """For `cloud` and `derate`: the share of the sun, or of the rating, that is lost."""
 
 
 _STRIKES: dict[FaultKind, Callable[[Device], bool]] = {

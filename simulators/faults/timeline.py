@@ -17,11 +17,14 @@ _log = logging.getLogger(__name__)
 
 class _TimedFault(Fault):
     at: Duration
+    """How long after the simulator's start it begins."""
     site: str | None = None
+    """The site that it strikes. It may be left out if there is only one."""
 
 
 class TimelineTables(Parameters):
     faults: list[_TimedFault] = Field(max_length=10_000)
+    """The faults, in any order."""
 
 
 class FaultTimeline:

@@ -44,21 +44,33 @@ class Battery(Store, Controlled, Valued):
     doing, moves_together, is_dc = ("discharging", "charging"), True, True
 
     capacity_kwh: NonNegative
+    """What it holds when it is new and full."""
     min_kwh: NonNegative = 0.0
+    """The lowest level that plans go to."""
     max_kwh: NonNegative | None = None
+    """The highest level that plans go to. Default: the capacity."""
     charge_kw: NonNegative
+    """The most that it takes."""
     discharge_kw: NonNegative
+    """The most that it gives."""
     charge_efficiency: Efficiency = 1.0
+    """The share of what it takes that is stored."""
     discharge_efficiency: Efficiency = 1.0
+    """The share of what leaves the cells that is delivered."""
     wear_per_kwh: NonNegative = 0.0
+    """The cost of each kWh in, and of each kWh out."""
     fade: Fraction | None = None
+    """The share of its capacity that is lost over `lifetime_throughput_kwh`."""
     lifetime_throughput_kwh: Positive | None = None
+    """The discharge after which it has lost `fade`."""
     standby_kw: NonNegative = 0.0
     """What drains from the cells, whatever it does."""
     taper: Fraction = 0.0
     """The top share of its capacity, over which the most that it can charge falls evenly to 0."""
     grid_charging: bool = True
+    """False forbids it to charge while the site imports."""
     grid_export: bool = True
+    """False forbids it to discharge while the site exports."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

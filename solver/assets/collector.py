@@ -21,12 +21,17 @@ class Collector(Dispatched, Valued):
     kind, order, columns, size = "collector", 10, ("collected_kw",), Sizable("area_m2", "m2")
 
     area_m2: NonNegative
+    """The aperture."""
     efficiency: Efficiency
-    """With no heat loss: a datasheet's eta0."""
+    """With no heat loss: a datasheet's eta0. `type` or `eta0` may give it."""
     a1: NonNegative = 0.0
+    """Heat per m2 is `eta0 * G - a1 * dT - a2 * dT^2`, with `dT` the inlet less the air."""
     a2: NonNegative = 0.0
+    """The second coefficient of that loss."""
     inlet_c: Temperature = 60.0
+    """The temperature at the inlet."""
     exchanger_efficiency: Efficiency = 1.0
+    """The share of the collected heat that reaches the solar loop."""
     full_tank: tuple[float, float] | None = Field(default=None, exclude=True)
     """The level and temperature of a full tank whose water is the inlet; `inlet_c` is then that
     of a half-full one. The field's heat is taken to fall in a straight line through the two."""

@@ -30,10 +30,15 @@ class HotWater(Dispatched, Valued):
     columns = ("low_water_kw", "tank_water_kw", "backup_kw", "low_tank_kwh")
 
     supply_c: Temperature = 45.0
+    """The temperature at the tap."""
     cold_c: Temperature = 10.0
+    """The temperature of the mains."""
     low_tank_litres: NonNegative = 0.0
+    """The size of the low tank, which the ORC's condenser feeds."""
     loss_per_hour: Fraction = 0.0
+    """The share of its heat that the low tank loses in an hour."""
     condenser_share: Efficiency = 0.9
+    """The share of the ORC's rejected heat that can reach the low tank."""
     condensing_c: Temperature | None = Field(default=None, exclude=True)
     """If it is below `supply_c`, the low tank can only preheat."""
 

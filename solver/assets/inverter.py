@@ -14,7 +14,8 @@ class Inverter(Bottleneck):
     kind, order, several = "inverter", 45, True
 
     behind: Annotated[tuple[str, ...], Strict(False)] | None = None
-    """The names of its units. Without any, it has all that run on direct current."""
+    """The names of its units. Default: all PV and batteries. With several inverters, each needs
+    this and a `name`."""
 
     def carries(self, unit: Asset) -> bool:
         return unit.is_dc and (self.behind is None or unit.unit in self.behind)

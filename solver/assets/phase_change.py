@@ -35,20 +35,35 @@ class PhaseChange(Store, Controlled, Valued):
     columns = ("heater_kw", "engine_kw", "engine_on", "recovered_kw", "phase_change_kwh")
 
     mass_kg: Positive = 3960.0
+    """The mass of the material."""
     solid_kj_kg_k: Positive = 1.224
+    """Its specific heat as a solid."""
     latent_kj_kg: Positive = 477.689
+    """Its heat of melting."""
     liquid_kj_kg_k: Positive = 1.1
+    """Its specific heat as a liquid."""
     lowest_c: Temperature = 549.85
+    """Its temperature when empty, at which the heater keeps it."""
     melting_c: Temperature = 576.85
+    """Where it melts."""
     melting_range_k: NonNegative = 1.0
+    """The range over which it melts."""
     highest_c: Temperature = 589.85
+    """Its temperature when full."""
     idle_loss_kw: NonNegative = 2.4
+    """The heat that it loses."""
     heater_kw: Positive = 100.0
+    """The heater's electric rating."""
     heater_efficiency: Efficiency = 0.95
+    """Heat stored over power in."""
     max_kw: NonNegative = 12.3
+    """The engine's rating."""
     min_kw: NonNegative = 3.5
+    """Below this the engine is off."""
     engine_efficiency: Efficiency = 0.308
+    """Power out over heat in."""
     recovered_share: Fraction = 0.5
+    """The share of the engine's heat that goes to the heat bus."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

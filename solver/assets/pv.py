@@ -16,6 +16,7 @@ class Pv(Controlled, Valued):
     doing, takes_a_limit, is_dc = ("curtailing PV", ""), True, True
 
     curtailment_per_kwh: NonNegative = 0.0
+    """The cost of each kWh that is held back."""
 
     @property
     def rated_kw(self) -> Range:

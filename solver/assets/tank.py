@@ -31,7 +31,9 @@ class Tank(Store, Dispatched, Valued):
     columns, level = ("tank_kwh",), "tank_kwh"
 
     capacity_kwh: NonNegative
+    """The usable heat."""
     loss_per_hour: Fraction = 0.0
+    """The share of its heat that it loses in an hour."""
 
     def retention(self, hours: Floats) -> Floats:
         """The share of the stored heat that is still there after each step."""

@@ -50,14 +50,23 @@ class WaterHeater(Store, Controlled):
     columns = ("water_heater_kw", "exchanger_kw", "water_short_kw", "water_heater_kwh")
 
     litres: Positive
+    """The tank's volume."""
     heater_kw: NonNegative
+    """The heater's electric rating."""
     heater_efficiency: Efficiency = 1.0
+    """Heat over power in."""
     exchanger_kw: NonNegative = 0.0
+    """The most heat that it takes from the heat bus, to hold `min_c`."""
     min_c: Temperature = 55.0
+    """The lowest temperature allowed."""
     max_c: Temperature = 75.0
+    """The highest temperature allowed."""
     cold_c: Temperature = 10.0
+    """The temperature of the mains."""
     room_c: Temperature = 20.0
+    """The temperature around it."""
     loss_w_k: NonNegative = 0.0
+    """Its loss for each kelvin above the room."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

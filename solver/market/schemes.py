@@ -22,8 +22,11 @@ class Division(Parameters):
     """The parts of the premium that go by shared export, by shared import, and by `share`."""
 
     producers: Part = 0.0
+    """To each plant, by what its shared exports earned."""
     consumers: Part = 0.0
+    """To each member, by its shared import in that hour."""
     members: Part = 0.0
+    """To each member by its `share`, or equally if none has one."""
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:

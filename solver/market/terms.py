@@ -14,9 +14,13 @@ class Pair(Parameters):
     """Terms for energy that goes from one site to another, in that direction."""
 
     seller: str
+    """A site's name."""
     buyer: str
+    """A site's name."""
     wheeling_per_kwh: NonNegative | None = None
+    """In place of the market's."""
     limit_kw: NonNegative | None = None
+    """The most that may be traded. 0 forbids the trade."""
 
 
 @dataclass(frozen=True)

@@ -145,6 +145,7 @@ class Named(Parameters):
     """Whether a site can have more than one, and so whether they take names."""
 
     name: str = Field(default="", exclude=True)
+    """Tells several of a kind apart. Default: the kind."""
 
     @field_validator("name")
     @classmethod
@@ -279,6 +280,7 @@ class Store(Asset):
     """An asset whose contents are still worth something when the plan ends."""
 
     end_value_per_kwh: Signed | None = None
+    """The worth of a kWh that is left after the last step. Default: derived from prices."""
 
     @abstractmethod
     def earns_per_kwh(self, worth: Worth) -> float:

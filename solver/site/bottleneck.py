@@ -18,6 +18,7 @@ class Bottleneck(Asset):
     columns = ()
 
     max_kw: NonNegative
+    """The most that passes it, either way."""
 
     @abstractmethod
     def carries(self, unit: Asset) -> bool: ...

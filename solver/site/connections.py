@@ -33,7 +33,9 @@ class Connection(Asset):
     commodity: ClassVar[Commodity]
 
     import_limit_kw: NonNegative | None = None
+    """The most that the site may import."""
     export_limit_kw: NonNegative | None = None
+    """The most that the site may export."""
 
     @property
     def most_import_kw(self) -> float:
@@ -83,8 +85,11 @@ class Grid(Connection):
     columns = ("import_kw", "export_kw", "unserved_kw")
 
     peak_per_kw: NonNegative = 0.0
+    """Charged each month on the step with the highest mean import. Divide a yearly rate by 12."""
     peak_floor_kw: NonNegative = 0.0
+    """A month is charged for at least this peak."""
     standing_per_day: NonNegative = 0.0
+    """Charged for each 24 hours, whatever is used."""
 
     def limits_kw(self, inputs: Inputs) -> tuple[Factor, Factor]:
         import_kw, export_kw = map(inputs.own.get, LIMITS)
@@ -166,6 +171,7 @@ class HeatNetwork(Connection):
     columns = ("heat_import_kw", "heat_export_kw", "heat_unserved_kw")
 
     peak_per_kw: NonNegative = 0.0
+    """Charged on the highest step's import: of a plan or backtest, and live of the month."""
     peers_only: bool = Field(default=False, exclude=True)
     """The site has neither district heat nor a boiler, so all that it imports is from peers."""
 

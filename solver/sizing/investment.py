@@ -9,12 +9,15 @@ from solver.parameters import NonNegative, Parameters, Positive
 
 class Investment(Parameters):
     cost: NonNegative
-    """For one of the size's units."""
+    """For each m2 of collector, kWh of tank or battery, or kW of ORC, heat pump or boiler."""
     annuity: Positive | None = None
+    """In place of `years`: the share of the cost to pay each year, which may include upkeep."""
     years: Positive | None = None
+    """Over how long the cost is spread."""
     interest: float = Field(default=0.05, ge=0, le=1)
+    """A year, with `years`."""
     unit: Positive | None = None
-    """It comes only in whole multiples of this."""
+    """It comes only in whole multiples of this. Default: any size."""
 
     @model_validator(mode="after")
     def _is_spread_one_way(self) -> Self:

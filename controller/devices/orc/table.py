@@ -74,41 +74,78 @@ def _parse_derating(given: Any) -> Points:
 
 
 class OrcTable(UnitTable):
-    """Whichever way it is given, `units` turns it into the solver's plain `Orc`."""
+    """An Organic Rankine Cycle unit. All its powers are net, as its own meter reads them."""
 
     kind, several = Orc.kind, Orc.several
 
     name: UnitName = ""
     max_kw: NonNegative
+    """Its rating. A `part_load` curve may give it."""
     min_kw: NonNegative = 0.0
+    """Below this it is off. Keys about starting, stopping or standing need it above 0."""
     efficiency: Efficiency | None = None
+    """Net power over heat in. `fluid` or `part_load` may give it."""
     back_work_ratio: Fraction = 0.0
+    """The pump's share of the gross output."""
     cost_per_kwh: NonNegative = 0.0
+    """The running cost, on gross output."""
     start_cost: NonNegative = 0.0
+    """The cost of one start."""
     min_up: Duration = timedelta()
+    """The shortest run."""
     min_down: Duration = timedelta()
+    """The shortest rest."""
     part_load: Annotated[Points | str, PlainValidator(_parse_part_load)] = ()
+    """`[[net kW, heat kW], ...]`, both rising, which also gives the ratings. Or `"detailed"`, which
+    takes it, `by_air` and `by_source` from the detailed machine."""
     start_c: Temperature | None = None
+    """It starts only when the tank is above this."""
     stop_c: Temperature | None = None
+    """It leaves the tank above this."""
     hot_c: Temperature | None = None
+    """The source that the detailed machine is sized for. Default: `start_c`, or 10 K above the
+    vapour, or 120."""
     by_air: Annotated[Points, PlainValidator(_parse_derating)] = ()
+    """`[[C, share], ...]`: the most that it gives at each air temperature, as a share of
+    `max_kw`."""
     by_source: Annotated[Points, PlainValidator(_parse_derating)] = ()
+    """As `by_air`, by the temperature of the tank or by `heat_source.source_c`."""
     warm_up: Duration = timedelta()
+    """After a start it makes nothing for this long, and cannot stop."""
     warm_up_kwh: NonNegative | None = None
+    """The heat that a warm-up takes. Default: that of the minimum load."""
     auxiliary_kw: NonNegative = 0.0
+    """Pumps and fans that run at any load. `max_kw` and `efficiency` allow for them, so they lower
+    the part load, and are drawn in warm-up."""
     standby_kw: NonNegative = 0.0
+    """What it draws while it stands."""
     heat_share: float = Field(default=0.0, ge=0, le=1)
+    """The share of the rejected heat that can meet the heat demand. Its reading must then have
+    `heat_kw`."""
 
     fluid: str | None = None
+    """With both temperatures, it replaces `efficiency` and `back_work_ratio`. Plans then have
+    `mass_flow_kg_s` and `valve_section_m2`."""
     evaporating_c: Temperature | None = None
+    """The fluid's evaporating temperature."""
     condensing_c: Temperature | None = None
+    """Also without a fluid: it limits what the condenser can heat, and sizes the detailed
+    machine."""
     superheat_k: NonNegative = 0.0
+    """With `fluid`: the superheat at the expander's inlet."""
     expander_efficiency: Efficiency = 0.7
+    """With `fluid`: isentropic."""
     pump_efficiency: Efficiency = 0.6
+    """With `fluid`: isentropic."""
     recuperator_effectiveness: Fraction = 0.0
+    """With `fluid`: the share of the most heat that the exhaust could give the feed, with neither
+    changing phase."""
     valve_velocity_m_s: Positive = 20.0
+    """With `fluid`: the vapour's speed at the expander's inlet, for the valve's section."""
     generator_efficiency: Efficiency = 1.0
+    """With `fluid`: electric power over shaft power."""
     fan_share: Fraction = 0.0
+    """With `fluid`: the fans take this share of the rejected heat as power."""
 
     @model_validator(mode="before")
     @classmethod

@@ -73,9 +73,13 @@ class PlannedLoad(Store):
     columns = ("load_kw", "load_short_kw", "load_kwh")
 
     max_kw: Positive
+    """The most that it takes."""
     min_kw: NonNegative = 0.0
+    """Below this it stands. For a load that is only on or off, the same as `max_kw`."""
     energy_kwh: NonNegative
+    """What it needs in each window."""
     hours: str = "00:00-24:00"
+    """The daily window, on the clock of `timezone`. Its end is the deadline."""
     zone: str = Field(default="UTC", exclude=True)
 
     @field_validator("hours")

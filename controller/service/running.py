@@ -114,6 +114,7 @@ async def serve_controller(
         registry.register(Gauges(controller.status, scenario))
         registry.register(expiry := Expiry(transport.tls, scenario))
         await stack.enter_async_context(in_background(expiry.keep_looking()))
+        await stack.enter_async_context(live.with_its_past(database))
         controller.after_dispatch.append(live.note)
         routes = routes_of(registry, live)
         web_url = stack.enter_context(serve_web(settings.metrics, routes, transport))

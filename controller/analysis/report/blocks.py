@@ -10,14 +10,15 @@ import numpy as np
 from solver.inputs import Floats
 
 Block: TypeAlias = dict[str, Any]
+Card: TypeAlias = tuple[str, str, str]
+"""A label, a value and a note."""
 Cell: TypeAlias = str | dict[str, str]
 Style: TypeAlias = Literal[
-    "area", "area_below", "steps", "dashed", "line", "dashed_line", "bars", "points"
+    "area", "area_below", "steps", "dashed", "line", "dashed_line", "bars", "points", "shade"
 ]
 
 
-def cards(*figures: tuple[str, str, str]) -> Block:
-    """Each has a label, a value and a note."""
+def cards(*figures: Card) -> Block:
     return {"kind": "cards", "cards": figures}
 
 

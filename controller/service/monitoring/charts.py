@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.analysis.report.blocks import Block, Style, chart, trace
 from controller.analysis.report.charts import TRACES, flow_charts
+from controller.service.monitoring.track import ORC_ON
 from solver.inputs import Floats
 from solver.schedule import by_kind
 from solver.site.asset import Asset
@@ -15,13 +16,21 @@ Tables = tuple[tuple[str, ...], Floats, Floats]
 """A site's keys, with its planned and its measured table."""
 
 
-def live_charts(sites: Iterable[Tables], currency: str, units: Iterable[Asset] = ()) -> list[Block]:
-    """The flows are the plan's from now on. Each of `units` also gets a chart of its own."""
+def live_charts(
+    sites: Iterable[Tables], currency: str, units: Iterable[Asset] = (), *, one_site: bool = False
+) -> list[Block]:
+    """The flows are the plan's from now on. Each of `units` also gets a chart of its own.
+
+    For `one_site`, the import and the prices are shaded where an ORC ran, or is to run.
+    """
     planned_by_key, measured_by_key = _summed(sites)
     planned, measured = _by_kind(planned_by_key), _by_kind(measured_by_key)
     happened = ~np.isnan(measured["import_kw"])
     ahead = np.arange(len(happened)) > np.flatnonzero(happened).max(initial=-1)
     course = {name: np.where(ahead, planned[name], measured[name]) for name in planned}
+    for name in ("buy_per_kwh", "sell_per_kwh", "unserved_kw", "heat_unserved_kw"):
+        if name in course:  # These are known without a reading, or only from the plan.
+            course[name] = np.where(np.isnan(course[name]), planned[name], course[name])
     for of in ("", "heat_") if "heat_import_kw" in course else ("",):
         # A trade that was agreed may be more than went through the meter.
         for traded, metered in (("bought_kw", "import_kw"), ("sold_kw", "export_kw")):
@@ -36,9 +45,17 @@ def live_charts(sites: Iterable[Tables], currency: str, units: Iterable[Asset] =
     own = [
         (u.label[0].upper() + u.label[1:], u.key(u.level or u.flows[0]), "#1d2433") for u in units
     ]
+    compared = list(_against_plan(watched, planned, measured))
+    prices = [each for each in flows if each["title"] == "Prices"]
+    flows = [each for each in flows if each["title"] != "Prices"]
+    if one_site and ORC_ON in course:
+        for each in (*compared[:1], *prices):
+            each["traces"].append(trace("ORC on", course[ORC_ON].clip(0, 1), "shade", "#e4572e"))
     return [
         *flows[:1],
-        *_against_plan(watched, planned, measured),
+        *compared[:1],
+        *prices,
+        *compared[1:],
         *_against_plan(own, planned_by_key, measured_by_key),
         *flows[1:],
     ]

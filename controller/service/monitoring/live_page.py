@@ -2,16 +2,18 @@
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
 from datetime import datetime, timedelta
 from functools import cache
 from importlib.resources import files
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, generate_latest
 
 from controller.analysis.report import blocks
 from controller.analysis.report.blocks import Block
+from controller.analysis.report.flows import unserved_kw
 from controller.analysis.report.page import Page
 from controller.inputs.horizon import Horizon
 from controller.loop.controller import Controller
@@ -19,14 +21,26 @@ from controller.loop.site_loop import SiteLoop
 from controller.loop.status import Status
 from controller.runtime.clock import Clock
 from controller.runtime.errors import InputError
+from controller.runtime.store.database import Database
 from controller.service.monitoring import tables
+from controller.service.monitoring.causes import alarms_by_cause
 from controller.service.monitoring.charts import live_charts
+from controller.service.monitoring.past import keeping_past
 from controller.service.monitoring.track import Track
 from controller.service.monitoring.web import Response, Routes
 from solver.market import Trade
+from solver.schedule import by_kind
 
 _SHOWN_AHEAD = timedelta(days=1)
 _MOST_STEPS_AHEAD = 96
+_REDRAWN_AFTER_S_A_SITE = 0.01
+"""So the community's charts take the same small share of a core, however many sites there are."""
+
+
+class _Drawn(NamedTuple):
+    when: object
+    charts: list[Block]
+    unserved_kwh: float | None
 
 
 @cache
@@ -49,12 +63,22 @@ class LivePage:
         self._tracks = {name: Track(each.site, step) for name, each in controller.sites.items()}
         self._steps = min(max(_SHOWN_AHEAD // step, 2), _MOST_STEPS_AHEAD, self._scenario.steps)
         self._drawing = threading.Lock()
-        self._community: tuple[object, list[Block]] = None, []
+        self._community: _Drawn | None = None
 
     def note(self, now: datetime, sites: Sequence[SiteLoop]) -> None:
         horizon = self._scenario.horizon(now)
         for site in sites:
-            self._tracks[site.name].note(horizon, site.status, site.planner.latest)
+            if ended := self._tracks[site.name].note(horizon, site.status, site.planner.latest):
+                self._controller.journal.note_track(ended)
+
+    def with_its_past(self, database: Database) -> AbstractAsyncContextManager[None]:
+        """Takes up what earlier runs left in the store. At the end it leaves the present step."""
+
+        def redraw() -> None:
+            self._community = None
+
+        horizon = self._scenario.horizon(self._clock.now())
+        return keeping_past(self._tracks, horizon, database, self._controller.journal, redraw)
 
     def page(self, query: Mapping[str, str]) -> Page:
         """`site` names one site, and `search` narrows the community's tables."""
@@ -85,16 +109,20 @@ class LivePage:
         )
 
     def _of_all(self, search: str, status: Status, horizon: Horizon) -> list[Block]:
-        if self._community[0] != status.dispatched_at:
-            self._community = status.dispatched_at, self._charts(list(self._tracks), horizon)
+        when = (
+            horizon.start,
+            horizon.now.timestamp() // (_REDRAWN_AFTER_S_A_SITE * len(status.sites)),
+        )
+        if (drawn := self._community) is None or drawn.when != when:
+            every = list(self._tracks)
+            drawn = _Drawn(when, self._charts(every, horizon), self._unserved_kwh(every, horizon))
+            self._community = drawn
         found = [site for site in status.sites if search in site.site.casefold()]
         names, currency = {site.site for site in found}, self._scenario.currency
-        alarms = [("", alarm) for alarm in status.alarms]
-        alarms += [(site.site, alarm) for site in found for alarm in site.alarms]
-        charts = self._community[1]
+        charts = drawn.charts
         return [
-            tables.headline(status.sites, currency),
-            *tables.alarms_table(alarms),
+            *alarms_by_cause(status.alarms, found),
+            tables.headline(status.sites, currency, drawn.unserved_kwh),
             tables.sites_table(found),
             *charts[:1],
             *tables.trades_table(self._trades(names, horizon), currency),
@@ -104,12 +132,12 @@ class LivePage:
     def _of_site(self, name: str, status: Status, horizon: Horizon) -> list[Block]:
         site, currency = self._controller.sites[name], self._scenario.currency
         own, plan = site.status, site.planner.latest
-        alarms = [*(("", alarm) for alarm in status.alarms), *((name, a) for a in own.alarms)]
+        cards = tables.orc_and_price(own, site.site, currency, self._scenario.zone)
         return [
-            tables.headline([own], currency),
+            *alarms_by_cause(status.alarms, [own]),
+            tables.headline([own], currency, self._unserved_kwh([name], horizon), cards),
             blocks.text(f"{own.reason[:1].upper()}{own.reason[1:]}"),
             *(blocks.text(f"In the plan, {flag}.") for flag in (plan.flags if plan else ())),
-            *tables.alarms_table(alarms),
             tables.devices_table(own),
             *self._charts([name], horizon),
             *tables.trades_table(self._trades({name}, horizon), currency),
@@ -120,7 +148,16 @@ class LivePage:
         tracks = ((self._tracks[name], sites[name].planner.latest) for name in names)
         tables = ((track.keys, *track.tables(horizon, plan)) for track, plan in tracks)
         units = sites[names[0]].site.named_units if len(names) == 1 else []
-        return live_charts(tables, self._scenario.currency, units)
+        return live_charts(tables, self._scenario.currency, units, one_site=len(names) == 1)
+
+    def _unserved_kwh(self, names: Sequence[str], horizon: Horizon) -> float | None:
+        """From the present step to the end of each site's plan. None if no site has one."""
+        found_kwh = []
+        for plan in (self._controller.sites[name].planner.latest for name in names):
+            if plan and (step := plan.horizon.step_at(horizon.now)) is not None:
+                short_kw = unserved_kw(by_kind(plan.policy.plan.schedule.columns))
+                found_kwh.append(float(plan.policy.inputs.hours[step:] @ short_kw[step:]))
+        return sum(found_kwh) if found_kwh else None
 
     def _trades(self, names: set[str], horizon: Horizon) -> list[Trade]:
         clearing = self._controller.trader.clearing

@@ -1,12 +1,16 @@
 """The figures and tables of the live page."""
 
 from collections.abc import Iterable, Sequence
+from zoneinfo import ZoneInfo
 
 from controller.analysis.report import blocks
-from controller.analysis.report.blocks import Block
+from controller.analysis.report.blocks import Block, Card
 from controller.analysis.report.figures import number
+from controller.devices.orc.runs import OrcUsage
 from controller.loop.savings import Savings
-from controller.loop.status import Alarm, Mode, SiteStatus
+from controller.loop.status import Alarm, AlarmKind, Mode, SiteStatus
+from controller.service.monitoring.causes import alarms_by_cause
+from solver.assets import Orc, Site
 from solver.inputs import Commodity
 from solver.market import Trade
 
@@ -15,7 +19,14 @@ _LISTED = {"meter": "Import kW", "orc": "ORC kW", "pv": "PV kW", "battery": "Bat
 """The kinds that have a column in the table of sites."""
 
 
-def headline(sites: Sequence[SiteStatus], currency: str) -> Block:
+def headline(
+    sites: Sequence[SiteStatus],
+    currency: str,
+    unserved_kwh: float | None = None,
+    own: Sequence[Card] = (),
+) -> Block:
+    """`unserved_kwh` is of the plans ahead, and `own` are a single site's cards."""
+
     def power_kw(*kinds: str) -> float | None:
         return _total(_power_kw(site, kind) for site in sites for kind in kinds)
 
@@ -27,7 +38,8 @@ def headline(sites: Sequence[SiteStatus], currency: str) -> Block:
     degraded = sum(site.degraded for site in sites)
     control = ("On plan", f"{planned:,} of {len(sites):,}", f"{degraded:,} degraded")
     return blocks.cards(
-        control if len(sites) > 1 else ("Mode", sites[0].mode, "degraded" * degraded),
+        control if len(sites) > 1 else ("Mode", _mode(sites[0]), "degraded" * degraded),
+        *own,
         (
             "Electric demand",
             _kw(_total(site.demand_kw for site in sites)),
@@ -48,31 +60,61 @@ def headline(sites: Sequence[SiteStatus], currency: str) -> Block:
             "-" if saved is None else f"{number(saved)} {currency}",
             "" if by_trade is None else f"{number(by_trade)} by trade",
         ),
+        (
+            "Unserved",
+            "-" if unserved_kwh is None else f"{number(unserved_kwh, 1)} kWh",
+            "" if unserved_kwh is None else "in the plans ahead",
+        ),
     )
 
 
 def alarms_table(alarms: Sequence[tuple[str, Alarm]]) -> list[Block]:
-    rows = [(blocks.site_link(site) if site else "", a.kind, a.detail) for site, a in alarms]
-    headings = ["Site", "Kind", "Detail"]
-    return (
-        [_first_rows("Alarms", headings, rows, text_columns=range(3), alert=True)] if rows else []
-    )
+    """Each alarm has its site's name, or none if it is the controller's."""
+    sites = (SiteStatus(site, Mode.SAFE, "", alarms=(alarm,)) for site, alarm in alarms if site)
+    return alarms_by_cause([alarm for site, alarm in alarms if not site], sites)
+
+
+def orc_and_price(site: SiteStatus, units: Site, currency: str, zone: ZoneInfo) -> list[Card]:
+    """The state of each of its ORCs, and what the grid asks and pays now."""
+    cards: list[Card] = []
+    tripped = [alarm.detail for alarm in site.alarms if alarm.kind == AlarmKind.TRIPPED]
+    for each in site.devices:
+        if isinstance(usage := site.usages.get(each.device), OrcUsage):
+            state = "running" if usage.orc_running else "stopped"
+            since = usage.orc_switched_at and usage.orc_switched_at.astimezone(zone)
+            notes = [f"since {since:%b %d, %H:%M}"] if since else []
+            if f"{each.device.unit_in(units, Orc).label} has tripped" in tripped:
+                state = "tripped"
+            elif each.power_kw is None:
+                state, notes = "not read", []
+            if each.level_kwh is not None:
+                notes.append(f"tank {number(each.level_kwh, 0)} kWh")
+            cards.append((f"ORC {each.device.unit}".strip(), state, "; ".join(notes)))
+    if now := site.savings:
+        note = (
+            f"export earns {number(now.sell_per_kwh, 3)}" + "; estimated" * now.prices_are_estimates
+        )
+        cards.append(("Price of a kWh", f"{number(now.buy_per_kwh, 3)} {currency}", note))
+    return cards
 
 
 def sites_table(sites: Iterable[SiteStatus]) -> Block:
     """Those that need attention come first."""
+    ordered = sorted(
+        sites, key=lambda site: (site.mode == Mode.PLAN, not site.degraded, not site.alarms)
+    )
     rows = [
         (
             blocks.site_link(site.site),
-            site.mode + ", degraded" * site.degraded,
+            _mode(site) + ", degraded" * site.degraded,
             number(site.demand_kw),
             *(number(_power_kw(site, kind)) for kind in _LISTED),
             site.reason,
         )
-        for site in sorted(sites, key=lambda site: (not site.alarms, site.mode == Mode.PLAN))
+        for site in ordered[:MOST_ROWS]
     ]
     headings = ["Site", "Mode", "Demand kW", *_LISTED.values(), "Doing"]
-    return _first_rows("Sites", headings, rows, text_columns=(0, 1, 7))
+    return _first_rows("Sites", headings, rows, len(ordered), text_columns=(0, 1, 7))
 
 
 def devices_table(site: SiteStatus) -> Block:
@@ -85,13 +127,16 @@ def devices_table(site: SiteStatus) -> Block:
 
 
 def trades_table(trades: Iterable[Trade], currency: str) -> list[Block]:
+    ordered = sorted(trades, key=lambda trade: -trade.kwh)
     rows = [
         (t.seller, t.buyer, t.commodity, number(t.kwh, 3), number(t.price_per_kwh, 4))
-        for t in sorted(trades, key=lambda trade: -trade.kwh)
+        for t in ordered[:MOST_ROWS]
     ]
     headings = ["Seller", "Buyer", "Of", "kWh", f"{currency} per kWh"]
     return (
-        [_first_rows("Trades in this step", headings, rows, text_columns=range(3))] if rows else []
+        [_first_rows("Trades in this step", headings, rows, len(ordered), text_columns=range(3))]
+        if rows
+        else []
     )
 
 
@@ -99,14 +144,18 @@ def _first_rows(
     title: str,
     headings: Sequence[str],
     rows: Sequence[Sequence[blocks.Cell]],
+    found: int,
     *,
     text_columns: Sequence[int],
-    alert: bool = False,
 ) -> Block:
-    table = blocks.table(title, headings, rows[:MOST_ROWS], text_columns=text_columns)
-    cut = len(rows) > MOST_ROWS
-    note = f"The first {MOST_ROWS} of {len(rows):,}. Search for a site to see others." * cut
-    return table | {"note": note, "alert": alert}
+    table = blocks.table(title, headings, rows, text_columns=text_columns)
+    cut = found > len(rows)
+    note = f"The first {MOST_ROWS} of {found:,}. Search for a site to see others." * cut
+    return table | {"note": note}
+
+
+def _mode(site: SiteStatus) -> str:
+    return site.mode.replace("_", " ")
 
 
 def _total(values: Iterable[float | None]) -> float | None:

@@ -126,6 +126,7 @@ async def test_what_is_not_known_is_not_shown_as_zero(tmp_path, workers):
         assert [card[1:] for card in live.page(query).blocks[0]["cards"][1:]] == [("-", "")] * 2 + [
             ("-", "agreed for this step"),
             ("-", ""),
+            ("-", ""),
         ]
 
 

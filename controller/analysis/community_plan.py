@@ -8,7 +8,7 @@ from functools import cached_property
 from time import monotonic
 from typing import Any
 
-from controller.analysis.report.flows import Flows, SiteFlows
+from controller.analysis.report.flows import Flows, SiteFlows, unserved_kw
 from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Member, Scenario
 from controller.market.bidder import Bidder
@@ -49,6 +49,10 @@ class MemberPlan:
     def bill(self) -> float:
         return self.plan.cost - self.trade_saving - self.transfer
 
+    @property
+    def unserved_kwh(self) -> float:
+        return float(self.inputs.hours @ unserved_kw(self.flows.columns))
+
     @cached_property
     def flows(self) -> SiteFlows:
         columns = self.member.site.as_run(self.plan.schedule, self.peer_heat_kw)
@@ -88,6 +92,10 @@ class CommunityPlan:
     @property
     def grid_only_cost(self) -> float:
         return sum(member.flows.grid_only_cost for member in self.members)
+
+    @property
+    def unserved_kwh(self) -> float:
+        return sum(member.unserved_kwh for member in self.members)
 
     def flows(self, scenario: Scenario) -> Flows:
         sites = [member.flows for member in self.members]

@@ -7,6 +7,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from controller.analysis.report.flows import unserved_kw
 from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Scenario
 from controller.runtime.workers import Workers
@@ -15,9 +16,12 @@ from solver.market import clear
 from solver.market.bids import Bid
 from solver.market.formula import all_savings, traded
 from solver.milp.effort import Effort
+from solver.planning.bidding import bid_of
 from solver.risk.deviation import Deviation
 from solver.risk.igdt import Point
-from solver.risk.two_stage import commit, live_through
+from solver.risk.two_stage import Commitment, commit, live_through
+from solver.schedule import by_kind
+from solver.site.site import Site
 
 PLANS = ("deterministic", "igdt", "scenarios", "worst_case")
 
@@ -55,6 +59,8 @@ class Outcome:
     spread: float
     worst_cost: float
     within_budget: float
+    unserved_kwh: float
+    """The mean of the draws."""
 
 
 async def monte_carlo(
@@ -74,6 +80,8 @@ async def monte_carlo(
     drawn = [errors.draw(rng, horizon.hours, len(members)) for _ in range(_SCENARIOS + draws)]
     worst = Deviation(_WORST_SIGMAS * errors.demand, min(_WORST_SIGMAS * errors.solar, 1.0))
 
+    unserved_kwh = dict.fromkeys(PLANS, 0.0)
+
     async def one_site(plan: str, index: int) -> list[Bid]:
         site, own = members[index].site, expected[index]
         futures = [deviations[index].of(own) for deviations in drawn]
@@ -84,9 +92,10 @@ async def monte_carlo(
             "worst_case": [worst.of(own)],
         }
         commitment = await workers.run(_WITHIN, commit, site, believed[plan], _EFFORT)
-        bids = await workers.run(
-            _WITHIN, live_through, site, [own, *futures[_SCENARIOS:]], commitment, _EFFORT
+        bids, short_kwh = await workers.run(
+            _WITHIN, _lived, site, [own, *futures[_SCENARIOS:]], commitment
         )
+        unserved_kwh[plan] += float(np.mean(short_kwh[1:]))
         on_site()
         return bids
 
@@ -100,10 +109,25 @@ async def monte_carlo(
     limit = base + budget * abs(base) + 1e-9
     return {
         plan: Outcome(
-            float(met.mean()), float(met.std()), float(met.max()), float((met <= limit).mean())
+            float(met.mean()),
+            float(met.std()),
+            float(met.max()),
+            float((met <= limit).mean()),
+            unserved_kwh[plan],
         )
         for plan, met in ((plan, each[1:]) for plan, each in costs.items())
     }
+
+
+def _lived(
+    site: Site, futures: Sequence[Inputs], commitment: Commitment
+) -> tuple[list[Bid], list[float]]:
+    """In each future, the site's bid and the kWh that go unserved."""
+    bids, short_kwh = [], []
+    for future, plan in zip(futures, live_through(site, futures, commitment, _EFFORT), strict=True):
+        bids.append(bid_of(site, future, plan))
+        short_kwh.append(float(future.hours @ unserved_kw(by_kind(plan.schedule.columns))))
+    return bids, short_kwh
 
 
 async def _cost(

@@ -2,13 +2,15 @@
 
 import functools
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping, Sequence
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import typer
+from typer.core import TyperGroup
 
+from controller.cli.times import in_zone_of
 from controller.runtime.errors import InputError, ServiceError
 from controller.runtime.garbage import collect_less_often
 from controller.runtime.logs import printable, showing_warnings
@@ -44,18 +46,35 @@ MarketOption = Annotated[
 ]
 
 
-def make_app(summary: str, commands: Iterable[Callable[..., None]]) -> typer.Typer:
+def make_app(summary: str, tasks: Mapping[str, Sequence[Callable[..., None]]]) -> typer.Typer:
+    """`tasks` has the commands under the headings that `--help` lists them by."""
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # Its failures are reported in plain words.
     app = typer.Typer(
+        cls=_ByTask,
         help=summary,
         add_completion=False,
         no_args_is_help=True,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
-    for command in commands:
-        app.command()(_reporting_errors(command))
+    for task, commands in tasks.items():
+        for command in commands:
+            app.command(rich_help_panel=task)(_reporting_errors(command))
     return app
+
+
+class _ByTask(TyperGroup):
+    """Typer groups commands only through Rich, which takes longer to load than all of the help."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width, rows = max(map(len, self.commands)), dict[str, list[tuple[str, str]]]()
+        for name, command in self.commands.items():
+            summary = command.get_short_help_str(limit=200)
+            task = getattr(command, "rich_help_panel", "Commands")
+            rows.setdefault(task, []).append((name.ljust(width), summary))
+        for task, listed in rows.items():
+            with formatter.section(task):
+                formatter.write_dl(listed)
 
 
 def option_value(option: str, parse: Callable[[str], Value], text: str) -> Value:
@@ -70,12 +89,17 @@ def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**options: object) -> None:
+        def shown(text: str) -> str:
+            scenario = options.get("scenario")
+            return in_zone_of(scenario, text) if isinstance(scenario, Path) else text
+
         collect_less_often()
         try:
-            with showing_warnings():
+            with showing_warnings(shown):
                 command(**options)
         except (InputError, ServiceError) as error:
-            typer.echo("error: " + "\n".join(map(printable, str(error).split("\n"))), err=True)
+            lines = shown(str(error)).split("\n")
+            typer.echo("error: " + "\n".join(map(printable, lines)), err=True)
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
 
     return run

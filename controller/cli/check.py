@@ -3,6 +3,7 @@
 from math import isfinite
 
 from controller.cli.app import JsonOption, ScenarioArgument, StartOption
+from controller.cli.times import in_zone
 
 
 def check(
@@ -38,7 +39,8 @@ def check(
         fed = [{"name": feed.name, "licence": feed.licence} for feed in feeds]
         print_json({"valid": True, "data_span": span, "sites": sites, "feeds": fed})
         return
-    print(f"{scenario} is valid." + (f" Its files cover {' to '.join(span)}." if span else ""))
+    covered = f" Its files cover {' to '.join(span)}." if span else ""
+    print(f"{scenario} is valid.{in_zone(covered, community.zone)}")
     print_table(
         ["Site", "Assets", "Endpoint"],
         [[m.name, ", ".join(units[m.name]), m.endpoint or "-"] for m in community.members],

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.cli.app import JsonOption, ScenarioArgument, TlsOption, option_value
+from controller.cli.times import in_zone
 from controller.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -71,7 +72,9 @@ def correct(
         raise InputError(cause.replace("totals[0].", "--")) from None
     outcome = "is corrected" if changed else "already had these figures"
     text = f"The step from {iso(step)} {outcome}: {import_kwh:g} kWh in, {export_kwh:g} kWh out."
-    print_result({"changed": changed, "start": iso(step)}, text, as_json=as_json)
+    print_result(
+        {"changed": changed, "start": iso(step)}, in_zone(text, community.zone), as_json=as_json
+    )
 
 
 async def _into_the_store(community: "Scenario", total: "MeterTotal") -> bool | None:

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.app import JsonOption, TlsOption, option_value
+from controller.cli.times import in_zone
 from controller.runtime.errors import InputError
 
 AddressArgument = Annotated[
@@ -20,6 +21,9 @@ def status(
     site: SiteOption = "",
     tls: TlsOption = None,
     as_json: JsonOption = False,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Keep it up to date, until Ctrl-C.")
+    ] = False,
 ) -> None:
     """Say what each site of a running controller is doing, and why.
 
@@ -28,8 +32,12 @@ def status(
     from controller.cli.output import print_json
     from controller.cli.remote import call
     from controller.cli.status_output import print_status, status_document
+    from controller.cli.watch import watch_status
     from sorc.v1.operate_pb2 import GetStatusRequest
 
+    if watch:
+        watch_status(address, tls, site, as_json=as_json)
+        return
     response = call(address, tls, GetStatusRequest(site=site), patience_s=0)
     if as_json:
         print_json(status_document(response))
@@ -89,7 +97,7 @@ def override(
     Example: sorc override --site dairy --device battery --kw -5 --for 30min
     """
     from controller.cli.output import print_result
-    from controller.cli.remote import call
+    from controller.cli.remote import call, zone_at
     from controller.runtime.clock import iso
     from controller.runtime.rpc.fields import duration
     from solver.parameters import parse_duration
@@ -102,6 +110,7 @@ def override(
     text = f"The {device} of {site} is held at {kw:g} kW until {until}, as far as limits allow."
     if response.shadow:
         text = f"Recorded until {until}. The controller is in shadow mode, so nothing moves."
+    text = text if as_json else in_zone(text, zone_at(address, tls, site))
     print_result({"until": until, "shadow": response.shadow}, text, as_json=as_json)
 
 
@@ -122,7 +131,7 @@ def limit(
     Example: sorc limit --site dairy --import-kw 4.2 --for 2h
     """
     from controller.cli.output import print_result
-    from controller.cli.remote import call
+    from controller.cli.remote import call, zone_at
     from controller.runtime.clock import iso
     from controller.runtime.rpc.fields import duration
     from solver.parameters import parse_duration
@@ -146,4 +155,5 @@ def limit(
     text = f"Limited {site or 'each site'} to {limits} until {until}."
     if idle:
         text += f" Nothing keeps that while paused or in shadow mode: {', '.join(idle)}."
+    text = text if as_json else in_zone(text, zone_at(address, tls, site))
     print_result({"until": until, "uncontrolled_sites": idle}, text, as_json=as_json)

@@ -6,6 +6,7 @@ import typer
 
 from controller.cli.app import JsonOption, TlsOption, option_value
 from controller.cli.operate import DEFAULT_ADDRESS, AddressArgument
+from controller.cli.times import errors_in, in_zone
 from controller.runtime.errors import InputError
 
 
@@ -41,7 +42,7 @@ def prices(
     """
     from controller.cli.output import print_result
     from controller.cli.prices_input import pushed_prices
-    from controller.cli.remote import call
+    from controller.cli.remote import call, zone_at
     from controller.inputs.horizon import parse_time
     from controller.runtime.clock import Clock, iso
     from controller.runtime.values import parse_zone
@@ -55,16 +56,18 @@ def prices(
         call(address, tls, WithdrawPricesRequest())
         print_result({"withdrawn": True}, "The scenario's prices hold again.", as_json=as_json)
         return
+    own = timezone and zone_at(address, tls, site)
     timezone = timezone or call(address, tls, GetStatusRequest(site=site)).timezone
     zone, now = option_value("--timezone", parse_zone, timezone), Clock().now()
     first = parse_time(since, zone, "--from") if since else None
     request, document, lines = PushPricesRequest(site=site), {}, []
-    for side, text in given.items():
-        series, timeline = pushed_prices(f"--{side}", text, zone, now, first)
-        getattr(request, f"{side}_per_kwh").CopyFrom(series)
-        (start, end), values = map(iso, timeline.span_s), timeline.values
-        least, most = float(values.min()), float(values.max())
-        document[f"{side}_per_kwh"] = {"start": start, "end": end, "least": least, "most": most}
-        lines.append(f"Pushed prices to {side} at, {start} to {end}: {least:g} to {most:g} a kWh.")
-    call(address, tls, request)
-    print_result(document, "\n".join(lines), as_json=as_json)
+    with errors_in(own or zone):
+        for side, text in given.items():
+            series, timeline = pushed_prices(f"--{side}", text, zone, now, first)
+            getattr(request, key := f"{side}_per_kwh").CopyFrom(series)
+            (start, end), values = map(iso, timeline.span_s), timeline.values
+            least, most = float(values.min()), float(values.max())
+            document[key] = {"start": start, "end": end, "least": least, "most": most}
+            lines += [f"Pushed prices to {side} at, {start} to {end}: {least:g} to {most:g} a kWh."]
+        call(address, tls, request)
+    print_result(document, in_zone("\n".join(lines), own or zone), as_json=as_json)

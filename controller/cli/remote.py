@@ -3,15 +3,19 @@
 from contextlib import aclosing
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import grpc
 from google.protobuf.message_factory import GetMessageClass
 
 from controller.cli.app import option_value
+from controller.cli.times import zone_named
 from controller.runtime.addresses import check_addresses
+from controller.runtime.errors import InputError, ServiceError
 from controller.runtime.rpc.servers import TAKEOVER_WITHIN_S, Servers
 from controller.runtime.security.transport import Transport
 from controller.runtime.tasks import result_of
+from sorc.v1.operate_pb2 import GetStatusRequest
 
 _ANSWER_WITHIN_S = 30.0
 
@@ -31,6 +35,14 @@ def call(
             return await send(channel, request)
 
     return result_of(ask())
+
+
+def zone_at(address: str, tls: Path | None, site: str) -> ZoneInfo | None:
+    """The controller's, to print times in. An order that it took does not fail for want of it."""
+    try:
+        return zone_named(call(address, tls, GetStatusRequest(site=site), patience_s=0).timezone)
+    except (InputError, ServiceError):
+        return None
 
 
 async def send(channel: grpc.aio.Channel, request: Any) -> Any:

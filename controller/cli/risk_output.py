@@ -13,6 +13,7 @@ def risk_document(risk: Risk, outcomes: Mapping[str, Outcome], currency: str) ->
     robust = risk.robustness
     return {
         "base_cost": risk.robust.base,
+        "unserved_kwh": risk.unserved_kwh,
         "budget": risk.robust.budget,
         "currency": currency,
         **_indices(risk.robust, robust, "unbounded"),
@@ -36,6 +37,7 @@ def _indices(gap: Gap, indices: Indices, without: str) -> dict[str, object]:
 def print_risk(risk: Risk, outcomes: Mapping[str, Outcome], currency: str) -> None:
     robust, lucky = risk.robustness, risk.opportunity
     print(f"The base optimum is {number(risk.robust.base)} {currency}.")
+    print(f"Unserved demand: {number(risk.unserved_kwh, 1)} kWh.")
     print(f"\nIt stays within {number(risk.robust.limit)} with either of:")
     print("  " + _either(robust.demand_alpha, "up to {} more demand", "any demand (unbounded)"))
     print("  " + _either(robust.solar_alpha, "up to {} less sun", "no sun at all (unbounded)"))
@@ -46,7 +48,7 @@ def print_risk(risk: Risk, outcomes: Mapping[str, Outcome], currency: str) -> No
     _print_front(lucky, "Less demand", "More sun")
     if outcomes:
         print_table(
-            ["Plan", "Mean cost", "Spread", "Worst", "Budget holds"],
+            ["Plan", "Mean cost", "Spread", "Worst", "Budget holds", "Unserved kWh"],
             [
                 [
                     plan,
@@ -54,6 +56,7 @@ def print_risk(risk: Risk, outcomes: Mapping[str, Outcome], currency: str) -> No
                     number(o.spread),
                     number(o.worst_cost),
                     f"{o.within_budget:.1%}",
+                    number(o.unserved_kwh, 1),
                 ]
                 for plan, o in outcomes.items()
             ],

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from controller.cli.app import JsonOption
+from controller.cli.times import zone_named
 from controller.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ def series(
         reading = _in_braces(options, file, start)
     else:
         reading = DataFile(Path(file), ZoneInfo("UTC")).read(_keys(options))
-    print_reading(reading, year, as_json=as_json)
+    print_reading(reading, year, zone_named(timezone) if timezone else None, as_json=as_json)
 
 
 def _in_braces(options: dict[str, object], text: str, start: str | None) -> "Reading":

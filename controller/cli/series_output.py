@@ -1,10 +1,12 @@
 """What `sorc series` prints."""
 
 from math import ceil, floor, isnan
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from controller.cli.output import print_json
+from controller.cli.times import in_zone
 from controller.inputs.series.files import Reading
 from controller.inputs.series.series import Timeline
 from controller.inputs.series.typical_year import HOUR_S
@@ -17,7 +19,7 @@ _TOTALS = {POWER: (1.0, "kWh"), IRRADIANCE: (1e-3, "kWh/m2"), WATER: (1.0, "l")}
 _MOST_GAPS_SHOWN = 5
 
 
-def print_reading(reading: Reading, year: int, *, as_json: bool) -> None:
+def print_reading(reading: Reading, year: int, zone: ZoneInfo | None, *, as_json: bool) -> None:
     series = reading.series
     notes = list(reading.notes)
     unit = reading.quantity.unit
@@ -66,7 +68,7 @@ def print_reading(reading: Reading, year: int, *, as_json: bool) -> None:
     }
     for heading, lines in summary.items():
         for index, line in enumerate(lines):
-            print(f"{'' if index else heading:9}{printable(line)}")
+            print(f"{'' if index else heading:9}{printable(in_zone(line, zone))}")
 
 
 def _gaps(timeline: Timeline) -> list[list[str]]:

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from controller.analysis.report.figures import number
 from controller.cli.output import print_table
+from controller.cli.times import in_zone
 from controller.market.ledger.meter_data import Difference, MeterData, Outcome
 from controller.market.ledger.records import money
 from controller.runtime.clock import iso
@@ -51,7 +52,7 @@ class Settled:
         rows = (_row(site, each) for site, each in differences.items())
         print_table(_HEADINGS, rows, total=_row("Total", total))
         for note in self.notes[:_MOST_NOTES]:
-            print(f"Read as: {printable(note)}")
+            print(f"Read as: {printable(in_zone(note, self.zone))}")
         for site, each in differences.items():
             if each.missing_steps:
                 print(f"{printable(site)}: steps that the files lack: {each.missing_steps:,}")

@@ -50,8 +50,13 @@ def print_sizing(result: Sizing, currency: str) -> None:
             f" It pays back in {result.payback_years:.1f} years." if result.payback_years else ""
         )
         print(f"Building nothing would cost {number(nothing.yearly_cost, 0)}.{payback}")
-    if best.unserved_kwh > 1e-3:
-        print(f"Note: {number(best.unserved_kwh, 0)} kWh a year goes unserved, at a penalty.")
+    if max(best.unserved_kwh, nothing.unserved_kwh) > 1e-3:
+        print(
+            f"Note: {number(best.unserved_kwh, 0)} kWh a year goes unserved, at a penalty; "
+            f"with nothing built, {number(nothing.unserved_kwh, 0)} kWh."
+        )
+    else:
+        print("No demand goes unserved.")
     if best.gap > 1e-6:
         print(f"Note: the search stopped within {best.gap:.2%} of the optimum; raise --time-limit.")
 

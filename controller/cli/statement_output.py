@@ -24,6 +24,7 @@ _HEADINGS = (
     *("Member", "Import kWh", "Shared", "Export kWh", "Shared"),
     *("To the community", "To others", "Total", "Saving", "Provisional steps"),
 )
+_OF_THE_SAVING = "The saving prices the same meter readings twice, so it leaves no demand unserved."
 _OF_TRADES = (Kind.AGREED, Kind.SPOT, Kind.WHEELING, Kind.SHORTFALL, Kind.SHARING)
 
 
@@ -65,6 +66,7 @@ class Statement:
         headings = ["Day", *(_heading(key) for key in self._shown), "Provisional steps"]
         rows = [self._printed(day, list(lines)) for day, lines in days]
         print_table(headings, rows, total=self._printed("Total", self.lines))
+        print(_OF_THE_SAVING)
         if unread := sum(line.alone is None for line in self.lines):
             print(f"{unread:,} steps have no settled reading: their grid cost is still to come.")
 
@@ -144,6 +146,7 @@ def print_all(statements: Sequence[Statement]) -> None:
     rows = [row(each.site, Summary.of(each.lines)) for each in statements]
     everyone = Summary.of([line for each in statements for line in each.lines])
     print_table(_HEADINGS, rows, total=row("Total", everyone))
+    print(_OF_THE_SAVING)
 
 
 def _heading(key: str) -> str:

@@ -1,12 +1,13 @@
 """A controller's status as JSON, and as a table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from google.protobuf.json_format import MessageToDict
 
 from controller.analysis.report.figures import number
 from controller.cli.output import print_table
+from controller.cli.times import in_zone, zone_named
 from controller.runtime.logs import printable
 from sorc.v1.leadership_pb2 import Leadership
 from sorc.v1.operate_pb2 import GetStatusResponse
@@ -32,41 +33,51 @@ def status_document(response: GetStatusResponse) -> dict[str, Any]:
 
 
 def print_status(response: GetStatusResponse) -> None:
-    status = status_document(response)
+    status, zone = status_document(response), zone_named(response.timezone)
+
+    def say(lines: Iterable[str]) -> None:
+        for line in lines:
+            print(printable(in_zone(line, zone)))
+
     leadership = response.leadership if response.HasField("leadership") else None
     if leadership and not leadership.leading:
-        print(printable(f"Standby. {_who_leads(leadership)}"))
-        _print_alarms(status)
+        say([f"Standby. {_who_leads(leadership)}", *_alarms(status)])
         return
-    planned, dispatched = (status.get(key, "")[:19] for key in ("planned_at", "dispatched_at"))
-    print(
-        f"Controller {status['controller_id']}{', in shadow mode' if status['shadow'] else ''}. "
-        f"Last plan {planned or 'not yet'}, last dispatch {dispatched or 'not yet'} (UTC)."
-    )
-    if leadership:
-        standbys = ", ".join(leadership.standbys) or ("none" if leadership.leader else "not known")
-        print(printable(f"Leader, in epoch {leadership.epoch}. Standby: {standbys}."))
+    say(_head(status, leadership))
     print_table(
         ["Site", "Mode", "Demand kW", "Import kW", "ORC kW", "Battery kW", "Stored kWh", "Doing"],
-        [_row(name, site) for name, site in status["sites"].items()],
+        [[*_row(name, s), in_zone(s["reason"], zone)] for name, s in status["sites"].items()],
         text_columns=(0, 1, 7),
     )
     for name, site in status["sites"].items():
-        if "grid" in site:
-            print(printable(f"Grid, {name}: {'; '.join(_grid_notes(site['grid']))}"))
-        for device, shown in site["devices"].items():
-            for key, note in _NOTES.items():
-                if shown[key]:
-                    print(printable(f"Note, {name}: {device} {note}"))
-            figures = sorted(shown["corrections"].items())
-            if learnt := ", ".join(
-                f"{what.replace('_', ' ')} {each - 1:+.0%}" for what, each in figures
-            ):
-                print(printable(f"Learnt, {name}, {device}: {learnt}, against the scenario"))
+        say(_site_notes(name, site))
     for feed in status["feeds"]:
         reach = f"values until {feed['until']}" if "until" in feed else "no values yet"
-        print(printable(f"Feed, {feed['name']}: {reach}. Licence: {feed['licence']}"))
-    _print_alarms(status)
+        say([f"Feed, {feed['name']}: {reach}. Licence: {feed['licence']}"])
+    say(_alarms(status))
+
+
+def _head(status: dict[str, Any], leadership: Leadership | None) -> Iterator[str]:
+    planned, dispatched = (status.get(key, "not yet") for key in ("planned_at", "dispatched_at"))
+    yield (
+        f"Controller {status['controller_id']}{', in shadow mode' if status['shadow'] else ''}. "
+        f"Last plan {planned}, last dispatch {dispatched}."
+    )
+    if leadership:
+        standbys = ", ".join(leadership.standbys) or ("none" if leadership.leader else "not known")
+        yield f"Leader, in epoch {leadership.epoch}. Standby: {standbys}."
+
+
+def _site_notes(name: str, site: dict[str, Any]) -> Iterator[str]:
+    if "grid" in site:
+        yield f"Grid, {name}: {'; '.join(_grid_notes(site['grid']))}"
+    if unserved_kwh := round(site.get("planned_unserved_kwh", 0), 2):
+        yield f"Note, {name}: its plan leaves {number(unserved_kwh)} kWh of demand unserved"
+    for device, shown in site["devices"].items():
+        yield from (f"Note, {name}: {device} {note}" for key, note in _NOTES.items() if shown[key])
+        figures = sorted(shown["corrections"].items())
+        if learnt := ", ".join(f"{key.replace('_', ' ')} {each - 1:+.0%}" for key, each in figures):
+            yield f"Learnt, {name}, {device}: {learnt}, against the scenario"
 
 
 def _who_leads(leadership: Leadership) -> str:
@@ -75,17 +86,17 @@ def _who_leads(leadership: Leadership) -> str:
     return f"The leader is {leadership.leader}, in epoch {leadership.epoch}."
 
 
-def _print_alarms(status: dict[str, Any]) -> None:
+def _alarms(status: dict[str, Any]) -> Iterator[str]:
     for name, owner in [("controller", status), *status["sites"].items()]:
         for alarm in owner["alarms"]:
-            print(f"Alarm, {name}: {printable(alarm['detail'])} ({alarm['kind']})")
+            yield f"Alarm, {name}: {alarm['detail']} ({alarm['kind']})"
 
 
 def _grid_notes(grid: dict[str, Any]) -> Iterator[str]:
     for way in ("import", "export"):
         if (limit_kw := grid.get(f"{way}_limit_kw")) is not None:
             until = grid.get(f"{way}_pushed_until")
-            pushed = f", with a pushed limit until {until[:19]}Z" if until else ""
+            pushed = f", with a pushed limit until {until}" if until else ""
             yield f"{way} at most {limit_kw:g} kW{pushed}"
     if "peak_kw" in grid:
         yield f"this month's peak is {grid['peak_kw']:.2f} kW"
@@ -100,9 +111,4 @@ def _row(name: str, site: dict[str, Any]) -> list[str]:
 
     powers = map(total, ("meter", "orc", "battery"))
     figures = map(number, (site.get("demand_kw"), *powers, total("battery", "level_kwh")))
-    return [
-        name,
-        site["mode"] + (", degraded" if site["degraded"] else ""),
-        *figures,
-        site["reason"],
-    ]
+    return [name, site["mode"] + (", degraded" if site["degraded"] else ""), *figures]

@@ -1,11 +1,13 @@
 """`sorc trace`."""
 
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 import typer
 
 from controller.cli.app import JsonOption, ScenarioArgument
 from controller.cli.operate import SiteOption
+from controller.cli.times import in_zone, zone_of
 
 
 def trace(
@@ -32,6 +34,7 @@ def trace(
     from controller.runtime.store.database import CONTROLLER_STORE, reading_database
     from controller.runtime.store.places import place_of
 
+    zone = zone_of(scenario)
     with reading_database(place_of(*store_keys_of(scenario), CONTROLLER_STORE)) as store:
         store.execute("BEGIN")  # A running controller moves records from one table to another.
         if command:
@@ -39,25 +42,26 @@ def trace(
         elif readings and as_json:
             print_json({"readings": recent_readings(store, site, last)})
         elif readings:
-            rows = map(_reading_row, recent_readings(store, site, last))
+            rows = (_reading_row(each, zone) for each in recent_readings(store, site, last))
             print_table(["Time", "Site", "Device", "Measured"], rows, text_columns=(0, 1, 2, 3))
         elif as_json:
             print_json({"commands": recent_commands(store, site, last)})
         else:
             print_table(
                 ["Id", "Time", "Site", "Device", "kW", "Outcome", "Why"],
-                map(_row, recent_commands(store, site, last)),
+                (_row(each, zone) for each in recent_commands(store, site, last)),
                 text_columns=(0, 1, 2, 3, 5, 6),
             )
 
 
-def _row(command: dict[str, Any]) -> list[str]:
+def _row(command: dict[str, Any], zone: ZoneInfo | None) -> list[str]:
     power = "release" if command["power_kw"] is None else f"{command['power_kw']:.2f}"
     outcome = ": ".join(filter(None, (command["outcome"] or "unknown", command["outcome_reason"])))
-    what = [command[key] for key in ("id", "time", "site", "device")]
-    return [*what, power, outcome, f"{command['mode']}; {command['reason']}"]
+    time = in_zone(command["time"], zone, seconds=True)
+    words = (in_zone(each, zone) for each in (outcome, f"{command['mode']}; {command['reason']}"))
+    return [command["id"], time, command["site"], command["device"], power, *words]
 
 
-def _reading_row(reading: dict[str, Any]) -> list[str]:
-    what = [reading.pop(key) for key in ("time", "site", "device")]
+def _reading_row(reading: dict[str, Any], zone: ZoneInfo | None) -> list[str]:
+    what = [in_zone(reading.pop("time"), zone, seconds=True), *map(reading.pop, ("site", "device"))]
     return [*what, ", ".join(f"{name} {value}" for name, value in reading.items())]

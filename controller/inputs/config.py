@@ -36,16 +36,8 @@ _EXPECTED = {
 
 
 def read_tables(path: Path, shape: type[Table]) -> Table:
-    """Takes UTF-8 and UTF-16. Raises `InputError`, with a line for each key that is wrong."""
-    content = read_bytes(path, _MOST_BYTES)
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        document = tomllib.loads(text := content.decode("utf-16" if wide else "utf-8-sig"))
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {error}{_line_of(error, text)}") from None
+    """Raises `InputError`, with a line for each key that is wrong."""
+    document = read_document(path)
     try:
         return shape.model_validate(document)
     except ValidationError as failure:
@@ -56,6 +48,19 @@ def read_tables(path: Path, shape: type[Table]) -> Table:
         if len(errors) > _MOST_ERRORS:
             lines.append(f"and {len(errors) - _MOST_ERRORS} more")
         raise InputError("\n".join(lines)) from None
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """The file's keys, unchecked. Raises `InputError`."""
+    content = read_bytes(path, _MOST_BYTES)
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return tomllib.loads(text := content.decode("utf-16" if wide else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid TOML: {error}{_line_of(error, text)}") from None
 
 
 def listed(given: object) -> object:

@@ -1,7 +1,7 @@
 """The steps that plans, prices and trades are counted in."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
@@ -70,7 +70,7 @@ def local_midnight(moment: datetime, zone: ZoneInfo, days_later: int = 0) -> dat
 def parse_time(text: str, zone: ZoneInfo, option: str) -> datetime:
     """Read an ISO 8601 time from the command line. Without an offset it is in `zone`."""
     try:
-        moment = datetime.fromisoformat(text.strip())
+        moment = _as_printed(text, zone) or datetime.fromisoformat(text.strip())
     except ValueError:
         raise InputError(
             f"{option}: {text!r} is not a time; write it like 2024-07-15 or 2024-07-15T06:00Z"
@@ -84,3 +84,13 @@ def parse_time(text: str, zone: ZoneInfo, option: str) -> datetime:
                 f"{option}: the clock changes at {text} in {zone.key}; add an offset such as +01:00"
             )
     return moment.astimezone(UTC)
+
+
+def _as_printed(text: str, zone: ZoneInfo) -> datetime | None:
+    """Commands print times like "2026-10-25 02:30 CEST", and people paste them back."""
+    wall, _, name = text.strip().rpartition(" ")
+    if ":" not in wall or (naive := datetime.fromisoformat(wall)).tzinfo:
+        return None
+    both = (naive.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
+    offsets = (each.utcoffset() for each in both if each.tzname() == name)
+    return next((naive.replace(tzinfo=timezone(each or timedelta())) for each in offsets), None)

@@ -3,7 +3,7 @@
 import json
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 JOINERS = "\u200c\u200d"
@@ -37,8 +37,12 @@ class _Json(logging.Formatter):
 
 
 class _Warning(logging.Formatter):
+    def __init__(self, shown: Callable[[str], str]) -> None:
+        super().__init__()
+        self._shown = shown
+
     def formatMessage(self, record: logging.LogRecord) -> str:
-        return f"{record.levelname.lower()}: {printable(record.getMessage())}"
+        return f"{record.levelname.lower()}: {printable(self._shown(record.getMessage()))}"
 
 
 class _Once(logging.Filter):
@@ -64,9 +68,9 @@ def _handler(formatter: logging.Formatter) -> logging.Handler:
 
 
 @contextmanager
-def showing_warnings() -> Iterator[None]:
+def showing_warnings(shown: Callable[[str], str] = str) -> Iterator[None]:
     """For a command that keeps no log. `start_logging` takes over from it."""
-    handler = _handler(_Warning())
+    handler = _handler(_Warning(shown))
     handler.setLevel(logging.WARNING)
     logging.root.addHandler(handler)
     try:

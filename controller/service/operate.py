@@ -5,12 +5,14 @@ import logging
 from collections.abc import Iterable
 from datetime import timedelta
 
+from controller.analysis.report.flows import unserved_kw
 from controller.devices.kinds import device_called
 from controller.inputs.feeds.feed import Feed
 from controller.inputs.feeds.service import utc
 from controller.loop.controller import Controller
 from controller.loop.journal.orphans import OrphanedPauses
 from controller.loop.orders import Action, Order
+from controller.loop.planner import SitePlan
 from controller.loop.site_loop import SiteLoop
 from controller.loop.status import Alarm, GridStatus, SiteStatus
 from controller.runtime.clock import Clock
@@ -22,6 +24,7 @@ from controller.runtime.security.callers import ANY_ROLE, Caller, Role
 from controller.service.standby.service import LeadershipService
 from solver.dispatch.moment import Controlled
 from solver.parameters import LARGEST
+from solver.schedule import by_kind
 from solver.site.connections import LIMITS
 from sorc.v1 import operate_pb2 as pb
 
@@ -66,7 +69,7 @@ class OperateService:
             planned_at=timestamp(status.planned_at),
             dispatched_at=timestamp(status.dispatched_at),
             sites=[
-                _site_status(site.status)
+                _site_status(site.status, site.planner.latest)
                 for site in self._sites(request.site or caller.site or "", caller)
             ],
             alarms=_alarms(status.alarms),
@@ -180,7 +183,7 @@ class OperateService:
         return [site_field(name, sites)] if name else list(sites.values())
 
 
-def _site_status(status: SiteStatus) -> pb.SiteStatus:
+def _site_status(status: SiteStatus, plan: SitePlan | None) -> pb.SiteStatus:
     return pb.SiteStatus(
         site=status.site,
         mode=pb.Mode.Value(f"MODE_{status.mode.name}"),
@@ -203,8 +206,13 @@ def _site_status(status: SiteStatus) -> pb.SiteStatus:
         ],
         alarms=_alarms(status.alarms),
         plan_id=status.plan_id,
+        planned_unserved_kwh=_unserved_kwh(plan) if plan and status.plan_id else None,
         grid=_grid_status(status.grid) if status.grid else None,
     )
+
+
+def _unserved_kwh(plan: SitePlan) -> float:
+    return float(plan.horizon.hours @ unserved_kw(by_kind(plan.policy.plan.schedule.columns)))
 
 
 def _grid_status(grid: GridStatus) -> pb.GridStatus:

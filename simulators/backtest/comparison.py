@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.analysis.report.flows import Flows, SiteFlows
+from controller.analysis.report.flows import Flows, SiteFlows, unserved_kw
 from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Member, Scenario
 from controller.inputs.series.series import Series, Timeline
@@ -37,6 +37,8 @@ class Comparison:
     failed_plans: int
     missed_kwh: Mapping[str, float]
     """By policy, what deadlines were missed by."""
+    unserved_kwh: Mapping[str, float]
+    """By policy, that and all other demand that was not met."""
 
     @property
     def cost(self) -> dict[str, float]:
@@ -88,12 +90,20 @@ async def compare(
         for policy, run in runs.items()
     }
     grid_only = {site.name: site.grid_only_cost for site in runs["controller"].sites}
-    missed_kwh = {
-        policy: sum(float(run.horizon.hours @ _missed_kw(flows)) for flows in run.sites)
-        for policy, run in runs.items()
-    }
-    by_site = {"grid_only": grid_only, **by_site}
-    return Comparison(by_site, runs["controller"], done["controller"].failed_plans, missed_kwh)
+
+    def energy_kwh(power_kw: Callable[[SiteFlows], Floats]) -> dict[str, float]:
+        return {
+            policy: sum(float(run.horizon.hours @ power_kw(flows)) for flows in run.sites)
+            for policy, run in runs.items()
+        }
+
+    return Comparison(
+        {"grid_only": grid_only, **by_site},
+        runs["controller"],
+        done["controller"].failed_plans,
+        missed_kwh=energy_kwh(_missed_kw),
+        unserved_kwh=energy_kwh(lambda flows: unserved_kw(flows.columns)),
+    )
 
 
 def closed_loops(scenario: Scenario) -> dict[str, dict[str, Any]]:
@@ -162,8 +172,8 @@ def net_cost(member: Member, flows: SiteFlows, period: Horizon) -> float:
     inputs = member.inputs(period)
     cost = flows.bill + float(inputs.hours @ (_missed_kw(flows) * inputs.buy_per_kwh))
     for commodity, connection in member.site.connections.items():
-        if (unserved_kw := flows.columns.get(connection.columns[2])) is not None:
-            cost += float(inputs.hours @ (unserved_kw * inputs.tariff(commodity)[0]))
+        if (short_kw := flows.columns.get(connection.columns[2])) is not None:
+            cost += float(inputs.hours @ (short_kw * inputs.tariff(commodity)[0]))
     for store in member.site.with_end_values(inputs).all(Store):
         # Beside units with names, one without is listed under its kind.
         levels = flows.columns.get(f"{store.unit}.{store.level}", flows.columns.get(store.level))

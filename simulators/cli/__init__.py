@@ -5,14 +5,9 @@ from simulators.cli import backtest, demo, drill, plant, soak, study
 
 app = make_app(
     "Rehearse sorc on simulated plants.",
-    [
-        demo.demo,
-        backtest.backtest,
-        plant.plant,
-        plant.plc,
-        plant.fault,
-        drill.drill,
-        soak.soak,
-        study.study,
-    ],
+    {
+        "See what it saves": [demo.demo, backtest.backtest, study.study],
+        "Stand in for a plant": [plant.plant, plant.plc],
+        "Rehearse failures": [plant.fault, drill.drill, soak.soak],
+    },
 )

@@ -3,6 +3,7 @@
 from controller.analysis.report import blocks
 from controller.analysis.report.figures import number, saving
 from controller.cli.output import print_table
+from controller.cli.times import in_zone
 from controller.runtime.clock import iso
 from simulators.backtest.comparison import Comparison
 
@@ -16,7 +17,7 @@ _NAMES = {
     "controller": "sorc",
     "hindsight": "Hindsight",
 }
-_HEADINGS = ("Policy", "Cost", "Saving", "Batteries' worth captured")
+_HEADINGS = ("Policy", "Cost", "Saving", "Unserved kWh", "Batteries' worth captured")
 
 
 def backtest_document(result: Comparison) -> dict[str, object]:
@@ -28,6 +29,7 @@ def backtest_document(result: Comparison) -> dict[str, object]:
         **flows.shared_totals,
         "failed_plans": result.failed_plans,
         "missed_kwh": {policy: round(kwh, 6) + 0.0 for policy, kwh in result.missed_kwh.items()},
+        "unserved_kwh": {name: round(kwh, 6) + 0.0 for name, kwh in result.unserved_kwh.items()},
         "currency": flows.currency,
         "start": iso(flows.horizon.start),
         "end": iso(flows.horizon.end),
@@ -40,7 +42,8 @@ def backtest_document(result: Comparison) -> dict[str, object]:
 
 def print_backtest(result: Comparison) -> None:
     period = result.flows.horizon
-    print(f"{iso(period.start)} to {iso(period.end)}. Money in {result.flows.currency}.")
+    span = in_zone(f"{iso(period.start)} to {iso(period.end)}", result.flows.zone)
+    print(f"{span}. Money in {result.flows.currency}.")
     print_table(_HEADINGS, _rows(result))
     if totals := result.flows.shared_totals:
         earned = f", and earned a premium of {number(totals['premium'])}" * bool(totals["premium"])
@@ -67,6 +70,7 @@ def _rows(result: Comparison) -> list[list[str]]:
                 _NAMES[policy],
                 number(cost[policy]),
                 saving(cost[policy], cost["grid_only"]),
+                number(result.unserved_kwh.get(policy), 1),
                 captured,
             ]
         )

@@ -38,6 +38,11 @@ class SiteRecord:
             for name, values in edges.items()
         }
         if network := member.site.heat:
+            if network.import_limit_kw is not None:
+                # The simulated meter counts all that is lacking, even with no pipe to bring it.
+                lacking_kw = columns["heat_import_kw"]
+                columns["heat_import_kw"] = np.minimum(lacking_kw, network.import_limit_kw)
+                columns["heat_unserved_kw"] = lacking_kw - columns["heat_import_kw"]
             running_cost += network.peak_per_kw * float(columns["heat_import_kw"].max())
         inputs = member.inputs(period)
         running_cost += member.site.grid.charges(inputs, columns["import_kw"])

@@ -1,17 +1,16 @@
 """Plans that fix the stores' flows in advance, and leave the rest to answer what then happens."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from solver.inputs import Floats, Inputs
-from solver.market.bids import Bid
 from solver.milp.cbc import NoSolutionError
 from solver.milp.effort import Effort
 from solver.milp.program import Program
 from solver.milp.search import solve
-from solver.planning.bidding import bid_of
+from solver.planning.plan import Plan
 from solver.planning.site_planner import build_model, plan_site
 from solver.site.site import Site
 
@@ -33,14 +32,14 @@ def commit(site: Site, futures: Sequence[Inputs], effort: Effort) -> Commitment:
 
 def live_through(
     site: Site, futures: Sequence[Inputs], commitment: Commitment, effort: Effort
-) -> list[Bid]:
+) -> Iterator[Plan]:
     """In a future that cannot keep the running times, or keep anything, that much is let go."""
     flows = {name: values for name, values in commitment.items() if not name.endswith("_on")}
 
-    def outcome(future: Inputs) -> Bid:
+    def outcome(future: Inputs) -> Plan:
         for kept in (commitment, flows):
             with suppress(NoSolutionError):
-                return bid_of(site, future, plan_site(site, future, effort, kept))
-        return bid_of(site, future, plan_site(site, future, effort))
+                return plan_site(site, future, effort, kept)
+        return plan_site(site, future, effort)
 
-    return [outcome(future) for future in futures]
+    return map(outcome, futures)

@@ -241,6 +241,7 @@ class SiteStatus(_message.Message):
     PLAN_ID_FIELD_NUMBER: _builtins.int
     DEGRADED_FIELD_NUMBER: _builtins.int
     GRID_FIELD_NUMBER: _builtins.int
+    PLANNED_UNSERVED_KWH_FIELD_NUMBER: _builtins.int
     site: _builtins.str
     """Its name in the scenario."""
     mode: Global___Mode.ValueType
@@ -253,6 +254,10 @@ class SiteStatus(_message.Message):
     """The plan that it follows. Empty: none."""
     degraded: _builtins.bool
     """True while a reading that control needs is missing or was refused. The alarms say which."""
+    planned_unserved_kwh: _builtins.float
+    """The demand for electricity and heat that its plan cannot meet, over the whole horizon, with
+    what deadlines would be missed by. Absent: it follows no plan.
+    """
     @_builtins.property
     def devices(self) -> _containers.RepeatedCompositeFieldContainer[Global___DeviceStatus]:
         """Its devices."""
@@ -277,14 +282,20 @@ class SiteStatus(_message.Message):
         plan_id: _builtins.str = ...,
         degraded: _builtins.bool = ...,
         grid: Global___GridStatus | None = ...,
+        planned_unserved_kwh: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_demand_kw", b"_demand_kw", "demand_kw", b"demand_kw", "grid", b"grid"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_demand_kw", b"_demand_kw", "_planned_unserved_kwh", b"_planned_unserved_kwh", "demand_kw", b"demand_kw", "grid", b"grid", "planned_unserved_kwh", b"planned_unserved_kwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_demand_kw", b"_demand_kw", "alarms", b"alarms", "degraded", b"degraded", "demand_kw", b"demand_kw", "devices", b"devices", "grid", b"grid", "mode", b"mode", "plan_id", b"plan_id", "reason", b"reason", "site", b"site"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_demand_kw", b"_demand_kw", "_planned_unserved_kwh", b"_planned_unserved_kwh", "alarms", b"alarms", "degraded", b"degraded", "demand_kw", b"demand_kw", "devices", b"devices", "grid", b"grid", "mode", b"mode", "plan_id", b"plan_id", "planned_unserved_kwh", b"planned_unserved_kwh", "reason", b"reason", "site", b"site"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__demand_kw: _TypeAlias = _typing.Literal["demand_kw"]  # noqa: Y015
     _WhichOneofArgType__demand_kw: _TypeAlias = _typing.Literal["_demand_kw", b"_demand_kw"]  # noqa: Y015
+    _WhichOneofReturnType__planned_unserved_kwh: _TypeAlias = _typing.Literal["planned_unserved_kwh"]  # noqa: Y015
+    _WhichOneofArgType__planned_unserved_kwh: _TypeAlias = _typing.Literal["_planned_unserved_kwh", b"_planned_unserved_kwh"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__demand_kw) -> _WhichOneofReturnType__demand_kw | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__planned_unserved_kwh) -> _WhichOneofReturnType__planned_unserved_kwh | None: ...
 
 Global___SiteStatus: _TypeAlias = SiteStatus  # noqa: Y015
 

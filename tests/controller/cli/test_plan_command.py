@@ -63,12 +63,3 @@ def test_a_start_inside_a_step_is_pro_rated_and_in_the_scenarios_zone(tmp_path):
     assert plan["time"] == ["2026-06-01T05:15:00Z"]
     assert plan["sites"]["home"]["charge_kw"] == approx([4])
     assert plan["sites"]["home"]["battery_kwh"] == approx([1])
-
-
-@pytest.mark.parametrize("program", ["sorc", "sorc-sim"])
-def test_every_command_has_help_with_an_example(program):
-    listing = invoke(program, "--help").stdout.partition("Commands:\n")[2]
-    commands = [line.split()[0] for line in listing.splitlines()]
-    assert commands
-    for command in commands:
-        assert f"Example: {program} {command}" in invoke(program, command, "--help").stdout

@@ -1,6 +1,5 @@
 """One schedule for the whole community, with its trades and bills."""
 
-import asyncio
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -185,7 +184,7 @@ class LocalFloor:
     async def ask(self, quotes: Mapping[str, Quote]) -> Mapping[str, Bid]:
         self._round += 1
         answers = (self._bidders[name].answer(quote, self._round) for name, quote in quotes.items())
-        return {bid.site: bid for bid in await asyncio.gather(*answers) if bid}
+        return {bid.site: bid for bid in await self._workers.keep_busy(answers) if bid}
 
     def compute(self, function: Callable[..., Any], *arguments: Any) -> Awaitable[Any]:
         return self._workers.run(self._within + timedelta(minutes=10), function, *arguments)

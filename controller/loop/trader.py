@@ -1,6 +1,5 @@
 """The controller's side of the market: one auction a step."""
 
-import asyncio
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -52,8 +51,8 @@ class Trader:
             asked = [
                 (bidders[name], quote) for name, quote in answer.quotes.items() if name in bidders
             ]
-            answers = await asyncio.gather(
-                *(bidder.answer(quote, number) for bidder, quote in asked)
+            answers = await self._workers.keep_busy(
+                bidder.answer(quote, number) for bidder, quote in asked
             )
             bids = [bid for bid in answers if bid]
         self.clearing, agreement = answer, answer.agreement
@@ -61,8 +60,8 @@ class Trader:
         for name, planner in planners.items():
             room = agreement.room.get(name)
             planner.agree(horizon, {**self._firm.get(name, {}), **(room.peers if room else {})})
-        await asyncio.gather(
-            *(
+        await self._workers.keep_busy(
+            (
                 planners[name].adopt(
                     self._identity.next_plan(),
                     bidder.plans.get(agreement.rounds.get(name, 0)),

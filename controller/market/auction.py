@@ -31,7 +31,12 @@ _DAYS_LOOKED_BACK = 7
 
 class Auction:
     def __init__(
-        self, scenario: Scenario, first_hours: float, expected: Collection[str], workers: Workers
+        self,
+        scenario: Scenario,
+        first_hours: float,
+        expected: Collection[str],
+        workers: Workers,
+        start_prices: Mapping[str, Quote],
     ) -> None:
         """The first gate closes when all `expected` sites are spoken for, or else in time."""
         self.first_hours = first_hours
@@ -42,6 +47,9 @@ class Auction:
         self._round, self._awaited = Round(0, {}), set(expected)
         self._bids: dict[str, tuple[int, Bid]] = {}
         self._alone: Mapping[str, Bid] = {}
+        self._start_prices = start_prices
+        self._asked_before: dict[str, int] = {}
+        """The last round before the present one in which each site was asked."""
         self.steps, self._longest_round_s = 1, 0.0
         self._all_in = asyncio.Event()
         self._next: asyncio.Future[Round] = asyncio.get_running_loop().create_future()
@@ -63,12 +71,19 @@ class Auction:
                     self._bids[bid.site] = revision, replace(bid, round=number)
 
     def after(self, number: int, sites: Collection[str]) -> asyncio.Future[Round] | None:
-        """The round that follows, if any. None for a caller that has missed its round."""
+        """The round that follows, if any. None for a caller that has missed its round.
+
+        Rounds do not wait for those whom they do not ask, so such a caller may catch up.
+        """
         if number > self._round.number:
             raise ServiceError(f"round {number} is not open; the market has restarted")
         self.spoken_for.update(sites)
         if number < self._round.number:
-            return None
+            if any(self._asked_before.get(site, 0) >= number for site in sites):
+                return None
+            present: asyncio.Future[Round] = asyncio.get_running_loop().create_future()
+            present.set_result(self._round)
+            return present
         self._awaited.difference_update(sites)
         if not self._awaited:
             self._all_in.set()
@@ -95,7 +110,9 @@ class Auction:
             heat = [position for position in positions if position.commodity != Commodity.POWER]
             return Agreement(await self.compute(clear, heat, self._scenario.terms, hours.tolist()))
         formula = self._formula(start)
-        return await agree(bids, self._scenario.terms, hours, self, rounds, _TOLERANCE, formula)
+        return await agree(
+            bids, self._scenario.terms, hours, self, rounds, _TOLERANCE, formula, self._start_prices
+        )
 
     def _formula(self, start: datetime) -> Formula | None:
         """A rate that is not published yet is taken to be that of the last day that has one."""
@@ -117,6 +134,7 @@ class Auction:
 
     async def ask(self, quotes: Mapping[str, Quote]) -> Mapping[str, Bid]:
         began_s, waiting = monotonic(), self._next
+        self._asked_before |= dict.fromkeys(self._round.quotes, self._round.number)
         self._round = Round(self._round.number + 1, quotes)
         self._awaited = set(quotes)
         self._bids = {}

@@ -17,6 +17,7 @@ from solver.planning.site_planner import plan_site, sketch_site
 
 _log = logging.getLogger(__name__)
 _SKETCH = Effort(timedelta(milliseconds=500), exact_steps=4, on_or_off=False)
+_PROOF_WITHIN = timedelta(seconds=1)
 
 
 @dataclass
@@ -42,7 +43,9 @@ class Bidder:
         """None if the solve fails, which leaves the site to its plan alone."""
         peers = {name: each.over(self.inputs.steps) for name, each in quote.peers.items()}
         arguments = (self.site, self.inputs, replace(quote, peers=peers))
-        planner, effort = (self.planner, self.effort) if quote.firm else (sketch_site, _SKETCH)
+        planner, effort = (
+            (self.planner, self._firmly(quote)) if quote.firm else (sketch_site, _SKETCH)
+        )
         try:
             bid, plan = await self.workers.run(
                 self.within, answer, *arguments, planner, effort, round_number
@@ -53,3 +56,9 @@ class Bidder:
         if plan:
             self.plans[round_number] = plan
         return bid
+
+    def _firmly(self, quote: Quote) -> Effort:
+        """An answer to prices alone goes into the market's bound, so a short search is too weak."""
+        if self.effort.exact_steps and all(each.net_kw is None for each in quote.peers.values()):
+            return Effort(min(self.effort.time_limit, _PROOF_WITHIN))
+        return self.effort

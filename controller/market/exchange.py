@@ -13,7 +13,7 @@ from controller.market.messages import Clearing, Round
 from controller.runtime.clock import CLOCK_SKEW, Clock, iso
 from controller.runtime.errors import InputError, ServiceError
 from controller.runtime.workers import Workers
-from solver.market.bids import Agreement, Bid
+from solver.market.bids import Agreement, Bid, Quote
 from solver.parameters import in_hours
 
 
@@ -99,10 +99,20 @@ class Exchange:
             if not start - CLOCK_SKEW <= now < start + step:
                 raise InputError(f"start: {iso(start)} is not the present step; check the clocks")
             first_hours = in_hours(min(start + step - now, step))
-            auction = Auction(self.scenario, first_hours, self._expected, self._workers)
+            auction = Auction(
+                self.scenario, first_hours, self._expected, self._workers, self._last_prices(start)
+            )
             self._held = {other: each for other, each in self._held.items() if not each[1].done()}
             self._held[start] = auction, asyncio.create_task(self._hold(start, auction))
             return self._held[start]
+
+    def _last_prices(self, start: datetime) -> dict[str, Quote]:
+        """Those of the last auction, moved on to this one's steps."""
+        last = self._latest
+        steps = round((start - last.start) / self.scenario.step) if last else 0
+        if last is None or not 0 < steps < self.scenario.steps:
+            return {}
+        return {site: quote.later(steps) for site, quote in last.agreement.prices.items()}
 
     async def _hold(self, start: datetime, auction: Auction) -> Clearing:
         """A silent member is waited for once. Nobody hears of a trade until it is stored."""

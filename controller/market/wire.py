@@ -51,7 +51,9 @@ def encode_bid(bid: Bid) -> pb.Bid:
         for each in bid.positions
     ]
     money = {"cost": bid.cost, "objective": bid.objective, "slack": bid.slack}
-    return pb.Bid(site=bid.site, positions=positions, flexible=bid.flexible, **money)
+    return pb.Bid(
+        site=bid.site, positions=positions, flexible=bid.flexible, relaxed=bid.relaxed, **money
+    )
 
 
 def decode_bid(message: pb.Bid, within: str) -> Bid:
@@ -64,7 +66,15 @@ def decode_bid(message: pb.Bid, within: str) -> Bid:
     cost, objective, slack = (
         _number(message, name, _MONEY, within) for name in ("cost", "objective", "slack")
     )
-    return Bid(message.site, positions, cost, objective, max(slack, 0.0), message.flexible)
+    return Bid(
+        message.site,
+        positions,
+        cost,
+        objective,
+        max(slack, 0.0),
+        message.flexible,
+        relaxed=message.relaxed,
+    )
 
 
 def encode_quote(site: str, quote: Quote) -> pb.Quote:

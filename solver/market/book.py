@@ -6,13 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from solver.inputs import Commodity, Floats, Peers
+from solver.inputs import Floats, Peers
 from solver.market.bids import Bid, Quote
 from solver.market.master import Columns, Mix, best_mix
 from solver.market.network import Network, Prices
 from solver.market.terms import Terms
 
-_MOST_GROUPS = 40
 _ROUNDING = 1e-9
 
 
@@ -28,8 +27,10 @@ class Sheet:
 
 
 class Book:
-    def __init__(self, alone: Mapping[str, Bid], terms: Terms, hours: Floats) -> None:
-        self.names, self._hours = sorted(alone), hours
+    def __init__(
+        self, alone: Mapping[str, Bid], terms: Terms, hours: Floats, most_groups: int = 40
+    ) -> None:
+        self.names, self._hours, self._most_groups = sorted(alone), hours, most_groups
         traded = {position.commodity for bid in alone.values() for position in bid.positions}
         self._slots = {
             commodity: slice(index * len(hours), (index + 1) * len(hours))
@@ -44,7 +45,7 @@ class Book:
         self.nodes = np.array([node_of.get(name, len(named)) for name in self.names])
         self.network = self._network(terms, node_of)
         self.sheets = [self.sheet(alone, None), self.sheet(alone, self.grid_prices)]
-        self._groups = self._grouped()
+        self.groups = self._grouped()
 
     @property
     def grid_prices(self) -> Prices:
@@ -92,8 +93,8 @@ class Book:
         return np.asarray(net_kwh - net_kwh.sum(axis=0) / flexible**0.5 * self._is_pool)
 
     def _columns(self) -> Columns:
-        count, network = int(self._groups.max()) + 1, self.network
-        member = (self._groups == np.arange(count)[:, None]).astype(float)
+        count, network = int(self.groups.max()) + 1, self.network
+        member = (self.groups == np.arange(count)[:, None]).astype(float)
         parts = []
         for sheet in self.sheets:
             bought, sold = self._with_peers(sheet)
@@ -106,7 +107,7 @@ class Book:
         return Columns(group, node, *(np.concatenate(part) for part in zip(*parts, strict=True)))
 
     def mixed(self, mix: Mix) -> Sheet:
-        weights = mix.weights.reshape(-1, int(self._groups.max()) + 1)[:, self._groups]
+        weights = mix.weights.reshape(-1, int(self.groups.max()) + 1)[:, self.groups]
         sheets = list(zip(weights, self.sheets, strict=False))
         net_kwh = np.sum([weight[:, None] * sheet.net_kwh for weight, sheet in sheets], axis=0)
         stored_kwh = np.sum([weight[:, None] * s.stored_kwh for weight, s in sheets], axis=0)
@@ -131,25 +132,39 @@ class Book:
     ) -> dict[str, Quote]:
         """Without flows, peers trade any amount. With them, that much, and the quotes are firm."""
         asked, quotes = set(names), {}
-        for row, (name, node) in enumerate(zip(self.names, self.nodes.tolist(), strict=True)):
+        buy, sell = self._by_site(prices)
+        for row, name in enumerate(self.names):
             if name in asked:
                 peers = {}
                 for position in self._alone[name].positions:
                     slots = self._slots[position.commodity]
                     net_kw = None if net_kwh is None else net_kwh[row, slots] / self._hours
-                    buy, sell = prices.buy_per_kwh[node, slots], prices.sell_per_kwh[node, slots]
-                    peers[position.commodity] = Peers(buy, sell, net_kw)
+                    peers[position.commodity] = Peers(buy[row, slots], sell[row, slots], net_kw)
                 quotes[name] = Quote(peers, firm=net_kwh is not None)
         return quotes
 
-    def selling_price(self, prices: Prices, row: int, commodity: Commodity, step: int) -> float:
-        return float(prices.sell_per_kwh[self.nodes[row], self._slots[commodity].start + step])
+    def prices_in(self, quotes: Mapping[str, Quote], otherwise: Prices) -> Prices | None:
+        """Those of another book's quotes, as far as they fit this one. None if none do."""
+        buy, sell, found = otherwise.buy_per_kwh.copy(), otherwise.sell_per_kwh.copy(), False
+        for name, node in zip(self.names, self.nodes.tolist(), strict=True):
+            offers = quotes[name].peers if name in quotes else {}
+            for commodity in offers.keys() & self._slots.keys():
+                steps, slots = np.arange(len(self._hours)), self._slots[commodity]
+                buy[node, slots] = offers[commodity].buy_per_kwh.take(steps, mode="clip")
+                sell[node, slots] = offers[commodity].sell_per_kwh.take(steps, mode="clip")
+                found = True
+        return self.network.allowed(Prices(buy, sell)) if found else None
+
+    def _by_site(self, prices: Prices) -> tuple[Floats, Floats]:
+        """To buy and to sell. Prices have a row for each node, or else one for each site."""
+        rows = self.nodes if len(prices.buy_per_kwh) == self.nodes.max() + 1 else slice(None)
+        return prices.buy_per_kwh[rows], prices.sell_per_kwh[rows]
 
     def _with_peers(self, sheet: Sheet) -> tuple[Floats, Floats]:
         if sheet.prices is None:
             return 0 * sheet.net_kwh, 0 * sheet.net_kwh
-        cheaper = sheet.prices.buy_per_kwh[self.nodes] <= self._buy + _ROUNDING
-        dearer = sheet.prices.sell_per_kwh[self.nodes] >= self._sell - _ROUNDING
+        buy, sell = self._by_site(sheet.prices)
+        cheaper, dearer = buy <= self._buy + _ROUNDING, sell >= self._sell - _ROUNDING
         return sheet.net_kwh.clip(0) * cheaper, (-sheet.net_kwh).clip(0) * dearer
 
     def _table(self, bids: Mapping[str, Bid], field: str, absent: float) -> Floats:
@@ -195,5 +210,5 @@ class Book:
         )
         kinds = np.unique(marks.round(9), axis=0, return_inverse=True)[1].ravel()
         flexible = np.array([self._alone[name].flexible for name in self.names])
-        groups = np.where(flexible, kinds % _MOST_GROUPS, _MOST_GROUPS)
-        return np.unique(self.nodes * (_MOST_GROUPS + 1) + groups, return_inverse=True)[1]
+        groups = np.where(flexible, kinds % self._most_groups, self._most_groups)
+        return np.unique(self.nodes * (self._most_groups + 1) + groups, return_inverse=True)[1]

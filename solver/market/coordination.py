@@ -7,11 +7,10 @@ mix, and answers with a plan that it can run. Those plans are cleared like any o
 Under a scheme the rounds are the same, and its formula takes the place of clearing.
 """
 
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
-from typing import Any, Protocol
 
 import numpy as np
 
@@ -19,30 +18,16 @@ from solver.inputs import Floats
 from solver.market.bids import Agreement, Bid, Quote
 from solver.market.book import Book, Sheet
 from solver.market.clearing import clear
+from solver.market.crowd import CrowdRounds, is_crowd
 from solver.market.formula import Formula, all_savings, traded
 from solver.market.master import Mix
-from solver.market.network import Prices
+from solver.market.rounds import Floor, Rounds
 from solver.market.scheme_book import SchemeBook
 from solver.market.sharing import transfers
 from solver.market.terms import Position, Terms, Trade
 
-_STEADINESS = 0.6
-"""How far quotes stay with the best prices so far. The mix's own swing from round to round."""
-_REPAIRS, _ROUNDS_A_REPAIR = 3, 5
+_REPAIRS = 3
 _OFF_ITS_SHARE_KWH = 1e-3
-
-
-class Floor(Protocol):
-    """Where a coordination takes place: across processes, or within one command."""
-
-    async def ask(self, quotes: Mapping[str, Quote]) -> Mapping[str, Bid]:
-        """The bids of those who answer in time."""
-
-    def compute(self, function: Callable[..., Any], *arguments: Any) -> Awaitable[Any]:
-        """Where CBC may run."""
-
-    def has_time(self) -> bool:
-        """Whether there is time for another round, and a firm one after it."""
 
 
 @dataclass(frozen=True)
@@ -65,10 +50,12 @@ async def agree(
     rounds: int,
     tolerance: float,
     formula: Formula | None = None,
+    start: Mapping[str, Quote] | None = None,
 ) -> Agreement:
     """With no rounds, this is residual clearing. With any, it is never worse than that.
 
-    It stops when what is left to gain is at most `tolerance` of what has been gained.
+    It stops when what is left to gain is at most `tolerance` of what has been gained. The first
+    round quotes the prices in `start`, such as those of the step before.
     """
     if rounds:  # Quotes draw out spare energy, with its cost in the answers.
         alone = {
@@ -82,7 +69,7 @@ async def agree(
         return Agreement(trades, gain_left=0.0)
     residual = _Result(alone, trades, all_savings(_positions(alone), trades, formula), {})
     coordination = _Coordination(residual, terms, formula, hours, floor)
-    return await coordination.improve(residual, rounds, tolerance)
+    return await coordination.improve(residual, rounds, tolerance, start or {})
 
 
 class _Coordination:
@@ -92,84 +79,50 @@ class _Coordination:
         alone = residual.bids
         self._alone, self._terms, self._hours, self._floor = alone, terms, hours, floor
         self._formula = formula
-        self._book = SchemeBook(alone, formula, hours) if formula else Book(alone, terms, hours)
+        self._rounds: Rounds
+        if formula:
+            self._rounds = Rounds(SchemeBook(alone, formula, hours), alone, floor)
+        elif is_crowd(alone, terms):
+            self._rounds = CrowdRounds(alone, terms, hours, floor)
+        else:
+            self._rounds = Rounds(Book(alone, terms, hours), alone, floor)
+        self._book = self._rounds.book
         self._owed = {site: min(saved, 0.0) for site, saved in residual.saved.items()}
         """What a scheme's own price costs a member anyway. Coordination does not make that up."""
-        self._pinned = {name: bid for name, bid in alone.items() if not bid.flexible}
-        self._apart = sum(bid.objective for bid in alone.values())
-        self._bound = self._target = -inf
-        """Lower bounds on the community's objective: any, and with the pinned sites as they are."""
-        self._prices: Prices | None = None
 
-    async def improve(self, best: _Result, rounds: int, tolerance: float) -> Agreement:
+    async def improve(
+        self, best: _Result, most_rounds: int, tolerance: float, start: Mapping[str, Quote]
+    ) -> Agreement:
+        rounds, book = self._rounds, self._book
+        mix = await rounds.open(most_rounds, tolerance, start)
+        prices = rounds.quotes
+        mix = await book.one_way(mix, partial(self._search_again, tolerance))
         for repair in range(_REPAIRS + 1):
-            mix = await self._price_rounds(
-                _ROUNDS_A_REPAIR if repair else rounds, tolerance, bounding=not repair
-            )
-            if not repair:
-                mix = await self._book.one_way(mix, partial(self._search_again, tolerance))
-            share = self._book.mixed(mix)
-            bids = await self._ask(
-                self._book.quotes(self._free, self._book.fallback, share.net_kwh)
-            )
+            if repair:
+                mix = await rounds.again(tolerance)
+            share = book.mixed(mix)
+            bids = await rounds.ask(book.quotes(rounds.free, book.fallback, share.net_kwh))
             result = await self._result(bids)
             if result and result.objective < best.objective - 1e-9 * (1 + abs(best.objective)):
                 best = result
-            if self._within(tolerance, best.objective, mix.objective) or not self._floor.has_time():
+            settled = rounds.is_within(tolerance, best.objective, mix.objective)
+            if settled or not (self._floor.has_time() and self._pin_worst(bids, share)):
                 break
-            if not self._pin_worst(bids, share):
-                break
-        left = max(best.objective - self._bound, 0.0) if self._bound > -inf else None
+        left = max(best.objective - rounds.bound, 0.0) if rounds.bound > -inf else None
         taken = {name: bid.round for name, bid in best.bids.items()}
-        return Agreement(best.trades, taken, best.transfers, self._room(best.bids), left)
-
-    @property
-    def _free(self) -> list[str]:
-        return [name for name in self._book.names if name not in self._pinned]
-
-    async def _price_rounds(self, rounds: int, tolerance: float, *, bounding: bool) -> Mix:
-        book, self._target = self._book, -inf
-        while True:
-            mix: Mix = await self._floor.compute(book.problem())
-            settled = self._within(tolerance, mix.objective, self._target)
-            if settled or not (rounds and self._free and self._floor.has_time()):
-                return mix
-            book.lean_to(mix)
-            prices = mix.prices.towards(self._prices or mix.prices, _STEADINESS)
-            bids = await self._ask(book.quotes(self._free, prices))
-            book.sheets.append(book.sheet(bids, prices))
-            value = book.value(book.sheets[-1])
-            if value > self._target:
-                self._target, self._prices = value, prices
-            if bounding and book.is_bound(prices):
-                slack = sum(bids[name].slack for name in self._free)
-                self._bound = max(self._bound, value - slack)
-            rounds -= 1
+        return Agreement(best.trades, taken, best.transfers, self._room(best.bids), left, prices)
 
     async def _search_again(self, tolerance: float) -> Mix | None:
-        if not self._floor.has_time():
-            return None
-        return await self._price_rounds(_ROUNDS_A_REPAIR, tolerance, bounding=False)
-
-    async def _ask(self, quotes: Mapping[str, Quote]) -> dict[str, Bid]:
-        """A site that does not answer is left to its plan alone, and is not asked again."""
-        bids = await self._floor.ask(quotes) if quotes else {}
-        if silent := quotes.keys() - bids.keys():
-            self._pin({name: self._alone[name] for name in silent})
-        return {**self._pinned, **bids}
-
-    def _pin(self, bids: Mapping[str, Bid]) -> None:
-        self._pinned |= bids
-        self._book.pin(bids)
+        return await self._rounds.again(tolerance) if self._floor.has_time() else None
 
     def _pin_worst(self, bids: Mapping[str, Bid], share: Sheet) -> bool:
         """An on/off plant may not be able to run a mix. It keeps its answer, and the rest adapt."""
         off_kwh = np.abs(self._book.sheet(bids, None).net_kwh - share.net_kwh).sum(axis=1)
         worst = off_kwh >= max(off_kwh.max() / 2, _OFF_ITS_SHARE_KWH)
-        self._pin(
+        self._rounds.pin(
             {name: bids[name] for name, off in zip(self._book.names, worst, strict=True) if off}
         )
-        return bool(worst.any() and self._free)
+        return bool(worst.any() and self._rounds.free)
 
     async def _result(self, bids: Mapping[str, Bid]) -> _Result | None:
         positions = _positions(bids)
@@ -183,15 +136,12 @@ class _Coordination:
 
     def _at_market_prices(self, trades: list[Trade], bids: Mapping[str, Bid]) -> list[Trade]:
         """The prices that called a plan forth also pay for it, within both sides' tariffs."""
-        if self._prices is None or self._formula:
+        if self._formula or not (quotes := self._rounds.quotes):
             return trades
-        rows = {name: row for row, name in enumerate(self._book.names)}
         held = {(each.site, each.commodity): each for each in _positions(bids)}
         priced = []
         for trade in trades:
-            price = self._book.selling_price(
-                self._prices, rows[trade.seller], trade.commodity, trade.step
-            )
+            price = quotes[trade.seller].peers[trade.commodity].sell_per_kwh.item(trade.step)
             least = float(held[trade.seller, trade.commodity].sell_per_kwh[trade.step])
             most = (
                 float(held[trade.buyer, trade.commodity].buy_per_kwh[trade.step])
@@ -204,9 +154,6 @@ class _Coordination:
         flexible = [name for name, bid in self._alone.items() if bid.flexible]
         room_kwh = self._book.room_kwh(self._book.sheet(bids, None).net_kwh, len(flexible))
         return self._book.quotes(flexible, self._book.fallback, room_kwh)
-
-    def _within(self, tolerance: float, objective: float, bound: float) -> bool:
-        return objective - bound <= tolerance * (self._apart - objective) + 1e-9
 
 
 def _positions(bids: Mapping[str, Bid]) -> list[Position]:

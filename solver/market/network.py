@@ -20,7 +20,7 @@ class Prices:
     direct_per_kwh: Floats | float = 0.0
     """Under a premium: what a kWh earns besides if it is not a battery's."""
 
-    def towards(self, other: "Prices", share: float) -> "Prices":
+    def towards(self, other: "Prices", share: Floats | float) -> "Prices":
         return Prices(
             self.buy_per_kwh + share * (other.buy_per_kwh - self.buy_per_kwh),
             self.sell_per_kwh + share * (other.sell_per_kwh - self.sell_per_kwh),
@@ -46,6 +46,14 @@ class Network:
         best_seller = (sell[:, None] + closed).min(axis=0)
         buy = np.maximum(prices.buy_per_kwh, np.minimum(self.buy_per_kwh, best_seller))
         return Prices(buy, sell)
+
+    def allowed(self, prices: Prices) -> Prices:
+        """The nearest that give a bound: within the tariffs, and no route earns without limit."""
+        widest = self.fallback
+        sell = prices.sell_per_kwh.clip(self.sell_per_kwh, widest.sell_per_kwh)
+        buy = prices.buy_per_kwh.clip(widest.buy_per_kwh, self.buy_per_kwh)
+        unlimited = np.where(np.isinf(self.limit_kwh), self.wheeling_per_kwh, np.inf)
+        return Prices(np.minimum(buy, (sell[:, None] + unlimited).min(axis=0)), sell)
 
     def rent(self, prices: Prices) -> float:
         """What routes at their limits would earn between these prices."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.inputs import Commodity, Floats
-from solver.market.bids import Bid
+from solver.market.bids import Bid, Quote
 from solver.market.book import Book, Sheet
 from solver.market.formula import Formula, Worth
 from solver.market.master import Mix
@@ -30,7 +30,7 @@ class SchemeBook(Book):
         super().__init__({name: _of_power(bid) for name, bid in alone.items()}, Terms(), hours)
         self._formula, ranks = formula, ranks_of(formula.scheme, self.names)
         self._counted = (ranks >= 0)[:, None]
-        self._groups = self._grouped(ranks, shares_of(formula.scheme, self.names))
+        self.groups = self._grouped(ranks, shares_of(formula.scheme, self.names))
         self._stores = np.array(
             [[self._alone[name].positions[0].stored_kwh is not None] for name in self.names]
         )
@@ -41,7 +41,7 @@ class SchemeBook(Book):
 
     def problem(self) -> Callable[[], Mix]:
         worth, summed = self._worth, self._formula.rates.summed
-        member = (self._groups == np.arange(self._groups.max() + 1)[:, None]).astype(float)
+        member = (self.groups == np.arange(self.groups.max() + 1)[:, None]).astype(float)
         pool, site = worth.pools.nonzero()
         # An import cancels an export, which may be worth more to the others than the tariff.
         cancelling_per_kwh = (self.fallback.sell_per_kwh - self._buy).clip(0) * (self._way < 0)
@@ -52,7 +52,7 @@ class SchemeBook(Book):
             besides += meters.export_kwh * worth.export_per_kwh
             besides -= sheet.net_kwh.clip(0) * cancelling_per_kwh
             wanted_kwh = np.zeros((len(member), *worth.shared_per_kwh.shape))
-            np.add.at(wanted_kwh, (self._groups[site], pool), summed(meters.import_kwh)[site])
+            np.add.at(wanted_kwh, (self.groups[site], pool), summed(meters.import_kwh)[site])
             parts.append(
                 (
                     member @ (sheet.objective - besides.sum(axis=1)),
@@ -100,7 +100,7 @@ class SchemeBook(Book):
     ) -> Mix:
         """Each dive holds half of the steps that run both ways, and notes how evenly they did."""
         for left in reversed(range(dives)):
-            weights = mix.weights.reshape(-1, int(self._groups.max()) + 1)[:, self._groups, None]
+            weights = mix.weights.reshape(-1, int(self.groups.max()) + 1)[:, self.groups, None]
             net_kwh = np.array([sheet.net_kwh for sheet in self.sheets[: len(weights)]])
             in_kwh, out_kwh = ((weights * (sign * net_kwh).clip(0)).sum(0) for sign in (1, -1))
             both_kwh = np.minimum(in_kwh, out_kwh) * (self._way == 0)
@@ -117,6 +117,9 @@ class SchemeBook(Book):
         assert sheet.prices
         unquoted = self._direct_kwh(self._meters(sheet)) * self._stores
         return self._at_its_prices(sheet) - float((unquoted * sheet.prices.direct_per_kwh).sum())
+
+    def prices_in(self, quotes: Mapping[str, Quote], otherwise: Prices) -> None:
+        """Prices that do not come from this formula's own mix would give a false target."""
 
     def is_bound(self, prices: Prices) -> bool:
         return self._worth.is_exact and not np.any(prices.direct_per_kwh)

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from solver.inputs import Floats, Inputs
 from solver.market import Position
 from solver.market.bids import Bid, Quote
@@ -44,4 +46,10 @@ def answer(
 ) -> tuple[Bid, Plan | None]:
     """The bid, and for a firm quote the checked plan behind it."""
     plan = planner(site, replace(inputs, peers=quote.peers), effort)
-    return bid_of(site, inputs, plan, round_number), plan if quote.firm else None
+    bid = bid_of(site, inputs, plan, round_number)
+    if quote.firm:
+        return bid, plan
+    partly_on = (
+        np.abs(on - on.round()).max() > 1e-6 for on in plan.schedule.on_off_from(0).values()
+    )
+    return replace(bid, relaxed=any(partly_on)), None

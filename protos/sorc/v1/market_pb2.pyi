@@ -120,6 +120,7 @@ class Bid(_message.Message):
     COST_FIELD_NUMBER: _builtins.int
     OBJECTIVE_FIELD_NUMBER: _builtins.int
     SLACK_FIELD_NUMBER: _builtins.int
+    RELAXED_FIELD_NUMBER: _builtins.int
     site: _builtins.str
     """The site's name in the scenario."""
     flexible: _builtins.bool
@@ -130,6 +131,10 @@ class Bid(_message.Message):
     """That cost, less the value of what the plan leaves stored."""
     slack: _builtins.float
     """How much better the site's best answer to the same quote could be. At least 0."""
+    relaxed: _builtins.bool
+    """This answer to a quote that is not firm has a unit partly on, so the site could not run it.
+    A large market may then send the site a firm quote without `net_kw`, and take that answer.
+    """
     @_builtins.property
     def positions(self) -> _containers.RepeatedCompositeFieldContainer[Global___Position]:
         """One for each commodity that the site trades. The same ones in each round."""
@@ -143,10 +148,11 @@ class Bid(_message.Message):
         cost: _builtins.float = ...,
         objective: _builtins.float = ...,
         slack: _builtins.float = ...,
+        relaxed: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "flexible", b"flexible", "objective", b"objective", "positions", b"positions", "site", b"site", "slack", b"slack"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "flexible", b"flexible", "objective", b"objective", "positions", b"positions", "relaxed", b"relaxed", "site", b"site", "slack", b"slack"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -21,7 +21,7 @@ def risk(
     market: MarketOption = None,
     points: Annotated[int, typer.Option(min=2, max=101, help="On each Pareto front.")] = 7,
     draws: Annotated[int, typer.Option(min=0, max=10_000, help="For a Monte Carlo check.")] = 0,
-    seed: Annotated[int, typer.Option(min=0)] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="For the draws.")] = 0,
     demand_error: Annotated[float, typer.Option(help="The draws' standard deviation.")] = 0.1,
     solar_error: Annotated[float, typer.Option(help="The draws' standard deviation.")] = 0.2,
     time_limit: TimeLimitOption = "5s",

@@ -4,35 +4,19 @@ Below the commands, every message spells its times in UTC, as logs and JSON need
 put into the zone here, just before they are printed.
 """
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from controller.runtime.errors import InputError
-
-# Only as a word of its own: in quotes or in a file's name, it is what the user wrote.
-_IN_UTC = re.compile(r"(?<![^\s(])\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z(?=[.,;:)]*(\s|$))")
-
-
-def in_zone(text: str, zone: ZoneInfo | None, *, seconds: bool = False) -> str:
-    """Rewrites each time in the text like "2026-06-01 15:00 CEST". Without a zone, they stay."""
-
-    def local(found: re.Match[str]) -> str:
-        try:
-            moment = datetime.fromisoformat(found[0]).astimezone(zone)
-        except (ValueError, OverflowError):
-            return found[0]
-        return f"{moment:%F %T %Z}" if seconds or moment.second else f"{moment:%F %H:%M %Z}"
-
-    return _IN_UTC.sub(local, text) if zone else text
+from controller.runtime.local_times import IN_UTC
+from controller.runtime.local_times import in_zone as in_zone
 
 
 def in_zone_of(scenario: Path, text: str) -> str:
     """Reads the scenario only if the text has a time in it."""
-    return in_zone(text, zone_of(scenario)) if _IN_UTC.search(text) else text
+    return in_zone(text, zone_of(scenario)) if IN_UTC.search(text) else text
 
 
 def zone_of(scenario: Path) -> ZoneInfo | None:

@@ -1,9 +1,11 @@
 """From a TOML file to checked tables, with errors that name the key and the cure."""
 
 import codecs
+import logging
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_args
 
@@ -14,10 +16,20 @@ from controller.runtime.errors import InputError, read_bytes, suggestion
 
 Table = TypeVar("Table", bound=BaseModel)
 
+_log = logging.getLogger(__name__)
+
 _MOST_BYTES = 32 << 20
 _MOST_ERRORS = 10
 _MOST_OF_A_KIND = 16
 _PASSWORD = re.compile(r"(://[^:/@]{0,200}:(?=\S{0,200}@)|[?&]\w{0,9}password=)[^@&]*")
+_WIDE_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+_TEXT_OR_WIDE_SPACE = re.compile(
+    r""""{3}(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?"""
+    r"|'{3}(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?"
+    rf"|#[^\n]*+|({_WIDE_SPACE.pattern})",
+    re.DOTALL,
+)
+"""TOML's four kinds of string and its comments, which are passed over whole; or such a space."""
 _KINDS = dict.fromkeys(("sites", "horizon"), "a scenario") | {
     **dict.fromkeys(("modbus", "opcua", "mqtt", "meter"), "a gateway's map"),
     "faults": "a timeline of faults",
@@ -52,13 +64,11 @@ def read_tables(path: Path, shape: type[Table]) -> Table:
 
 def read_document(path: Path) -> dict[str, Any]:
     """The file's keys, unchecked. Raises `InputError`."""
-    content = read_bytes(path, _MOST_BYTES)
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = _decoded(path, read_bytes(path, _MOST_BYTES))
+    if _WIDE_SPACE.search(text):  # Web pages and word processors put them in what is copied.
+        text = _TEXT_OR_WIDE_SPACE.sub(lambda found: " " if found[1] else found[0], text)
     try:
-        return tomllib.loads(text := content.decode("utf-16" if wide else "utf-8-sig"))
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {error}{_line_of(error, text)}") from None
 
@@ -82,6 +92,29 @@ def with_tables(shapes: Mapping[str, Any]) -> Callable[[type[Table]], type[Table
         )
 
     return extended
+
+
+def _decoded(path: Path, content: bytes) -> str:
+    """UTF-8, UTF-16 or Windows-1252. That goes by the line, as two editors can leave a mixture."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        try:
+            return content.decode("utf-16")
+        except UnicodeDecodeError:
+            raise InputError(f"{path}: is not whole UTF-16; save the file as UTF-8") from None
+    with suppress(UnicodeDecodeError):
+        return content.decode("utf-8-sig")
+    lines = []
+    for number, line in enumerate(content.removeprefix(codecs.BOM_UTF8).split(b"\n"), 1):
+        for encoding in ("utf-8", "cp1252"):
+            with suppress(UnicodeDecodeError):
+                lines.append(line.decode(encoding))
+                break
+        else:
+            raise InputError(f"{path}: line {number} is not UTF-8; save the file as UTF-8")
+    # Any other code page would read too, with the wrong letters.
+    note = "%s: is read as Windows-1252; if its letters look wrong, save it as UTF-8"
+    _log.warning(note, path, extra={"once": True})
+    return "\n".join(lines)
 
 
 def _check_kind(path: Path, document: dict[str, Any], shape: type[BaseModel]) -> None:

@@ -33,7 +33,7 @@ BAD = [
     ([home(demand_kw=1e12)], {}, ["demand_kw", "10,000,000"]),
     ([home(demand_kw=FROM_FILE | {"column": "lode"})], {}, ["demand_kw", "data.csv", "'load'"]),
     ([home(demand_kw=FROM_FILE | {"file": "none.csv"})], {}, ["demand_kw", "none.csv"]),
-    ([home(demand_kw=FROM_FILE)], {"horizon": {"steps": 7}}, ["2024-01-01T06:00", "--start"]),
+    ([home(demand_kw=FROM_FILE)], {"horizon": {"steps": 7}}, ["2024-01-01 06:00", "--start"]),
     ([home(), home()], {}, ["'home' is a duplicate"]),
     ([home(name="a\nb")], {}, ["name", "printable"]),
     ([home(endpoint="nowhere")], {}, ["endpoint", "127.0.0.1:50051"]),
@@ -94,8 +94,8 @@ def test_pv_may_be_an_irradiance_times_a_scale(tmp_path):
 
 
 def test_a_character_that_only_looks_like_a_space_is_shown(tmp_path):
-    (path := tmp_path / "pasted.toml").write_text("[horizon]\nsteps =\u00a04\n", encoding="utf-8")
-    with pytest.raises(InputError, match=r"line 2.*steps =\\xa04"):
+    (path := tmp_path / "pasted.toml").write_text("[horizon]\nsteps =\u200b4\n", encoding="utf-8")
+    with pytest.raises(InputError, match=r"line 2.*steps =\\u200b4"):
         load_scenario(path)
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone
-from functools import cached_property
+from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -55,11 +55,29 @@ class Horizon:
 
 
 def step_start(moment: datetime, step: timedelta, zone: ZoneInfo) -> datetime:
-    """Steps are counted from midnight in standard time, so a clock change does not move them."""
+    """Steps are counted from midnight in standard time, so a clock change does not move them.
+
+    That is the zone's legal standard time, which in Ireland is the summer's. Stores have their
+    steps by it, so it must not become `winter_offset`.
+    """
     local = moment.astimezone(zone)
     standard = (local.utcoffset() or timedelta()) - (local.dst() or timedelta())
     midnight = datetime(1970, 1, 1, tzinfo=UTC) - standard
     return midnight + step * ((moment - midnight) // step)
+
+
+def winter_offset(moment: datetime, zone: ZoneInfo) -> timedelta:
+    """From UTC, with the clocks not put forward. It is the best guess at the sun's time."""
+    local = moment.astimezone(zone)
+    standard = (local.utcoffset() or timedelta()) - (local.dst() or timedelta())
+    return standard + _put_back_by(zone, local.year)
+
+
+@lru_cache(maxsize=16)
+def _put_back_by(zone: ZoneInfo, year: int) -> timedelta:
+    """Ireland and Morocco call their later time standard, and have negative daylight saving."""
+    weeks = (datetime(year, 1, 1, tzinfo=zone) + timedelta(weeks=n) for n in range(52))
+    return min(timedelta(), *(each.dst() or timedelta() for each in weeks))
 
 
 def local_midnight(moment: datetime, zone: ZoneInfo, days_later: int = 0) -> datetime:

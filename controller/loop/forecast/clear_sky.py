@@ -1,12 +1,13 @@
 """The irradiance of a cloudless sky at the community's place."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from controller.inputs.horizon import winter_offset
 from controller.inputs.series.series import DAY_S
 from solver.inputs import Floats
 
@@ -21,13 +22,12 @@ class ClearSky:
 
     zone: ZoneInfo
     place: tuple[float, float] | None
-    """Latitude and longitude. Without them, the day runs from 6 to 18 in standard time."""
+    """Latitude and longitude. Without them, the day runs from 6 to 18 in winter time."""
 
     def at(self, times_s: Floats) -> Floats:
         if self.place is None:
-            local = datetime.fromtimestamp(float(times_s.flat[0]), UTC).astimezone(self.zone)
-            standard = (local.utcoffset() or timedelta()) - (local.dst() or timedelta())
-            angle = 2 * np.pi * (times_s + standard.total_seconds()) / DAY_S
+            offset = winter_offset(datetime.fromtimestamp(float(times_s.flat[0]), UTC), self.zone)
+            angle = 2 * np.pi * (times_s + offset.total_seconds()) / DAY_S
             return np.asarray(np.maximum(-900 * np.cos(angle), 0))
         first = int(times_s.min() // _BLOCK_S)
         last = int(times_s.max() // _BLOCK_S)

@@ -76,3 +76,32 @@ async def test_a_dispatch_that_hangs_starves_the_watchdog(systemd, tmp_path, mon
                 pass
         release.set()
         assert await is_fed(30 * lease)
+
+
+def settings_of(service):
+    lines = (ROOT / f"deploy/systemd/sorc-{service}.service").read_text().splitlines()
+    return dict(line.split("=", 1) for line in lines if "=" in line and line[0] != "#")
+
+
+def test_the_controller_can_reach_a_ray_nodes_sockets_and_logs():
+    settings = settings_of("controller")
+    assert settings.get("PrivateTmp", "no") == "no"
+    assert "/tmp" in settings["ReadWritePaths"].split()
+
+
+@pytest.mark.parametrize("service", ["controller", "market"])
+@pytest.mark.parametrize(("uptime_s", "pauses"), [(20, 3), (900, 0)])
+def test_a_service_waits_for_the_clock_but_only_just_after_a_boot(
+    service, uptime_s, pauses, tmp_path
+):
+    """The clock is set during the third pause."""
+    (tmp_path / "uptime").write_text(f"{uptime_s}.25 1.00\n")
+    (paused := tmp_path / "paused").touch()
+    answer = "grep -q xxx paused && echo NTPSynchronized=yes || echo NTPSynchronized=no"
+    for name, script in (("sleep", "printf x >> paused"), ("timedatectl", answer)):
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    line = settings_of(service)["ExecStartPre"].removeprefix("-").replace("$$", "$")
+    command, path = shlex.split(line.replace("/proc/", "")), f"{tmp_path}:/usr/bin:/bin"
+    subprocess.run(command, cwd=tmp_path, env={"PATH": path}, check=True, timeout=20)
+    assert len(paused.read_text()) == pauses

@@ -4,7 +4,7 @@ INSTALLED := .venv/installed
 STUBS ?= protos
 SURFACE := tests/promises/surface.txt
 
-.PHONY: install demo test test-long bench bench-savings bench-orc lint promise stubs check-stubs
+.PHONY: install demo test test-long bench bench-savings bench-orc lint promise schemas stubs check-stubs
 
 install: $(INSTALLED)
 
@@ -48,6 +48,9 @@ lint: install check-stubs
 promise: lint
 	$(BIN)/buf build protos --exclude-source-info -o tests/promises/protos.binpb
 	$(BIN)/python -m tests.support.surface | LC_ALL=C sort -u -o $(SURFACE) - $(SURFACE)
+
+schemas: install
+	for kind in scenario map; do $(BIN)/sorc schema $$kind > docs/schema/$$kind.json || exit; done
 
 stubs: install
 	PATH="$(CURDIR)/$(BIN):$$PATH" python -m grpc_tools.protoc -I protos \

@@ -15,7 +15,7 @@ WATER_KWH_PER_L_K = 4.18 / 3600
 _ROUNDING = 1e-5
 """Covers a bound that is copied from a message, which gives six digits."""
 
-_DURATION = re.compile(r"(\d{1,6}(?:\.\d+)?) ?(ms|s|min|h|d)")
+DURATION = re.compile(r"(\d{1,6}(?:\.\d+)?) ?(ms|s|min|h|d)")
 _SECONDS = {"ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86400}
 
 
@@ -25,7 +25,7 @@ def parse_duration(text: object) -> timedelta:
         return text
     if text in (0, "0"):
         return timedelta()
-    if isinstance(text, str) and (match := _DURATION.fullmatch(text.strip())):
+    if isinstance(text, str) and (match := DURATION.fullmatch(text.strip())):
         return timedelta(seconds=float(match[1]) * _SECONDS[match[2]])
     raise ValueError(f'{text!r} is not a duration; write it like "5s", "15min", "2h" or "7d"')
 

@@ -16,6 +16,7 @@ from controller.cli import (
     prices,
     probe,
     risk,
+    schema,
     series,
     serve,
     settle,
@@ -28,7 +29,7 @@ from controller.cli.app import make_app
 app = make_app(
     "Control an energy community with solar Organic Rankine Cycle plants.",
     {
-        "Describe a community": [init.init, check.check, series.series],
+        "Describe a community": [init.init, check.check, series.series, schema.schema],
         "Find out what pays": [plan.plan, size.size, risk.risk, cycle.cycle, fit.fit],
         "Connect a plant": [gateway.gateway, probe.probe, conform.conform],
         "Run the services": [serve.run, serve.market, certs.certs],

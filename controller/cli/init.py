@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.app import JsonOption
+from controller.cli.schema import FileKind, schema_text
 
 _MAPS = "sdm630, shelly-pro-3em, fronius-gen24, victron-ess or sungrow"
 
@@ -35,8 +36,11 @@ def init(
 ) -> None:
     """Write a commented scenario that runs as it is, or the map for a device.
 
+    Beside it goes its JSON Schema, with which editors complete and check it.
+
     Example: sorc init community.toml --latitude 48.1 --longitude 11.6 --zone DE-LU
     """
+    from contextlib import suppress
     from shlex import quote
 
     from controller.cli.output import print_result, write_new
@@ -55,6 +59,10 @@ def init(
         kind, text, path = "map", shipped_map(map_name), scenario or Path(f"{map_name}.toml")
         advice = "Read it, fill in your site, address and ratings, and try:"
         steps = ["sorc gateway {} --commission", "sorc gateway {}"]
-    write_new(path, text)
+    schema = f"sorc-{kind}.schema.json"
+    note = f"# For editors. After an upgrade, renew it with: sorc schema {kind} > {schema}"
+    write_new(path, f"#:schema ./{schema}\n{note}\n\n{text}")
+    with suppress(InputError):  # Other files in the folder may have it already.
+        write_new(path.with_name(schema), schema_text(FileKind(kind)))
     lines = [f"Wrote {path}. {advice}", *(step.format(quote(str(path))) for step in steps)]
     print_result({kind: str(path)}, "\n  ".join(lines), as_json=as_json)

@@ -67,12 +67,15 @@ def _metrics():
 def _keys(file, table, prefix, seen):
     """A kind of table is spelt out once. Where it comes again, that place is named."""
     seen[table] = prefix
-    for name, field in table.model_fields.items():
+    # The keys of a series were promised under this one.
+    for name, field in sorted(table.model_fields.items(), key=lambda f: f[0] != "buy_per_kwh"):
         if field.exclude:
             continue
         key, inner = prefix + (field.alias or name), next(_tables_in(field.annotation), None)
-        yield f"{file} {key}" + (f" as {seen[inner].rstrip('.')}" if inner in seen else "")
-        if inner and inner not in seen:
+        yield f"{file} {key}"
+        if inner in seen:
+            yield f"{file} {key} as {seen[inner].rstrip('.')}"
+        elif inner:
             yield from _keys(file, inner, f"{key}.", seen)
 
 

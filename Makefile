@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 STUBS ?= protos
+RELEASE := 7908413
 SURFACE := tests/promises/surface.txt
 
 .PHONY: install demo test test-long bench bench-savings bench-orc lint promise schemas stubs check-stubs
@@ -22,7 +23,7 @@ test: install
 test-long: install
 	$(BIN)/pytest -n 2 --dist worksteal -m long
 
-bench: install .bench/emhass/installed .bench/pypsa/installed
+bench: install .bench/emhass/installed .bench/pypsa/installed .bench/release/installed
 	$(BIN)/python -m benchmarks $(ONLY)
 
 bench-savings: install
@@ -30,6 +31,11 @@ bench-savings: install
 
 bench-orc: install
 	$(BIN)/python -m benchmarks.orc $(ONLY)
+
+# Without the repository's history, the benchmarks run without the last release.
+.bench/release/installed:
+	mkdir -p $(@D)
+	-git archive -o $(@D).tar $(RELEASE) && tar -x -f $(@D).tar -C $(@D) && rm $(@D).tar && touch $@
 
 .bench/%/installed: benchmarks/peers/versions.txt
 	$(PYTHON) -m venv $(@D)

@@ -4,8 +4,8 @@ import os
 import platform
 import sys
 
-from benchmarks import live, replanning, scale, startup, store
-from benchmarks.reference import skip_if_absent
+from benchmarks import commands, live, replanning, scale, startup, store
+from benchmarks.reference import prepare_data
 from controller.runtime.workers.child import silence
 
 BENCHMARKS = {
@@ -13,14 +13,17 @@ BENCHMARKS = {
     "replan": replanning.linear,
     "on-off": replanning.on_off,
     "scale": scale.many_sites,
+    "plan": commands.plan_of_many,
+    "backtest": commands.year_of_backtest,
     "live": live.many_endpoints,
+    "most": live.most_endpoints,
     "store": store.noisy_day,
 }
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
         sys.exit(f"no benchmark is named {unknown.pop()!r}; there are {', '.join(BENCHMARKS)}")
-    skip_if_absent()
+    print(prepare_data(), flush=True)
     # CBC prints to descriptor 1, so the tables go out on a copy.
     sys.stdout = os.fdopen(os.dup(1), "w")
     silence(1)

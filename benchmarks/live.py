@@ -2,9 +2,10 @@
 
 import asyncio
 import os
-import sys
-from collections.abc import Iterator
-from contextlib import AsyncExitStack
+import resource
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import AsyncExitStack, closing
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,19 +14,22 @@ import numpy as np
 
 from benchmarks.crowd import write_crowd
 from benchmarks.memory import family, peak_mb
+from benchmarks.versions import TODAY, VERSIONS, Version
 from controller.devices.device import Device
 from controller.devices.setpoints import Outcome, Setpoint, Verdict
 from controller.field.endpoint.endpoint import Endpoint
 from controller.field.endpoint.service import endpoint_services
 from controller.inputs.scenario import load_scenario
 from controller.runtime.clock import Clock
+from controller.runtime.garbage import collect_less_often
 from controller.runtime.rpc.server import serve
-from controller.runtime.store.database import CONTROLLER_STORE, reading_database
+from controller.runtime.store.database import CONTROLLER_STORE
 from controller.runtime.tasks import in_background
+from controller.service.turns import turns_of
 from simulators.plant.site import SimulatedSite
 from simulators.plant.surroundings import Surroundings
 
-_EVERY_S, _SETTLING_S = 10, 1
+_EVERY_S, _SETTLING_S, _LOOK_EVERY_S = 10, 1, 0.25
 # Short steps, so that every site is planned, and the market cleared, again and again.
 _TABLES = f"""horizon = {{ steps = 48, step = "5min" }}
 controller.dispatch_every = "{_EVERY_S}s"
@@ -58,15 +62,31 @@ class _Watched(Endpoint):
 
 
 def many_endpoints() -> Iterator[str]:
-    sites = int(os.environ.get("SITES", 1000))
-    minutes = float(os.environ.get("MINUTES", 10))
-    with TemporaryDirectory() as folder:
-        figures = asyncio.run(_run(Path(folder), sites, minutes))
-    yield f"| {sites:,} endpoints for {minutes:g} minutes | |\n|---|---|"
-    yield from (f"| {name} | {value} |" for name, value in figures.items())
+    return _table(int(os.environ.get("SITES", 1000)), VERSIONS, _LOOK_EVERY_S)
 
 
-async def _run(folder: Path, sites: int, minutes: float) -> dict[str, str]:
+def most_endpoints() -> Iterator[str]:
+    """The plants look at their leases less often, or they alone would take more than a core."""
+    return _table(int(os.environ.get("SITES", 3000)), [TODAY], 10 * _LOOK_EVERY_S)
+
+
+def _table(sites: int, versions: Sequence[Version], look_every_s: float) -> Iterator[str]:
+    minutes, columns = float(os.environ.get("MINUTES", 6)), []
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    collect_less_often()
+    for version in versions:
+        with TemporaryDirectory() as folder:
+            columns.append(asyncio.run(_run(version, Path(folder), sites, minutes, look_every_s)))
+    names = " | ".join(version.name for version in versions)
+    yield f"| {sites:,} endpoints for {minutes:g} minutes | {names} |"
+    yield "|---" * (1 + len(versions)) + "|"
+    yield from (f"| {row} | {' | '.join(each[row] for each in columns)} |" for row in columns[0])
+
+
+async def _run(
+    version: Version, folder: Path, sites: int, minutes: float, look_every_s: float
+) -> dict[str, str]:
     clock, now = Clock(), datetime.now(UTC)
     scenario = load_scenario(write_crowd(folder, sites, now=now, tables=_TABLES))
     endpoints = [
@@ -78,12 +98,13 @@ async def _run(folder: Path, sites: int, minutes: float) -> dict[str, str]:
         for number, endpoint in enumerate(endpoints):
             listening = serve("127.0.0.1:0", endpoint_services(endpoint))
             addresses[number] = (await stack.enter_async_context(listening)).address
-        supervising = (endpoint.keep_supervising() for endpoint in endpoints)
+        supervising = (endpoint.keep_supervising(look_every_s) for endpoint in endpoints)
         await stack.enter_async_context(in_background(*supervising))
         path = write_crowd(folder, sites, now=now, tables=_TABLES, endpoints=addresses)
         with (folder / "log").open("w") as log:
-            command = (Path(sys.executable).with_name("sorc"), "run", path)
-            controller = await asyncio.create_subprocess_exec(*command, stderr=log)
+            controller = await asyncio.create_subprocess_exec(
+                *version.command("controller", "run", path), stderr=log, env=version.environment
+            )
         try:
             await asyncio.sleep(60 * minutes)
             lapsed = sum(each.has_lapsed(device) for each in endpoints for device in each.led)
@@ -91,10 +112,13 @@ async def _run(folder: Path, sites: int, minutes: float) -> dict[str, str]:
         finally:
             controller.terminate()
             await controller.wait()
-    with reading_database(scenario.state_dir / CONTROLLER_STORE) as store:
+    with closing(sqlite3.connect(scenario.state_dir / CONTROLLER_STORE)) as store:
         (plans,) = store.execute("SELECT count(*) FROM plans").fetchone()
     issued_s, applied_s = np.array([times for each in endpoints for times in each.times_s]).T
-    due_s = (issued_s - _SETTLING_S) // _EVERY_S * _EVERY_S + _SETTLING_S
+    phases = {name: turn.phase for turn in turns_of(scenario) for name in turn.sites}
+    phases_s = [phases[each.site].total_seconds() for each in endpoints for _ in each.times_s]
+    after_s = _SETTLING_S + np.array(phases_s) * (version is TODAY)  # The release has one turn.
+    due_s = (issued_s - after_s) // _EVERY_S * _EVERY_S + after_s
     led = sum(len(e.led) for e in endpoints)
     refused = sum(e.refusals for e in endpoints)
     devices = sum(len(each.backend.ratings) for each in endpoints)

@@ -10,9 +10,14 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.peers import solved_by
-from benchmarks.reference import YEAR
+from benchmarks.reference import IS_BUILT_IN, YEAR
+from benchmarks.versions import RELEASE, VERSIONS
+from controller.loop.forecast.forecaster import TRAJECTORIES
 from controller.loop.planner import live_effort
+from controller.runtime.tasks import result_of
+from controller.runtime.workers import Workers
 from solver.assets import Battery, Collector, Orc, Site, Tank
+from solver.dispatch.policy import make_policy
 from solver.inputs import Inputs
 from solver.milp.cbc import forget_models
 from solver.milp.effort import Effort
@@ -65,32 +70,52 @@ class _Replan(NamedTuple):
 def linear() -> Iterator[str]:
     yield "| steps | prices | solver | first call | median | 99th percentile | sorc is faster by |"
     yield "|---|---|---|---|---|---|---|"
-    for prices, market, start, days in (
-        ("Italy, April", "italy_north", _APRIL, 30),
-        ("Netherlands, 9 to 15 May", "netherlands", _NEGATIVE_WEEK, 7),
+    for place, when, market, start, days in (
+        ("Italy", "April", "italy_north", "_APRIL", 30),
+        ("Netherlands", "9 to 15 May", "netherlands", "_NEGATIVE_WEEK", 7),
     ):
         for steps in (48, 168):
-            replans = _rolled(_HOME, _hourly(market, start, days, steps), Effort())
-            case = f"| {steps} | {prices} |"
-            seconds = [each.seconds for each in replans]
-            yield f"{case} sorc | {_spread(seconds)} | |"
+            case = f"| {steps} | {'generated' if IS_BUILT_IN else place}, {when} |"
+            hourly = _hourly(market, globals()[start], days, steps)
+            replans = _rolled(_HOME, hourly, Effort())
+            yield f"{case} sorc | {_spread([each.seconds for each in replans])} | |"
+            run = f"_rolled(_HOME, _hourly({market!r}, {start}, {days}, {steps}), Effort())"
+            yield from (f"{case} {row} |" for row in _of_the_release(run, replans))
             for peer in _STRIDES:
                 yield f"{case} {peer} | {_against(peer, _HOME, replans, replans)} |"
 
 
 def on_off() -> Iterator[str]:
     month = _hourly("italy_north", _APRIL, 30, 48)
-    replans = _rolled(_ON_OFF_HOME, month, _LIVE)
-    exact = _rolled(_ON_OFF_HOME, month, Effort())
+    replans, exact = result_of(_in_a_worker(month))
     sampled = [
         _timed(_ON_OFF_HOME, each.inputs, Effort()) if index in _sample("pypsa", replans) else each
         for index, each in enumerate(replans)
     ]
     yield "| solver | first call | median | 99th percentile | sorc is faster by | month's cost |"
     yield "|---|---|---|---|---|---|"
-    for name, run in (("sorc, short search", replans), ("sorc, exact", exact)):
+    for name, run in (("sorc, with the policy", replans), ("sorc, exact plan alone", exact)):
         yield f"| {name} | {_spread([each.seconds for each in run])} | | {_cost(run):.3f} |"
+    then = "_rolled(_ON_OFF_HOME, _hourly('italy_north', _APRIL, 30, 48), _LIVE)"
+    yield from (f"| {row} | |" for row in _of_the_release(then, replans))
     yield f"| pypsa | {_against('pypsa', _ON_OFF_HOME, replans, sampled)} | |"
+
+
+async def _in_a_worker(month: Sequence[Inputs]) -> tuple[list[_Replan], list[_Replan]]:
+    """Where the loop plans, since a worker keeps its memory in another way."""
+    async with Workers(1) as workers:
+        return (
+            await workers.run(_HOUR, _rolled, _ON_OFF_HOME, month, _LIVE, True),
+            await workers.run(_HOUR, _rolled, _ON_OFF_HOME, month, Effort()),
+        )
+
+
+def _of_the_release(run: str, replans: Sequence[_Replan]) -> Iterator[str]:
+    """`run` is the same run in the words of the release's own benchmark."""
+    if RELEASE in VERSIONS:
+        seconds = RELEASE.value_of("replanning", f"[each.seconds for each in {run}]")
+        ratio = np.median(seconds) / np.median([each.seconds for each in replans])
+        yield f"{RELEASE.name} | {_spread(seconds)} | {ratio:.1f} times"
 
 
 def _hourly(market: str, start: datetime, days: int, steps: int) -> list[Inputs]:
@@ -107,12 +132,15 @@ def _hourly(market: str, start: datetime, days: int, steps: int) -> list[Inputs]
     return [whole.part(hour, hour + steps) for hour in range(24 * days)]
 
 
-def _rolled(site: Site, hourly: Sequence[Inputs], effort: Effort) -> list[_Replan]:
+def _rolled(
+    site: Site, hourly: Sequence[Inputs], effort: Effort, with_policy: bool = False
+) -> list[_Replan]:
     """Each plan starts where the first step of the one before ends."""
     forget_models()
     replans, state = [], SiteState()
     for inputs in hourly:
-        replans.append(_timed(site, replace(inputs, state=state), effort))
+        timed = _timed_with_policy if with_policy else _timed
+        replans.append(timed(site, replace(inputs, state=state), effort))
         schedule = replans[-1].plan.schedule
         effort = replace(effort, guess=schedule.on_off_from(1))
         running = bool(schedule.orc_on[0] > 0.5)
@@ -129,6 +157,18 @@ def _timed(site: Site, inputs: Inputs, effort: Effort) -> _Replan:
     began = perf_counter()
     plan = plan_site(site, replace(inputs), effort)
     return _Replan(inputs, plan, perf_counter() - began)
+
+
+def _timed_with_policy(site: Site, inputs: Inputs, effort: Effort) -> _Replan:
+    """The ensemble is generated: in each trajectory, demand and sun are off by a factor."""
+    factors = np.linspace(0.7, 1.3, TRAJECTORIES)[:, None]
+    ensemble = {
+        "demand_kw": inputs.demand_kw * np.random.default_rng(0).permutation(factors),
+        "irradiance_w_m2": inputs.irradiance_w_m2 * factors,
+    }
+    began = perf_counter()
+    policy = make_policy(site, replace(inputs), ensemble, effort)
+    return _Replan(inputs, policy.plan, perf_counter() - began)
 
 
 def _sample(peer: str, replans: Sequence[_Replan]) -> range:

@@ -9,7 +9,7 @@ from pathlib import Path
 from time import perf_counter
 
 from benchmarks import loads, peaks, savings_measured, schemes
-from benchmarks.reference import YEAR, skip_if_absent
+from benchmarks.reference import IS_BUILT_IN, YEAR, prepare_data
 from benchmarks.savings_case import Case, result_of
 
 
@@ -51,6 +51,10 @@ _OTHER_TABLES: tuple[tuple[Container[str], Callable[[list[str]], None]], ...] = 
 )
 
 
+def _fits_any_data(name: str) -> bool:
+    return name in CASES and not CASES[name].changes
+
+
 def backtest(case: Case) -> dict[str, str]:
     began = perf_counter()
     result = result_of(case)
@@ -60,7 +64,7 @@ def backtest(case: Case) -> dict[str, str]:
 
 
 if __name__ == "__main__":
-    skip_if_absent()
+    print(prepare_data(), flush=True)
     headings: list[str] = []
     names = sys.argv[1:] or [
         *CASES,
@@ -69,6 +73,9 @@ if __name__ == "__main__":
         *loads.CASES,
         *schemes.CASES,
     ]
+    if skipped := [name for name in names if IS_BUILT_IN and not _fits_any_data(name)]:
+        print(f"Skipped, as they need the public data: {', '.join(skipped)}.", flush=True)
+        names = [name for name in names if name not in skipped]
     for name in (name for name in names if not any(name in cases for cases, _ in _OTHER_TABLES)):
         row = {"case": name} | backtest(CASES[name])
         if headings != (headings := list(row)):

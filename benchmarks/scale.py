@@ -3,14 +3,13 @@
 import asyncio
 import os
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
 from benchmarks.crowd import SUNNY_MORNING, write_crowd
 from benchmarks.memory import peak_mb
+from benchmarks.versions import VERSIONS
 from controller.inputs.scenario import load_scenario
 from controller.loop.controller import Controller
 from controller.loop.identity import Identity
@@ -24,11 +23,11 @@ from solver.market import savings
 
 
 def many_sites() -> Iterator[str]:
-    yield "| sites | market | time | memory | gain from trade | bound on what is left |"
-    yield "|---|---|---|---|---|---|"
+    yield "| | sites | market | time | memory | gain from trade | bound on what is left |"
+    yield "|---" * 7 + "|"
     for sites, mode in ((1000, "residual"), (10_000, "residual"), (1000, "coordinated")):
-        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:  # Memory is a process's peak.
-            yield fresh.submit(tick, sites, mode).result()
+        for version in VERSIONS:
+            yield f"| {version.name} {version.value_of('scale', f'tick({sites}, {mode!r})')}"
 
 
 def tick(sites: int, mode: str) -> str:

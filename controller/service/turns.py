@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from controller.inputs.scenario import Scenario
 
-_SITES_AT_ONCE = 100
+_SITES_AT_ONCE = 50
 _MOST_TURNS = 20
 """Each takes a write to the store."""
 

@@ -34,7 +34,7 @@ def built_in_community(around: datetime, days: int) -> Scenario:
     first = around.astimezone(UTC).replace(minute=0, second=0, microsecond=0) - timedelta(days=37)
     hours = pd.date_range(first, periods=24 * (days + 42), freq="h").tz_convert(_LOCAL)
     columns = {name: load(name, hours) for name in _LOADS}
-    columns |= {"wholesale_per_kwh": wholesale(hours), "irradiance_w_m2": _irradiance(hours)}
+    columns |= {"wholesale_per_kwh": wholesale(hours), "irradiance_w_m2": irradiance(hours)}
     table = pd.DataFrame(columns, index=[hour.isoformat() for hour in hours]).round(4)
     with TemporaryDirectory() as folder:
         table.to_csv(Path(folder, "generated.csv"), index_label="time")
@@ -68,7 +68,7 @@ def wholesale(hours: pd.DatetimeIndex) -> Floats:
     return np.asarray((shape + 0.12 * _bump(hours, 19.5, 2.0)) * daily)
 
 
-def _irradiance(hours: pd.DatetimeIndex) -> Floats:
+def irradiance(hours: pd.DatetimeIndex) -> Floats:
     """The typical year's sun on a south-facing plane."""
     with as_file(files("pvlib").joinpath("data", "723170TYA.CSV")) as path:
         weather, place = pvlib.iotools.read_tmy3(path, map_variables=True)

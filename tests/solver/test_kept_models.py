@@ -40,3 +40,11 @@ def test_windows_join_into_one_plan_that_is_close_to_the_optimum():
             <= plan_in_windows(site, given, Effort()).objective
             <= best + 0.1 + 0.02 * abs(best)
         )
+
+
+def test_a_model_that_held_another_site_gives_the_plan_of_a_fresh_one():
+    rng = np.random.default_rng(12)
+    cases = [random_site(rng) for _ in range(70)]
+    for (site, given), plan in zip(cases, [plan_site(*case) for case in cases], strict=True):
+        forget_models()
+        assert plan.objective == approx(plan_site(site, given).objective, abs=1e-6)

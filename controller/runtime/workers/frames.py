@@ -34,6 +34,6 @@ def pickled(value: object) -> bytes:
 
 
 def _taken_apart(array: np.ndarray) -> Any:
-    if array.dtype.kind not in "fib":
+    if array.dtype.kind not in "fib" or not array.dtype.isnative:
         return array.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
     return np.ndarray, (array.shape, array.dtype.char, bytearray(array.tobytes()))

@@ -42,6 +42,7 @@ def study(
 
     Example: sorc-sim study places --weather bologna.epw --weather lulea.epw --report report
     """
+    from dataclasses import replace
     from functools import partial
 
     from controller.analysis.report.writing import check_writable
@@ -71,7 +72,9 @@ def study(
 
     async def run() -> "Findings":
         async with Workers(ray_address=ray_address) as workers:
-            return await chosen.run(data, Bench(workers, partial(progress, chosen.title)))
+            bench = Bench(workers, partial(progress, chosen.title))
+            found = await chosen.run(data, bench)
+            return replace(found, notes=[*found.notes, *bench.notes])
 
     findings = result_of(run())
     if report:

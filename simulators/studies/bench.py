@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, TypeVarTuple
@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from controller.analysis.community_plan import plan_community
-from controller.analysis.report.flows import Flows, SiteFlows
+from controller.analysis.report.flows import Flows, SiteFlows, unserved_kw
 from controller.inputs.scenario import Scenario
 from controller.inputs.scenario.loading import scenario_of
 from controller.inputs.scenario.tables import MarketMode, ScenarioTables
@@ -40,6 +40,16 @@ _ANY_START = datetime(2025, 1, 1, tzinfo=UTC)
 class Bench:
     workers: Workers
     progress: Callable[[int], AbstractContextManager[Callable[[], None]]]
+    unserved_kwh: list[float] = field(default_factory=list)
+    """Of each plan or run of the loop so far."""
+
+    @property
+    def notes(self) -> list[str]:
+        """What must stand beside any saving that a study shows."""
+        if short_kwh := [kwh for kwh in self.unserved_kwh if kwh >= 0.05]:
+            runs = f"{len(short_kwh):,} of {len(self.unserved_kwh):,} runs"
+            return [f"Demand went unserved in {runs}: at most {max(short_kwh):,.1f} kWh in one."]
+        return ["No demand went unserved."] if self.unserved_kwh else []
 
     async def each(
         self, cases: Iterable[tuple[*Case]], run: Callable[[*Case], Awaitable[Result]]
@@ -75,7 +85,7 @@ class Bench:
         }
         scenario = _scenario(document).with_lists_from(_ANY_START)
         plan = await plan_community(scenario, scenario.horizon(_ANY_START), _EFFORT, self.workers)
-        return plan.flows(scenario)
+        return self._noted(plan.flows(scenario))
 
     async def control(
         self, data: Data, period: Period, site: SiteKeys, per_hour: int = 1
@@ -101,7 +111,12 @@ class Bench:
         scenario = scenario.with_lists_from(_ANY_START - timedelta(days=day - first))
         scenario = on_a_fast_clock(replace(scenario, steps=min(24 * per_hour, 48)), scenario.step)
         steps = scenario.horizon(_ANY_START, len(period.steps) * per_hour)
-        return (await run_closed_loop(scenario, steps, self.workers)).flows.sites[0]
+        return self._noted((await run_closed_loop(scenario, steps, self.workers)).flows).sites[0]
+
+    def _noted(self, flows: Flows) -> Flows:
+        short_kw = sum(unserved_kw(site.columns) for site in flows.sites)
+        self.unserved_kwh.append(float((flows.horizon.hours * short_kw).sum()))
+        return flows
 
 
 def _scenario(document: Mapping[str, object]) -> Scenario:

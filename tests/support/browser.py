@@ -40,3 +40,17 @@ def texts(browser, selector):
 
 def errors(browser):
     return [entry["message"] for entry in browser.get_log("browser") if entry["level"] == "SEVERE"]
+
+
+def as_a_phone(browser):
+    screen = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+
+
+def overflowing(browser):
+    """What is wider than the phone, or than its own box."""
+    return browser.execute_script(
+        "return [...document.querySelectorAll('html, section, .card, .rows, td, ul, table')]"
+        ".filter((each) => each.scrollWidth > Math.min(each.clientWidth + 1, 360))"
+        ".map((each) => `${each.tagName} ${each.textContent.slice(0, 40)}`)"
+    )

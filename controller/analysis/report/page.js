@@ -3,7 +3,7 @@
 
 const PALETTE = ["#e4572e", "#2a9d8f", "#7b5ea7", "#f3b61f", "#1f5fbf", "#8d99ae", "#1d2433"];
 const FIRST_VIEW_MS = 7 * 86400e3;
-const MOST_COLUMNS_ON_A_PHONE = 5;
+const MOST_COLUMNS_ON_A_PHONE = 4;
 const PHONE = matchMedia("(max-width: 700px)");
 
 function element(tag, className, ...children) {
@@ -45,7 +45,7 @@ function plotlyTrace(trace, index, chart, time) {
 
 // On a phone the legend takes a line for every two traces.
 function heightOf(chart) {
-  if (PHONE.matches) return (chart.x ? 260 : 190) + 20 * Math.ceil(chart.traces.length / 2);
+  if (PHONE.matches) return (chart.x ? 260 : 205) + 20 * Math.ceil(chart.traces.length / 2);
   return chart.traces.length > 4 || chart.title === "Power" || chart.x ? 340 : 220;
 }
 
@@ -56,6 +56,7 @@ function figure(chart, page, leads) {
     const [first, last] = [page.time[0], page.time.at(-1)].map((t) => new Date(t.replace(" ", "T") + "Z"));
     const end = last - first > 2 * FIRST_VIEW_MS ? new Date(+first + FIRST_VIEW_MS) : last;
     xaxis.range = [first, end].map((t) => t.toISOString().slice(0, 16));
+    if (PHONE.matches) Object.assign(xaxis, { tickangle: 0, nticks: 4 });
     if (end < last && leads) xaxis.rangeslider = { thickness: 0.1 };
   }
   const layout = {

@@ -79,7 +79,8 @@ def _page(
     money = flows.currency
     times = blocks.local_times(flows.horizon.edges_s, flows.zone)
     demand, made, traded, _, grid_only, bill, unserved = total_of(bills)
-    *rows, total = bills_table(bills)
+    short_first = sorted(bills.items(), key=lambda each: -round(each[1].unserved_kwh, 1))
+    *rows, total = bills_table(dict(short_first))
     prices = {"traded_per_kwh": _traded_per_kwh(flows)}
     views = {"the whole community": flow_charts(summed(list(sites.values())) | prices, money)}
     charted = list(sites)[: _MOST_CHARTED_SITE_STEPS // flows.horizon.steps]
@@ -88,7 +89,7 @@ def _page(
         blocks.cards(
             ("Bill", f"{number(bill)} {money}", f"{number(grid_only)} from the grid alone"),
             ("Saving", f"{number(grid_only - bill)} {money}", f"{saving(bill, grid_only)} of that"),
-            ("Unserved", f"{number(unserved, 1)} kWh", "of demand, which no bill holds"),
+            ("Unserved", f"{number(unserved, 1)} kWh", "of the demand"),
             ("Made on site", f"{number(made, 0)} kWh", f"demand is {number(demand, 0)} kWh"),
             ("Traded", f"{number(traded, 0)} kWh", "between members"),
         ),

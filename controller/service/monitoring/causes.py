@@ -69,7 +69,7 @@ def _row(cause: str, raised: Sequence[_Raised], most: int) -> Block:
     count = f"{len(raised):,} alarm{'s' * (len(raised) > 1)}"
     about = (
         _named(list(by_site), "sites") or "The controller",
-        _named(devices, "devices"),
+        _named(devices, "devices") if len(by_site) == 1 else "",
         f"{count}: {', '.join(sorted({each.alarm.kind for each in raised}))}",
     )
     details = list(by_site.items())[:most]

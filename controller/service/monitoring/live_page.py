@@ -6,7 +6,8 @@ from contextlib import AbstractAsyncContextManager
 from datetime import datetime, timedelta
 from functools import cache
 from importlib.resources import files
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, generate_latest
@@ -21,6 +22,7 @@ from controller.loop.site_loop import SiteLoop
 from controller.loop.status import Status
 from controller.runtime.clock import Clock
 from controller.runtime.errors import InputError
+from controller.runtime.local_times import in_zone
 from controller.runtime.store.database import Database
 from controller.service.monitoring import tables
 from controller.service.monitoring.causes import alarms_by_cause
@@ -94,6 +96,7 @@ class LivePage:
                 if name
                 else self._of_all(search, status, horizon)
             )
+        content = [_in_zone(block, zone) for block in content]
         feeds = self._scenario.live_feeds
         content += [blocks.text(f"Data from {f.name}. Licence: {f.licence}") for f in feeds]
         past = next(iter(self._tracks.values())).past_steps
@@ -103,7 +106,7 @@ class LivePage:
         now = f"{horizon.now.astimezone(zone):%Y-%m-%d %H:%M:%S}"
         subtitle = f"Last dispatch {now}, {zone.key}." if status.dispatched_at else "Starting."
         subtitle += " Shadow mode: nothing is commanded." * status.shadow
-        subtitle += f" {self._role()}" if self._role else ""
+        subtitle += f" {in_zone(self._role(), zone)}" if self._role else ""
         return Page(
             name or "The community", subtitle, content, blocks.local_times(edges_s, zone), now
         )
@@ -163,6 +166,17 @@ class LivePage:
         clearing = self._controller.trader.clearing
         trades = clearing.agreement.trades if clearing and clearing.start == horizon.start else ()
         return [t for t in trades if not t.step and (t.seller in names or t.buyer in names)]
+
+
+def _in_zone(part: Any, zone: ZoneInfo) -> Any:
+    """Reasons and alarms give their times in UTC. Charts have none, and links keep their names."""
+    if isinstance(part, str):
+        return in_zone(part, zone) if "Z" in part else part
+    if isinstance(part, list | tuple):
+        return type(part)(_in_zone(each, zone) for each in part)
+    if isinstance(part, dict) and "traces" not in part and "site" not in part:
+        return {key: _in_zone(each, zone) for key, each in part.items()}
+    return part
 
 
 class Pages(Protocol):

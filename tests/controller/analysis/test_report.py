@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 from selenium.webdriver.support.select import Select
 
-from tests.support.browser import chromium, errors, texts
+from tests.support.browser import as_a_phone, chromium, errors, overflowing, texts
 from tests.support.processes import invoke, invoke_json, until
 from tests.support.scenarios import BATTERY, write_scenario
 
@@ -44,7 +44,23 @@ def test_the_page_draws_its_charts_offline_and_shows_names_as_text(tmp_path):
         Select(browser.find_element("tag name", "select")).select_by_visible_text("site =1+1")
         until(lambda: "Stored electricity" not in texts(browser, "h2"))
         assert not browser.find_elements("css selector", "main img")
+        as_a_phone(browser)
+        browser.refresh()
+        until(lambda: "From peers" in texts(browser, ".legendtext"))
+        assert overflowing(browser) == []
         assert errors(browser) == []
+
+
+def test_a_saving_stands_beside_the_demand_that_went_unserved(tmp_path):
+    mill = {"name": "mill", "demand_kw": 5, "grid": {"import_limit_kw": 2}}
+    path = write_scenario(tmp_path, {"name": "shop", "demand_kw": 1}, mill)
+    printed = invoke("sorc", "plan", path, "--report", tmp_path).stdout
+    (row,) = (line.split() for line in printed.splitlines() if line.split()[:1] == ["mill"])
+    assert row[-2:] == ["60.0%", "12.0"]
+    assert [float(bill["unserved_kwh"]) for bill in rows(tmp_path / "bills.csv")] == [0, 12]
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert '["Unserved","12.0 kWh"' in page
+    assert '"rows":[["mill"' in page
 
 
 def test_a_folder_that_cannot_be_written_is_refused_before_the_work(tmp_path):

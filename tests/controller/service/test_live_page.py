@@ -5,13 +5,14 @@ from urllib.error import HTTPError
 
 import pytest
 from pytest import approx
+from selenium.webdriver import ActionChains
 from selenium.webdriver.common.by import By
 
 from controller.loop.orders import Action, Order
 from controller.runtime.security.transport import LOOPBACK_ONLY
 from controller.service.monitoring.live_page import LivePage, routes_of
 from controller.service.monitoring.web import serve_web
-from tests.support.browser import chromium, errors, texts
+from tests.support.browser import as_a_phone, chromium, errors, overflowing, texts
 from tests.support.processes import fetch, until
 from tests.support.rig import Rig
 from tests.support.scenarios import BATTERY, ORC_PLANT, scenario, write_scenario
@@ -81,7 +82,7 @@ async def test_1000_sites_in_a_browser(tmp_path, workers):
         links = until(lambda: texts(browser, "section:not(.alert) td a"))
         assert (links[0], len(links)) == ("silent", 200)
         assert "999 of 1,000" in texts(browser, ".card b")
-        assert texts(browser, ".alert td")[:2] == ["silent", "reading"]
+        assert texts(browser, "summary small") == ["silent · meter · 1 alarm: reading"]
         assert len(fetch(f"{url}/page.json")) < 100_000
 
         browser.find_element(By.TAG_NAME, "input").send_keys("<IMG")
@@ -156,3 +157,138 @@ async def test_a_heat_pump_and_a_load_are_shown_apart_from_the_demand(tmp_path, 
         assert [(t["name"], t["y"][now : now + 2]) for t in chart["traces"]] == [
             ("Heat pump", [6, 6])
         ]
+
+
+def cards(page):
+    (block,) = (block for block in page.blocks if block["kind"] == "cards")
+    return {label: (value, note) for label, value, note in block["cards"]}
+
+
+def lose(rig, name, address):
+    """As the links do when an endpoint is dead."""
+    rig.community.endpoints[:] = [each for each in rig.community.endpoints if each.site != name]
+    for device in (site := rig.controller.sites[name]).devices:
+        site.note_lost(device, f"cannot reach {address} (Connection refused)")
+
+
+async def test_the_alarms_of_one_cause_share_a_row_at_the_top(tmp_path, workers):
+    sites = [{"name": f"home-{n}", "demand_kw": 1, "battery": BATTERY} for n in range(6)]
+    sites[5] = {"name": "home-5", "demand_kw": 4, "grid": {"import_limit_kw": 2}}
+    rig, live = watched(scenario(tmp_path, *sites, controller=SLOW), workers)
+    await rig.tick()
+    for number in range(5):
+        lose(rig, f"home-{number}", f"127.0.0.1:{7000 + number // 4}")
+    await rig.tick(4)
+
+    def rows(**query):
+        return [(row["text"], row["about"]) for row in live.page(query).blocks[0]["causes"]]
+
+    limit, dead = rows()
+    assert "past the import limit" in limit[0]
+    assert dead == ("cannot reach … (Connection refused)", "5 sites · 10 alarms: reading")
+    problem = "cannot reach 127.0.0.1:7001 (Connection refused)"
+    own = [(problem, "home-4 · battery, meter · 2 alarms: reading")]
+    assert rows(site="home-4") == rows(search="e-4") == own
+    details = live.page({}).blocks[0]["causes"][1]["details"]
+    assert details[4] == ({"site": "home-4"}, [f"battery: {problem}", f"meter: {problem}"])
+
+
+async def test_a_site_shows_its_orc_and_its_price_at_local_times(tmp_path, workers):
+    site = {"name": "dairy", "demand_kw": 5, **ORC_PLANT}
+    rig, live = watched(scenario(tmp_path, site, timezone="Asia/Tokyo", controller=SLOW), workers)
+    await rig.tick(4)
+    page = live.page({"site": "dairy"})
+    assert cards(page)["ORC"] == ("running", "since Jun 01, 21:00")
+    assert cards(page)["Price of a kWh"] == ("0.300 EUR", "export earns 0.050")
+    now = page.time.index("2026-06-01 22:00")
+    assert traces(page, "Prices")["ORC on"][now : now + 2] == [1, 1]
+    rig.controller.take_order(pause(rig))
+    await rig.tick(3)
+    page = live.page({"site": "dairy"})
+    assert cards(page)["ORC"][0] == "stopped"
+    assert "at 2026-06-01 23:00 JST" in page.to_json()
+    assert "at 2026-06-01 23:00 JST" in live.page({}).to_json()
+
+
+async def test_the_saving_stands_beside_what_the_plans_leave_unserved(tmp_path, workers):
+    site = {"name": "mill", "demand_kw": 5, "grid": {"import_limit_kw": 2}}
+    rig, live = watched(scenario(tmp_path, site, {"name": "shop", "demand_kw": 1}), workers)
+    await rig.tick()
+    assert cards(live.page({}))["Unserved"][0] == "12.0 kWh"
+    assert cards(live.page({"site": "shop"}))["Unserved"][0] == "0.0 kWh"
+    assert traces(live.page({"site": "mill"}), "Power")["Unserved"][-1] == 3
+
+
+@pytest.mark.long
+async def test_it_fits_a_phone_and_a_refresh_moves_nothing(tmp_path, workers):
+    long_name = "x" * 60
+    sites = [{"name": long_name, "demand_kw": 1, "battery": BATTERY, **ORC_PLANT}]
+    sites += [{"name": f"home-{n}", "demand_kw": 1} for n in range(30)]
+    rig, live = watched(scenario(tmp_path, *sites, controller=SLOW), workers)
+    for number in range(10, 25):
+        lose(rig, f"home-{number}", "127.0.0.1:7000")
+    await rig.tick(3)
+    routes = routes_of(rig.controller.metrics.registry, live)
+    with serve_web("127.0.0.1:0", routes, LOOPBACK_ONLY) as url, chromium("about:blank") as browser:
+        as_a_phone(browser)
+        for address in (f"{url}/?site={long_name}", url):
+            browser.get(address)
+            until(lambda: "Planned" in texts(browser, ".legendtext"))
+            assert "Trades in this step" in texts(browser, "h2")
+            assert overflowing(browser) == []
+        browser.find_element(By.TAG_NAME, "summary").click()
+        assert overflowing(browser) == []
+        browser.execute_script(
+            "document.querySelector('li:nth-child(9) a').focus();"
+            "document.querySelector('ul').scrollTop = 90;"
+            "document.querySelector('.rows').scrollTop = 120;"
+            "document.querySelector('.plot').scrollIntoView()"
+        )
+        state = (
+            "const one = (selector) => document.querySelector(selector);"
+            "const top = (selector) => one(selector).getBoundingClientRect().top;"
+            "return [one('details[open] ul').scrollTop, document.activeElement.textContent,"
+            "top('tr[data-key=home-13]') - top('.rows'), top('.plot')]"
+        )
+        before = browser.execute_script(state)
+        assert before[:2] == [90, "home-18"]
+
+        lose(rig, "home-29", "127.0.0.1:7000")
+        rig.community.endpoints.pop(1)
+        await rig.tick(4)
+        until(lambda: len(texts(browser, "details")) == 2 and len(texts(browser, "li")) == 17)
+        assert browser.execute_script(state) == [
+            *before[:2],
+            *(approx(top, abs=1) for top in before[2:]),
+        ]
+        assert errors(browser) == []
+
+
+@pytest.mark.long
+async def test_a_zoom_outlasts_the_next_step_until_it_is_undone(tmp_path, workers):
+    rig, live = watched(scenario(tmp_path, controller=SLOW), workers)
+    await rig.tick(2)
+    routes = routes_of(rig.controller.metrics.registry, live)
+    with serve_web("127.0.0.1:0", routes, LOOPBACK_ONLY) as url, chromium(url) as browser:
+
+        def ranges():
+            script = (
+                "return [...document.querySelectorAll('.plot')].map((p) => p.layout.xaxis.range)"
+            )
+            return {
+                tuple(time[:16].replace("T", " ") for time in each)
+                for each in browser.execute_script(script)
+            }
+
+        until(lambda: "Planned" in texts(browser, ".legendtext"))
+        whole, area = ranges(), browser.find_element(By.CSS_SELECTOR, ".nsewdrag")
+        ActionChains(browser).drag_and_drop_by_offset(area, 300, 0).perform()
+        zoomed = until(lambda: len(found := ranges()) == 1 and found != whole and found)
+        await rig.tick()
+        until(lambda: any("13:00:00" in each for each in texts(browser, "p")))
+        assert ranges() == zoomed
+        ActionChains(browser).double_click(
+            browser.find_element(By.CSS_SELECTOR, ".nsewdrag")
+        ).perform()
+        until(lambda: ranges() == {("2026-05-31 13:00", "2026-06-01 17:00")}, 10)
+        assert errors(browser) == []

@@ -7,7 +7,7 @@ from html import unescape
 
 import pytest
 
-from tests.support.browser import chromium, errors, texts
+from tests.support.browser import as_a_phone, chromium, errors, overflowing, texts
 from tests.support.settling import PREMIUM, PRO_RATA, Office
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "../../up", "Anna", "anna", "a/b", "a:b", "Müller"]
@@ -86,4 +86,6 @@ def test_a_page_prints_on_one_sheet_with_its_chart(tmp_path):
         )
         assert [height / heights[0] for height in heights] == pytest.approx([1, 0, 0, 4 / 6], 0.01)
         assert len(re.findall(rb"/Type /Page\b", base64.b64decode(browser.print_page()))) == 1
+        as_a_phone(browser)
+        assert overflowing(browser) == []
         assert not errors(browser)

@@ -1,4 +1,4 @@
-"""`sorc handover` and `sorc reset-epoch`: both end a leader's turn, and wait for the next."""
+"""`sorc handover` and `sorc reset-epoch`: both end a leader's tenure, and wait for the next."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -28,7 +28,7 @@ def handover(
     """
     from sorc.v1.leadership_pb2 import HandOverRequest
 
-    before, after = _end_turn(address, tls, HandOverRequest())
+    before, after = _end_tenure(address, tls, HandOverRequest())
     if after.leader == before.leader and after.leader not in before.standbys:
         raise ServiceError(
             f"the standby did not take over, so {after.leader} leads again; read the standby's log"
@@ -45,10 +45,12 @@ def reset_epoch(
     """
     from sorc.v1.leadership_pb2 import ResetEpochRequest
 
-    _print(_end_turn(address, tls, ResetEpochRequest())[1], as_json)
+    _print(_end_tenure(address, tls, ResetEpochRequest())[1], as_json)
 
 
-def _end_turn(address: str, tls: Path | None, request: object) -> tuple["Leadership", "Leadership"]:
+def _end_tenure(
+    address: str, tls: Path | None, request: object
+) -> tuple["Leadership", "Leadership"]:
     """Who led before, and who does afterwards."""
     from contextlib import aclosing
 

@@ -8,7 +8,7 @@ class Identity:
         """`run` is higher at each start, so no number is used twice even if none was saved."""
         self.controller_id = controller_id
         self.epoch = epoch
-        """Of its turn as the leader. 0 on a store that can have no standby."""
+        """Of its tenure as the leader. 0 on a store that can have no standby."""
         self._run = run
         self._commands = count(1)
         self._plans = count(1)

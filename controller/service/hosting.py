@@ -11,9 +11,9 @@ from controller.runtime.store.database import CONTROLLER_STORE, MARKET_STORE
 from controller.runtime.store.places import Remote
 from controller.runtime.workers import Workers
 from controller.service.running import run_controller, run_market
+from controller.service.standby.alternating import alternating
 from controller.service.standby.election import Election
 from controller.service.standby.leading import Lead
-from controller.service.standby.turns import taking_turns
 from controller.service.standby.waiting import Standby
 
 
@@ -31,15 +31,15 @@ async def host_controller(
             name = read_certificate(transport.tls.certificate).holder.name if transport.tls else ""
             election = Election(place, settings.listen, settings.lease, name)
             workers = Workers(settings.workers, settings.ray_address)
-            turns = taking_turns(
+            roles = alternating(
                 election,
                 Standby(scenario, election, workers, transport).for_a_controller,
-                lambda turn: run_controller(
-                    scenario, transport, lead=Lead(election, turn, workers)
+                lambda tenure: run_controller(
+                    scenario, transport, lead=Lead(election, tenure, workers)
                 ),
             )
             await stack.enter_async_context(workers)
-            await stack.enter_async_context(turns)
+            await stack.enter_async_context(roles)
         yield
 
 
@@ -54,12 +54,12 @@ async def host_market(
             prepare(scenario.price_feeds)
             election = Election(place, address, scenario.controller.lease, needs_the_store=True)
             workers = await stack.enter_async_context(Workers(1))
-            turns = taking_turns(
+            roles = alternating(
                 election,
                 lambda: Standby(scenario, election, workers, transport).for_a_market(address),
-                lambda turn: run_market(
-                    scenario, address, transport, lead=Lead(election, turn, workers)
+                lambda tenure: run_market(
+                    scenario, address, transport, lead=Lead(election, tenure, workers)
                 ),
             )
-            await stack.enter_async_context(turns)
+            await stack.enter_async_context(roles)
         yield

@@ -22,7 +22,7 @@ _log = logging.getLogger(__name__)
 _LONGEST_WAIT_S = 5.0
 
 
-async def follow_price_files(controller: Controller, clock: Clock) -> None:
+async def follow_price_files(controller: Controller, clock: Clock, *, once: bool = False) -> None:
     """If a file is bad, the prices so far stay."""
     scenario, sites = controller.scenario, controller.sites
     sources = {
@@ -31,7 +31,7 @@ async def follow_price_files(controller: Controller, clock: Clock) -> None:
         for name, source in member.sources.items()
         if source.origins and name in sites[member.name].forecasts.prices
     }
-    async for paths in _changes(scenario, sources.values()):
+    async for paths in _changes(scenario, sources.values(), once=once):
         try:
             renewed = await asyncio.to_thread(read_again, list(sources.values()), scenario.zone)
         except InputError as error:
@@ -43,7 +43,7 @@ async def follow_price_files(controller: Controller, clock: Clock) -> None:
         _log.info("read the prices again from %s", ", ".join(map(str, paths)))
 
 
-async def follow_forecast_files(controller: Controller) -> None:
+async def follow_forecast_files(controller: Controller, *, once: bool = False) -> None:
     """And those of the grid's limits. If a file is bad, its series so far stays."""
     scenario = controller.scenario
     sources = {
@@ -52,7 +52,7 @@ async def follow_forecast_files(controller: Controller) -> None:
         for name, source in {**member.forecasts, **_limits(member)}.items()
         if source.origins
     }
-    async for _ in _changes(scenario, sources.values()):
+    async for _ in _changes(scenario, sources.values(), once=once):
         for (site, name), source in sources.items():
             what = "limit" if name in LIMITS else "forecast"
             try:
@@ -80,10 +80,10 @@ class RateFile(Series):
     def means(self, edges_s: Floats) -> Floats:
         return self._series.means(edges_s)
 
-    async def follow(self) -> None:
+    async def follow(self, *, once: bool = False) -> None:
         if (rate := self._rate) is None:
             return
-        async for paths in _changes(self.scenario, [rate]):
+        async for paths in _changes(self.scenario, [rate], once=once):
             try:
                 (self._series,) = await asyncio.to_thread(read_again, [rate], self.scenario.zone)
             except InputError as error:
@@ -96,11 +96,18 @@ def _limits(member: Member) -> dict[str, Source]:
     return {key: member.sources[key] for key in LIMITS if key in member.sources}
 
 
-async def _changes(scenario: Scenario, sources: Iterable[Source]) -> AsyncIterator[list[Path]]:
-    """All their files, each time that one has changed and then stopped changing."""
+async def _changes(
+    scenario: Scenario, sources: Iterable[Source], *, once: bool
+) -> AsyncIterator[list[Path]]:
+    """All their files, each time that one has changed and then stopped changing.
+
+    With `once` they are looked at now and never again. A standby's are as old as its start.
+    """
     wait_s = min(scenario.controller.dispatch_every.total_seconds(), _LONGEST_WAIT_S)
     read = seen = {origin.path: origin.version for s in sources for origin in s.origins}
-    while seen:
+    if once and any(version_of(path) != version for path, version in read.items()):
+        yield sorted(read)
+    while seen and not once:
         await asyncio.sleep(wait_s)
         before, seen = seen, {path: version_of(path) for path in seen}
         if read != seen == before:

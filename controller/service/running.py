@@ -97,7 +97,7 @@ async def serve_controller(
             opening = _exchange(scenario, workers, clock, None if shadow else database)
             market = await stack.enter_async_context(opening)
             services = [MarketService(market).service]
-        identity = await begin_run(database, clock.now(), lead.turn.epoch if lead else 0)
+        identity = await begin_run(database, clock.now(), lead.tenure.epoch if lead else 0)
         controller = Controller(
             scenario, identity, workers, market, journal, shadow=shadow, clock=clock
         )
@@ -131,7 +131,7 @@ async def run_controller(
     shadow: bool = False,
     lead: Lead | None = None,
 ) -> AsyncIterator[Running]:
-    """The live controller: alone on its store, or for one turn as the leader."""
+    """The live controller: alone on its store, or for one tenure as the leader."""
     clock = Clock()
     prepare(scenario.live_feeds)
     async with AsyncExitStack() as stack:
@@ -149,6 +149,8 @@ async def run_controller(
         if lead:
             lead.election.listens_on(running.address)
             await lead.take_over(controller, clock)
+            await follow_price_files(controller, clock, once=True)
+            await follow_forecast_files(controller, once=True)
         await stack.enter_async_context(scheduled(controller))
         await stack.enter_async_context(
             in_background(
@@ -198,7 +200,9 @@ async def run_market(
 
 
 def _opening(place: Place, lead: Lead | None) -> AbstractContextManager[Database]:
-    return open_database(place, guard=lead.turn.guard) if lead else open_database(place, alone=True)
+    return (
+        open_database(place, guard=lead.tenure.guard) if lead else open_database(place, alone=True)
+    )
 
 
 def _workers(
@@ -216,6 +220,7 @@ async def _exchange(
     on_settled: Callable[[], None] = lambda: None,
 ) -> AsyncIterator[Exchange]:
     rate_file = RateFile(scenario)
+    await rate_file.follow(once=True)
     scenario = rate_file.scenario
     ledger = await Ledger.open(database, scenario, workers, clock.now()) if database else None
     exchange = Exchange(scenario, workers, clock, ledger)

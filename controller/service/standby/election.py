@@ -31,7 +31,7 @@ _REPLACED = "the store has a newer leader"
 
 
 @dataclass(eq=False)
-class Turn:
+class Tenure:
     """One process's time as the leader."""
 
     epoch: int
@@ -43,7 +43,7 @@ class Turn:
     at_work: bool = False
     ended_by: str = ""
     makes_way: bool = False
-    """Whether the next turn is left to the others."""
+    """Whether the next tenure is left to the others."""
     is_disputed: bool = False
     """An endpoint has obeyed a newer leader, and the store has not said since who is right."""
     outranked_by: int = 0
@@ -64,7 +64,7 @@ class Election:
     ) -> None:
         """A leader that `needs_the_store` steps down without it. Any other goes on."""
         self.term_s = min(max(lease.total_seconds() / 6, _TERM_S[0]), _TERM_S[1])
-        self.turn: Turn | None = None
+        self.tenure: Tenure | None = None
         self.standing = Standing()
         self.problem = ""
         """Why the store could not be asked, the last time."""
@@ -82,7 +82,7 @@ class Election:
 
     @asynccontextmanager
     async def held(self) -> AsyncIterator[None]:
-        """If nobody leads, `turn` is set on entering. On leaving, the store is told at once."""
+        """If nobody leads, `tenure` is set on entering. On leaving, the store is told at once."""
         with closing(self._candidate):
             await asyncio.to_thread(self._enter)
             taking_part = asyncio.ensure_future(asyncio.to_thread(self._take_part))
@@ -99,7 +99,7 @@ class Election:
                 await asyncio.wait([taking_part])
 
     async def until(self, holds: Callable[[], object]) -> None:
-        """For a change of turn, or the withdrawal. One may wait at a time."""
+        """For a change of tenure, or the withdrawal. One may wait at a time."""
         while not (holds() or self.is_withdrawn):
             await self._news.wait()
             self._news.clear()
@@ -108,34 +108,34 @@ class Election:
         self.is_withdrawn = True
         self._news.set()
 
-    def end(self, turn: Turn, why: str, *, make_way: bool = False) -> None:
+    def end(self, tenure: Tenure, why: str, *, make_way: bool = False) -> None:
         """From any thread. No setpoint is sent after this."""
-        if not turn.ended_by:
-            turn.ended_by, turn.makes_way = why, make_way
+        if not tenure.ended_by:
+            tenure.ended_by, tenure.makes_way = why, make_way
             self._loop.call_soon_threadsafe(self._news.set)
 
     def raise_epoch(self, above: int) -> None:
-        """For the next turn."""
+        """For the next tenure."""
         self._above = max(self._above, above)
 
-    def dispute(self, turn: Turn, epoch: int) -> None:
+    def dispute(self, tenure: Tenure, epoch: int) -> None:
         """An endpoint has obeyed a newer leader, of that epoch or, with 0, of an unknown one.
 
         If the store still names this one, then it is the store that is behind.
         """
-        if not 0 < epoch <= turn.outranked_by:
-            turn.outranked_by, turn.is_disputed = max(turn.outranked_by, epoch), True
+        if not 0 < epoch <= tenure.outranked_by:
+            tenure.outranked_by, tenure.is_disputed = max(tenure.outranked_by, epoch), True
             self._hurry.set()
 
-    def note_progress(self, turn: Turn) -> None:
-        turn.pulse.beat()
-        if not turn.at_work:
-            turn.at_work = True
+    def note_progress(self, tenure: Tenure) -> None:
+        tenure.pulse.beat()
+        if not tenure.at_work:
+            tenure.at_work = True
             self._hurry.set()
 
-    def wind_up(self, turn: Turn) -> None:
+    def wind_up(self, tenure: Tenure) -> None:
         """Call this once nothing more will be written or sent."""
-        turn.is_wound_up = True
+        tenure.is_wound_up = True
         self._hurry.set()
 
     def _enter(self) -> None:
@@ -147,7 +147,7 @@ class Election:
                 "--tls: the leader's certificate is {}, and this one's is {}, so endpoints would "
                 "take it for another controller; give both hosts the same folder".format(*names)
             )
-        self._wait_for_a_turn()
+        self._wait_for_a_tenure()
 
     def _take_part(self) -> None:
         while not self._closing:
@@ -168,34 +168,35 @@ class Election:
             self._candidate.leave()
 
     def _go_round(self) -> None:
-        if (turn := self.turn) and turn.is_wound_up:
-            self._no_claim_until_s = monotonic() + self.term_s * turn.makes_way
-            self.turn = turn = None
+        if (tenure := self.tenure) and tenure.is_wound_up:
+            self._no_claim_until_s = monotonic() + self.term_s * tenure.makes_way
+            self.tenure = tenure = None
             self._candidate.resign(self._above)
-        if turn:
-            self._keep(turn)
+        if tenure:
+            self._keep(tenure)
         else:
-            self._wait_for_a_turn()
+            self._wait_for_a_tenure()
 
-    def _keep(self, turn: Turn) -> None:
-        began_s, was_disputed = monotonic(), turn.is_disputed
-        if turn.pulse.is_alive:
-            self._candidate.renew(turn.epoch, at_work=turn.at_work)
+    def _keep(self, tenure: Tenure) -> None:
+        began_s, was_disputed = monotonic(), tenure.is_disputed
+        if tenure.pulse.is_alive:
+            self._candidate.renew(tenure.epoch, at_work=tenure.at_work)
         self.standing = standing = self._candidate.look()
-        if not (standing.is_ours and standing.epoch == turn.epoch):
-            self.end(turn, _REPLACED)
+        if not (standing.is_ours and standing.epoch == tenure.epoch):
+            self.end(tenure, _REPLACED)
             return
-        turn.renewed_s = began_s
+        tenure.renewed_s = began_s
         if was_disputed:
-            turn.is_disputed = False
+            tenure.is_disputed = False
 
-    def _wait_for_a_turn(self) -> None:
+    def _wait_for_a_tenure(self) -> None:
         if self.problem:  # The leader may have been cut off too, and has the first chance.
             self._no_claim_until_s = monotonic() + self.term_s / 2
         if self.is_ready:
             self._candidate.stand_by()
         self.standing = standing = self._candidate.look()
-        self.raise_epoch(standing.epoch)
+        if standing.epoch > self._above:  # Whoever it was making way for has had the chance.
+            self._above, self._no_claim_until_s = standing.epoch, 0.0
         if (
             standing.leader
             or self.is_withdrawn
@@ -204,21 +205,21 @@ class Election:
             return
         if epoch := self._candidate.claim(self._above):
             self.raise_epoch(epoch)
-            guard = self._candidate.guard(epoch, lambda: self.end(turn, _REPLACED))
-            self.turn = turn = Turn(epoch, guard, Pulse(_OPENS_WITHIN), began_s)
+            guard = self._candidate.guard(epoch, lambda: self.end(tenure, _REPLACED))
+            self.tenure = tenure = Tenure(epoch, guard, Pulse(_OPENS_WITHIN), began_s)
             self._loop.call_soon_threadsafe(self._news.set)
-            self._keep(turn)
+            self._keep(tenure)
 
     def _note_failure(self, problem: str) -> None:
         if not self.problem:
             _log.warning("%s", problem)
         self.problem, self.standing = problem, replace(self.standing, leader="", standbys=())
-        if (turn := self.turn) is None:
+        if (tenure := self.tenure) is None:
             return
-        if turn.is_disputed:
-            self.end(turn, "an endpoint has obeyed a newer leader")
-        elif self._needs_the_store and monotonic() > turn.renewed_s + self.term_s:
-            self.end(turn, "the store is out of reach")
+        if tenure.is_disputed:
+            self.end(tenure, "an endpoint has obeyed a newer leader")
+        elif self._needs_the_store and monotonic() > tenure.renewed_s + self.term_s:
+            self.end(tenure, "the store is out of reach")
 
 
 def _reachable(listen: str) -> str:

@@ -17,7 +17,7 @@ from controller.runtime.errors import ServiceError
 from controller.runtime.store.connection import StoreError
 from controller.runtime.watchdog import Pulse
 from controller.runtime.workers import Workers
-from controller.service.standby.election import Election, Turn
+from controller.service.standby.election import Election, Tenure
 from controller.service.standby.service import LeadershipService
 
 _READINGS_WITHIN_S = 1.0
@@ -26,20 +26,20 @@ _STORED_WITHIN_S = 10.0
 
 @dataclass(frozen=True)
 class Lead:
-    """A turn, with what the process keeps from one turn to the next."""
+    """A tenure, with what the process keeps from one tenure to the next."""
 
     election: Election
-    turn: Turn
+    tenure: Tenure
     workers: Workers
 
     @property
     def leadership(self) -> LeadershipService:
-        return LeadershipService(self.election, self.turn)
+        return LeadershipService(self.election, self.tenure)
 
     def renew_with(self, pulse: Pulse) -> Callable[..., None]:
         """From now on the term is renewed only while the function that this returns is called."""
-        self.turn.pulse = pulse
-        return lambda *_: self.election.note_progress(self.turn)
+        self.tenure.pulse = pulse
+        return lambda *_: self.election.note_progress(self.tenure)
 
     async def take_over(self, controller: Controller, clock: Clock) -> None:
         """The last leader's leases are running out, so the first dispatch is not left to wait."""
@@ -52,9 +52,11 @@ class Lead:
                 while not all(feed.newest for feed in linked):
                     await asyncio.sleep(_READINGS_WITHIN_S / 50)
         # A dispatch may wait for the store for a quarter of a lease.
-        pulse = Pulse(settings.lease / 4 + 2 * settings.dispatch_every)
-        controller.after_dispatch.append(self.renew_with(pulse))
-        await controller.dispatch(clock.now())
+        patience = settings.lease / 4 + 2 * settings.dispatch_every
+        controller.after_dispatch.append(self.renew_with(Pulse(patience)))
+        with suppress(TimeoutError):  # One that hangs must not keep the process from stepping down.
+            async with asyncio.timeout(patience.total_seconds()):
+                await controller.dispatch(clock.now())
 
 
 class Storing:
@@ -109,16 +111,16 @@ class LeadersMarket:
 
 @dataclass(frozen=True)
 class _LeadersLink:
-    """Passes nothing once the turn has ended, and notices when an endpoint knows of a later one."""
+    """Passes nothing after the tenure, and notices when an endpoint knows of a later one."""
 
     link: Link
     lead: Lead
 
     async def command(self, device: Device, setpoint: Setpoint) -> Outcome:
-        if why := self.lead.turn.ended_by:
+        if why := self.lead.tenure.ended_by:
             raise ServiceError(f"not sent, as {why}")
         outcome = await self.link.command(device, setpoint)
         # An endpoint that knows no epochs shows a later leader by its higher sequence numbers.
         if outcome.refusal in (Refusal.OLD_EPOCH, Refusal.OUT_OF_ORDER):
-            self.lead.election.dispute(self.lead.turn, outcome.epoch)
+            self.lead.election.dispute(self.lead.tenure, outcome.epoch)
         return outcome

@@ -11,18 +11,18 @@ from controller.runtime.errors import ServiceError
 from controller.runtime.rpc.calls import Method, StandingByError
 from controller.runtime.rpc.server import Service
 from controller.runtime.security.callers import ANY_ROLE, Caller, Role
-from controller.service.standby.election import Election, Turn
+from controller.service.standby.election import Election, Tenure
 from sorc.v1 import leadership_pb2 as pb
 
 _ANSWER_FIRST_S = 0.2
-"""The server stops with the turn, and would take the answer with it."""
+"""The server stops with the tenure, and would take the answer with it."""
 
 
 class LeadershipService(Collector):
-    """For one role: a leader's with its `turn`, or a standby's without."""
+    """For one role: a leader's with its `tenure`, or a standby's without."""
 
-    def __init__(self, election: Election, turn: Turn | None = None) -> None:
-        self._election, self._turn = election, turn
+    def __init__(self, election: Election, tenure: Tenure | None = None) -> None:
+        self._election, self._tenure = election, tenure
         self.service = Service(
             pb.DESCRIPTOR.services_by_name["LeadershipService"],
             {
@@ -33,12 +33,12 @@ class LeadershipService(Collector):
         )
 
     def leadership(self) -> pb.Leadership:
-        standing, turn = self._election.standing, self._turn
+        standing, tenure = self._election.standing, self._tenure
         # Between two roles, the last look may still show this process as the leader.
-        is_known = standing.is_ours == bool(turn) and not (turn and turn.ended_by)
+        is_known = standing.is_ours == bool(tenure) and not (tenure and tenure.ended_by)
         return pb.Leadership(
-            leading=bool(turn),
-            epoch=turn.epoch if turn else standing.epoch,
+            leading=bool(tenure),
+            epoch=tenure.epoch if tenure else standing.epoch,
             leader=standing.leader if is_known else "",
             at_work=standing.at_work,
             standbys=standing.standbys,
@@ -71,32 +71,32 @@ class LeadershipService(Collector):
         return pb.GetLeadershipResponse(leadership=self.leadership())
 
     async def hand_over(self, _: pb.HandOverRequest, caller: Caller) -> pb.HandOverResponse:
-        turn = self._turn_to_end(caller)
+        tenure = self._tenure_to_end(caller)
         if not self._election.standing.standbys:
             raise ServiceError("no standby is ready, so this one goes on leading; start one first")
-        self._end(turn, f"{caller.name or 'an operator'} asked for a handover", make_way=True)
-        return pb.HandOverResponse(epoch=turn.epoch)
+        self._end(tenure, f"{caller.name or 'an operator'} asked for a handover", make_way=True)
+        return pb.HandOverResponse(epoch=tenure.epoch)
 
     async def reset_epoch(self, _: pb.ResetEpochRequest, caller: Caller) -> pb.ResetEpochResponse:
-        turn = self._turn_to_end(caller)
-        if (above := max(turn.epoch, turn.outranked_by)) > HIGHEST_EPOCH // 2:
+        tenure = self._tenure_to_end(caller)
+        if (above := max(tenure.epoch, tenure.outranked_by)) > HIGHEST_EPOCH // 2:
             raise ServiceError(
                 f"an endpoint names epoch {above}, which no store gave; find it with "
                 "`sorc status`, and have it forget that"
             )
         self._election.raise_epoch(above)
-        self._end(turn, f"{caller.name or 'an operator'} reset the epoch", make_way=False)
+        self._end(tenure, f"{caller.name or 'an operator'} reset the epoch", make_way=False)
         return pb.ResetEpochResponse(epoch=above)
 
-    def _turn_to_end(self, caller: Caller) -> Turn:
+    def _tenure_to_end(self, caller: Caller) -> Tenure:
         caller.require_site("")
-        if self._turn is None:
+        if self._tenure is None:
             raise StandingByError(self.leadership().leader)
         if self._election.problem:
             raise ServiceError(f"nobody could take over, as {self._election.problem}")
-        return self._turn
+        return self._tenure
 
-    def _end(self, turn: Turn, why: str, *, make_way: bool) -> None:
+    def _end(self, tenure: Tenure, why: str, *, make_way: bool) -> None:
         asyncio.get_running_loop().call_later(
-            _ANSWER_FIRST_S, lambda: self._election.end(turn, why, make_way=make_way)
+            _ANSWER_FIRST_S, lambda: self._election.end(tenure, why, make_way=make_way)
         )

@@ -27,7 +27,7 @@ from controller.runtime.store.places import Remote
 from controller.runtime.watchdog import Pulse
 from controller.service.monitoring.live_page import routes_of
 from controller.service.running import run_market, serve_controller
-from controller.service.standby.election import Election, Turn
+from controller.service.standby.election import Election, Tenure
 from controller.service.standby.service import LeadershipService
 from simulators.faults.faults import Faults
 from simulators.faults.service import fault_service
@@ -195,7 +195,7 @@ async def test_a_market_of_its_own(community, tls):
 async def test_a_leader(tls):
     election = Election(Remote("postgresql:///unused", "controller"), "127.0.0.1:0", timedelta(1))
     election.standing = Standing(standbys=["127.0.0.1:1"])
-    service = LeadershipService(election, Turn(1, print, Pulse(timedelta(1)), 0)).service
+    service = LeadershipService(election, Tenure(1, print, Pulse(timedelta(1)), 0)).service
     async with serve("127.0.0.1:0", [service], tls["server"]) as leader:
         addresses = dict.fromkeys(ONE_OR_ALL, leader.address)
         assert await surprises(ROWS_OF["leader"], addresses, tls) == []

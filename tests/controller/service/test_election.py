@@ -3,6 +3,7 @@
 import asyncio
 from contextlib import closing
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -19,6 +20,7 @@ from controller.runtime.store.places import Remote
 from controller.service.hosting import host_controller
 from controller.service.running import run_controller
 from sorc.v1.leadership_pb2 import GetLeadershipRequest
+from sorc.v1.operate_pb2 import GetPlanRequest
 from tests.support.pair import Cable, Plant, ask, once, sorc
 from tests.support.postgres import shared_server
 from tests.support.processes import eventually, fetch, free_address, invoke, invoke_json, until
@@ -27,9 +29,9 @@ from tests.support.scenarios import ORC_PLANT, scenario
 ORDER = "INSERT INTO orders VALUES (0, '', ?, 'pause', NULL, NULL, NULL)"
 
 
-def host(folder, url, *sites):
+def host(folder, url, *sites, **more):
     settings = {"listen": free_address(), "store": url, "dispatch_every": "0.2s", "lease": "9s"}
-    return scenario(folder, *sites, controller=settings)
+    return scenario(folder, *sites, controller=settings | more)
 
 
 async def becomes(given, *, leading):
@@ -110,6 +112,26 @@ async def test_an_endpoint_that_knows_no_epochs_still_ends_a_cut_off_leaders_tur
             await becomes(second, leading=True)
             await becomes(first, leading=False)
     assert (plant.backend.orc.starts, plant.stops, set(plant.refused)) == (1, 0, {"out_of_order"})
+
+
+@pytest.mark.long
+async def test_the_first_plan_has_prices_that_came_while_it_stood_by(tmp_path, postgres_url):
+    def publish(price):
+        hours = (datetime.now(UTC) + timedelta(hours=number) for number in range(-1, 6))
+        rows = (f"{hour:%Y-%m-%dT%H}:00Z,{price}" for hour in hours)
+        (tmp_path / "spot.csv").write_text("\n".join(["time,spot_per_kwh", *rows]))
+
+    publish(0.3)
+    site = {"name": "a", "endpoint": free_address(), "grid": {"buy_per_kwh": {"file": "spot.csv"}}}
+    given = host(tmp_path, postgres_url, site, dispatch_every="2s")
+    with entered(given.store(CONTROLLER_STORE), "leader", 600) as leader:
+        leader.claim(0)
+        plant = endpoint_services(Plant(given.members[0]))
+        async with serve(site["endpoint"], plant), host_controller(given, LOOPBACK_ONLY):
+            publish(0.45)
+            leader.resign(0)
+            plan = await once(lambda: ask(given.controller.listen, GetPlanRequest(site="a")))
+    assert {c.name: c.values[0] for c in plan.columns}["buy_per_kwh"] == pytest.approx(0.45)
 
 
 @pytest.mark.long

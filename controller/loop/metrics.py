@@ -16,10 +16,23 @@ class Metrics:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
-        self.readings = self._counter("readings", "Readings that arrived.", "device", "result")
-        self.plans = self._counter("plans", "Attempts to plan a site.", "result")
-        self.setpoints = self._counter("setpoints", "Setpoints sent.", "device", "result")
-        self.clearings = self._counter("clearings", "Attempts to trade.", "result")
+        self.readings = self._counter(
+            "readings", "Readings that arrived: taken or passed_over.", "device", "result"
+        )
+        self.plans = self._counter(
+            "plans",
+            "Attempts to plan a site: optimal, feasible, failed, rejected, timeout or crashed.",
+            "result",
+        )
+        self.setpoints = self._counter(
+            "setpoints",
+            "Setpoints sent: accepted, clamped, refused, unanswered or shadow.",
+            "device",
+            "result",
+        )
+        self.clearings = self._counter(
+            "clearings", "Attempts to trade: cleared or failed.", "result"
+        )
         self.plan_seconds = self._histogram("plan", "Time to plan and trade for all sites due.")
         self.dispatch_seconds = self._histogram("dispatch", "Time to command all sites.")
 

@@ -8,6 +8,8 @@ from solver.parameters import NonNegative, Parameters, Positive
 
 
 class Investment(Parameters):
+    """What it costs to build."""
+
     cost: NonNegative
     """For each m2 of collector, kWh of tank or battery, or kW of ORC, heat pump or boiler."""
     annuity: Positive | None = None

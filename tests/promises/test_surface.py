@@ -7,7 +7,7 @@ from tests.support.reference import ROOT
 from tests.support.surface import public_names
 
 PROMISED = set(Path(__file__).with_name("surface.txt").read_text().splitlines())
-DOCS = "\n".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+DOCS = "\n".join(page.read_text() for page in (ROOT / "docs").rglob("*.md"))
 
 
 def test_every_promised_name_is_still_there():

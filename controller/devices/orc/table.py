@@ -82,7 +82,8 @@ class OrcTable(UnitTable):
     max_kw: NonNegative
     """Its rating. A `part_load` curve may give it."""
     min_kw: NonNegative = 0.0
-    """Below this it is off. Keys about starting, stopping or standing need it above 0."""
+    """Below this it is off. It must be above 0 for the keys about starts, stops and warm-up, and
+    for `auxiliary_kw`, `standby_kw`, `by_air` and `by_source`."""
     efficiency: Efficiency | None = None
     """Net power over heat in. `fluid` or `part_load` may give it."""
     back_work_ratio: Fraction = 0.0

@@ -80,11 +80,20 @@ def _control(sites: Sequence[SiteStatus]) -> list[Metric]:
 
 def _devices(sites: Sequence[SiteStatus]) -> list[Metric]:
     power = _gauge("power_kw", "Measured power, or a heat device's heat, into the site.", "device")
-    setpoint = _gauge("setpoint_kw", "The power that dispatch asks for.", "device")
+    setpoint = _gauge(
+        "setpoint_kw", "The power asked for, into the site. For PV it is a limit.", "device"
+    )
     level = _gauge("level_kwh", "What the device's store holds; for an ORC, its tank.", "device")
-    read_at = _gauge("reading_timestamp_seconds", "Time of the last good reading.", "device")
-    info = _gauge("device_info", "1 for each device, with its kind.", "device", "kind")
-    text = "A figure that was learnt from readings, as a multiple of the scenario's."
+    read_at = _gauge(
+        "reading_timestamp_seconds", "Time of the last good reading. 0: never.", "device"
+    )
+    info = _gauge(
+        "device_info",
+        "1 for each device, which goes by its name or else its kind.",
+        "device",
+        "kind",
+    )
+    text = "A figure learnt from readings, as a multiple of the scenario's. None while they agree."
     learnt = _gauge("correction_ratio", text, "device", "figure")
     for site in sites:
         for device in site.devices:
@@ -101,9 +110,13 @@ def _devices(sites: Sequence[SiteStatus]) -> list[Metric]:
 
 
 def _savings(sites: Sequence[SiteStatus]) -> list[Metric]:
-    price = _gauge("price_per_kwh", "The grid's present price of electricity.", "side")
+    price = _gauge(
+        "price_per_kwh", "The grid's present price of electricity, to buy and to sell.", "side"
+    )
     estimated = _gauge("price_estimated", "1 if no price was published for the present step.")
-    traded = _gauge("traded_kw", "Agreed with peers for this step. Below 0: sold.", "commodity")
+    traded = _gauge(
+        "traded_kw", "Bought from peers for this step, as agreed. Below 0: sold.", "commodity"
+    )
     saving = _gauge("saving_per_hour", "Money saved by the assets, and by agreed trades.", "source")
     for name, savings in ((site.site, site.savings) for site in sites if site.savings):
         price.add_metric([name, "buy"], savings.buy_per_kwh)

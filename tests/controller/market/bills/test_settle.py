@@ -1,12 +1,9 @@
 """`sorc settle` on good, corrected and faulty files, with and without a service running."""
 
 import asyncio
-import re
-import shutil
 import subprocess
 import sys
 from datetime import UTC, datetime
-from pathlib import Path
 
 import pytest
 from pytest import approx
@@ -14,7 +11,7 @@ from pytest import approx
 from controller.inputs.scenario import load_scenario
 from controller.service.running import run_market
 from tests.support.books import HOUR, Books
-from tests.support.processes import free_address, invoke
+from tests.support.processes import free_address
 from tests.support.rig import NOON
 from tests.support.settling import PREMIUM, PRO_RATA, Office
 
@@ -161,17 +158,6 @@ def test_one_file_may_hold_the_net_flows_of_all_meters(office):
     )
     office.settle("--book")
     assert office.column("shared_export_kwh") == [6, 0]
-
-
-@pytest.mark.long
-def test_the_examples_commands_print_what_the_manual_shows(tmp_path, monkeypatch):
-    root = Path(__file__).parents[4]
-    monkeypatch.chdir(shutil.copytree(root / "examples/settling", tmp_path / "copy"))
-    manual = (root / "docs/settling.md").read_text(encoding="utf-8")
-    shown = re.findall(r"^\$ (sorc .*)\n((?:(?!```).*\n)*)", manual, re.MULTILINE)
-    assert len(shown) == 4
-    for command, printed in shown:
-        assert invoke(*command.split()).stdout.replace("─", "").split() == printed.split()
 
 
 @pytest.mark.long

@@ -15,7 +15,7 @@ from controller.runtime.store.schema import MIGRATIONS
 from controller.service.running import serve_controller
 from simulators.runs.community import SimulatedCommunity
 from simulators.runs.in_process import DirectLinks
-from tests.support.processes import invoke_json
+from tests.support.processes import eventually, fetch, invoke_json
 from tests.support.rig import NOON
 
 
@@ -62,3 +62,18 @@ async def test_a_controller_carries_on_from_it(path):
     assert "an override asks -1 kW of the battery" in dairy.reason
     assert dairy.savings.buy_per_kwh == 0.77
     assert dairy.usage.orc_run_hours >= 3
+
+
+@pytest.mark.parametrize("path", range(2, len(MIGRATIONS) + 1), indirect=True)
+async def test_the_live_page_shows_its_past(path):
+    scenario, later = load_scenario(path), NOON + timedelta(hours=5)
+    community = SimulatedCommunity(scenario, scenario.horizon(later))
+    community.clock.set(later)
+
+    def demand_kw():
+        page = json.loads(fetch(f"{running.web_url}/page.json?site=caf%C3%A9"))
+        traces = (trace for block in page["blocks"] for trace in block.get("traces", ()))
+        return [kw for each in traces if each["name"] == "Demand" for kw in each["y"] if kw]
+
+    async with serve_controller(scenario, community.clock) as running:
+        await eventually(lambda: demand_kw() == [2, 6, 3, 5], 10)

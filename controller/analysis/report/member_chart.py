@@ -90,8 +90,10 @@ def _shapes(bars: Sequence[dict[str, float]], labels: Sequence[str]) -> Iterator
                 f'<rect class="{part}" x="{middle - thick / 2:.1f}" width="{thick:.1f}" '
                 f'y="{zero - top_kwh * per_kwh:.1f}" height="{kwh * per_kwh:.1f}"/>'
             )
-        if index % ceil(len(bars) / _MOST_LABELS) == 0:
-            yield _text(label, middle, _TOP + _HEIGHT + 18, "middle")
+        count, beyond = divmod(index, ceil(len(bars) / _MOST_LABELS))
+        if not beyond:
+            text = _text(label, middle, _TOP + _HEIGHT + 18, "middle")
+            yield f'<g class="minor">{text}</g>' if count % 3 and len(bars) > 4 else text
 
 
 def _text(words: str, x: float, y: float, anchor: str) -> str:

@@ -69,7 +69,7 @@ def member_page(
         body = "".join(_body(Summary.of(lines), escape(currency), chart(lines, zone)))
         booked = lines[0].start.astimezone(zone), lines[-1].start.astimezone(zone)
         if lines[0].start - period[0] >= timedelta(1) or period[1] - lines[-1].start > timedelta(1):
-            span = " to ".join(f"{each:%-d %B %Y}" for each in booked)
+            span = " to ".join(dict.fromkeys(f"{each:%-d %B %Y}" for each in booked))
             body = f'<p class="notice">This covers only {span}. The rest is not booked.</p>{body}'
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'

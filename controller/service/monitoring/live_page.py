@@ -106,7 +106,7 @@ class LivePage:
         now = f"{horizon.now.astimezone(zone):%Y-%m-%d %H:%M:%S}"
         subtitle = f"Last dispatch {now}, {zone.key}." if status.dispatched_at else "Starting."
         subtitle += " Shadow mode: nothing is commanded." * status.shadow
-        subtitle += f" {in_zone(self._role(), zone)}" if self._role else ""
+        subtitle += f" {self._role()}" if self._role else ""
         return Page(
             name or "The community", subtitle, content, blocks.local_times(edges_s, zone), now
         )

@@ -94,16 +94,18 @@ class Book:
 
     def _columns(self) -> Columns:
         count, network = int(self.groups.max()) + 1, self.network
-        member = (self.groups == np.arange(count)[:, None]).astype(float)
+        # A product of matrices would do, but its threads would take the cores from the workers.
+        order = self.groups.argsort(kind="stable")
+        firsts = np.searchsorted(self.groups[order], np.arange(count))
         parts = []
         for sheet in self.sheets:
             bought, sold = self._with_peers(sheet)
             dearer = bought * np.nan_to_num(network.buy_per_kwh[self.nodes] - self._buy)
             poorer = sold * np.nan_to_num(self._sell - network.sell_per_kwh[self.nodes])
             cost = sheet.objective + (dearer + poorer).sum(axis=1)
-            parts.append((member @ cost, member @ bought, member @ sold))
+            parts.append([np.add.reduceat(each[order], firsts) for each in (cost, bought, sold)])
         group = np.tile(np.arange(count), len(self.sheets))
-        node = self.nodes[member.argmax(axis=1)][group]
+        node = self.nodes[order[firsts]][group]
         return Columns(group, node, *(np.concatenate(part) for part in zip(*parts, strict=True)))
 
     def mixed(self, mix: Mix) -> Sheet:
@@ -153,7 +155,11 @@ class Book:
                 buy[node, slots] = offers[commodity].buy_per_kwh.take(steps, mode="clip")
                 sell[node, slots] = offers[commodity].sell_per_kwh.take(steps, mode="clip")
                 found = True
-        return self.network.allowed(Prices(buy, sell)) if found else None
+        return self._allowed(Prices(buy, sell)) if found else None
+
+    def _allowed(self, prices: Prices) -> Prices:
+        """Others nearby that the market's own problem could have given. Only those give a bound."""
+        return self.network.allowed(prices)
 
     def _by_site(self, prices: Prices) -> tuple[Floats, Floats]:
         """To buy and to sell. Prices have a row for each node, or else one for each site."""

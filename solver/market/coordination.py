@@ -93,10 +93,21 @@ class _Coordination:
     async def improve(
         self, best: _Result, most_rounds: int, tolerance: float, start: Mapping[str, Quote]
     ) -> Agreement:
-        rounds, book = self._rounds, self._book
+        rounds = self._rounds
         mix = await rounds.open(most_rounds, tolerance, start)
         prices = rounds.quotes
-        mix = await book.one_way(mix, partial(self._search_again, tolerance))
+        mix = await self._book.one_way(mix, partial(self._search_again, tolerance))
+        best = await self._made_firm(mix, best, tolerance)
+        is_proven = rounds.is_within(tolerance, best.objective, rounds.bound)
+        if not is_proven and self._floor.has_time() and rounds.go_back():
+            best = await self._made_firm(await rounds.again(tolerance), best, tolerance)
+        left = max(best.objective - rounds.bound, 0.0) if rounds.bound > -inf else None
+        taken = {name: bid.round for name, bid in best.bids.items()}
+        return Agreement(best.trades, taken, best.transfers, self._room(best.bids), left, prices)
+
+    async def _made_firm(self, mix: Mix, best: _Result, tolerance: float) -> _Result:
+        """Quotes each site its share of the mix, and repairs what cannot be run."""
+        rounds, book = self._rounds, self._book
         for repair in range(_REPAIRS + 1):
             if repair:
                 mix = await rounds.again(tolerance)
@@ -108,9 +119,7 @@ class _Coordination:
             settled = rounds.is_within(tolerance, best.objective, mix.objective)
             if settled or not (self._floor.has_time() and self._pin_worst(bids, share)):
                 break
-        left = max(best.objective - rounds.bound, 0.0) if rounds.bound > -inf else None
-        taken = {name: bid.round for name, bid in best.bids.items()}
-        return Agreement(best.trades, taken, best.transfers, self._room(best.bids), left, prices)
+        return best
 
     async def _search_again(self, tolerance: float) -> Mix | None:
         return await self._rounds.again(tolerance) if self._floor.has_time() else None

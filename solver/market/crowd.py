@@ -5,6 +5,7 @@ many such answers to mix a balance, so each group of sites is then quoted prices
 """
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import replace
 from math import inf
 
@@ -12,13 +13,15 @@ import numpy as np
 
 from solver.inputs import Floats
 from solver.market.bids import Bid, Quote
-from solver.market.book import Book
+from solver.market.book import Book, Sheet
 from solver.market.master import Mix
 from solver.market.rounds import ROUNDS_A_REPAIR, Floor, Rounds
 from solver.market.terms import Terms
 
 _SMALLEST_CROWD, _SAMPLE, _GROUPS = 200, 80, 200
 _MOST_SAMPLE_ROUNDS = 25
+_OF_THE_TOLERANCE = 0.75
+"""The rest is left for what the firm answers lose against the mix."""
 _FARTHEST = 0.5
 """How far a group's prices may go from the best ones towards those of the mix."""
 _SLOW = 0.6
@@ -41,19 +44,29 @@ class CrowdRounds(Rounds):
         self._random = np.random.default_rng(0)
         self._on_off: set[str] = set()
         self._gap_before = inf
+        self._before_pinning: tuple[list[Sheet], dict[str, Bid]] | None = None
 
     async def open(self, rounds: int, tolerance: float, start: Mapping[str, Quote]) -> Mix:
-        """Half of the tolerance is kept for what on/off plants lose against their relaxation."""
+        """First among a sample, then among all, and last with the on/off plants pinned."""
         weights = _sample({name: self._alone[name] for name in self.free})
         bids = self._pinned | {name: _scaled(self._alone[name], w) for name, w in weights.items()}
         book = Book(bids, self._terms, self._hours, _GROUPS)
         sample = _SampleRounds(book, bids, self._floor, self, weights)
         await sample.open(min(rounds, _MOST_SAMPLE_ROUNDS), tolerance / 2, start)
-        mix = await super().open(rounds, tolerance / 2, sample.quotes)
+        tolerance *= _OF_THE_TOLERANCE
+        mix = await self._search_from(sample.quotes, rounds, tolerance)
         if not (self._floor.has_time() and await self._pin_on_off_plants(mix)):
             return mix
         self._gap_before = inf
-        return await self._search(await self._mix(), ROUNDS_A_REPAIR, tolerance / 2, bounding=False)
+        return await self._search(await self._mix(), ROUNDS_A_REPAIR, tolerance, bounding=False)
+
+    def go_back(self) -> bool:
+        """Plants that are alike all choose the same hours, which can cost more than it saves."""
+        if self._before_pinning is None:
+            return False
+        self.book.sheets, self._pinned = self._before_pinning
+        self.pin({name: self._alone[name] for name in self._silent})
+        return True
 
     async def ask(self, quotes: Mapping[str, Quote]) -> dict[str, Bid]:
         """Notes who has answered with a unit partly on."""
@@ -65,13 +78,14 @@ class CrowdRounds(Rounds):
         gap = mix.objective - self._target
         if self.prices is None or gap >= _SLOW * self._gap_before:
             self._gap_before = inf
-            return await super()._round(mix, bounding=bounding)
+            await super()._round(mix, bounding=bounding)
+            return
         self._gap_before = gap
         by_group = self._random.uniform(0, _FARTHEST, (self.book.groups.max() + 1, 1))
         shares = by_group * self._random.random((len(by_group), self.prices.buy_per_kwh.shape[1]))
         prices = self.prices.towards(mix.prices, shares[self.book.groups])
         bids = await self.ask(self.book.quotes(self.free, prices))
-        return self.book.sheets.append(self.book.sheet(bids, prices))
+        self.book.sheets.append(self.book.sheet(bids, prices))
 
     async def _pin_on_off_plants(self, mix: Mix) -> bool:
         """Each runs its best real plan at the best prices, which also tightens the bound."""
@@ -81,6 +95,7 @@ class CrowdRounds(Rounds):
         are_few = 0 < len(names) <= _FEW * len(free) and theirs_kwh <= _FEW * all_kwh
         if self.prices is None or not are_few:
             return False
+        self._before_pinning = deepcopy(self.book.sheets), dict(self._pinned)
         quotes = self.book.quotes(names, self.prices)
         answers = await self.ask({name: replace(q, firm=True) for name, q in quotes.items()})
         self.pin({name: answers[name] for name in names})

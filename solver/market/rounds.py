@@ -33,6 +33,7 @@ class Rounds:
     def __init__(self, book: Book, alone: Mapping[str, Bid], floor: Floor) -> None:
         self.book, self._alone, self._floor = book, alone, floor
         self._pinned = {name: bid for name, bid in alone.items() if not bid.flexible}
+        self._silent: set[str] = set()
         self._apart = sum(bid.objective for bid in alone.values())
         self.bound = self._target = -inf
         """Lower bounds on the community's objective: any, and with the pinned sites as they are."""
@@ -53,21 +54,23 @@ class Rounds:
 
     async def open(self, rounds: int, tolerance: float, start: Mapping[str, Quote]) -> Mix:
         """The first search, which also gives the bound. Its first round quotes `start`, if any."""
-        mix = await self._mix()
-        if self._may_ask(rounds) and (prices := self.book.prices_in(start, mix.prices)):
-            await self._quote(prices, bounding=True)
-            mix, rounds = await self._mix(), rounds - 1
-        return await self._search(mix, rounds, tolerance, bounding=True)
+        # A bound that is tight from the start would end the rounds at a poorer mix than usual.
+        return await self._search_from(start, rounds, tolerance / 2 if start else tolerance)
 
     async def again(self, tolerance: float) -> Mix:
         """A few more rounds, after sites were pinned or the book's rules have changed."""
         self._target = -inf
         return await self._search(await self._mix(), ROUNDS_A_REPAIR, tolerance, bounding=False)
 
+    def go_back(self) -> bool:
+        """Undoes the shortcut that `open` took, if it took one."""
+        return False
+
     async def ask(self, quotes: Mapping[str, Quote]) -> dict[str, Bid]:
         """With the pinned bids. A site that does not answer is pinned to its plan alone."""
         bids = await self._floor.ask(quotes) if quotes else {}
         if silent := quotes.keys() - bids.keys():
+            self._silent |= silent
             self.pin({name: self._alone[name] for name in silent})
         return {**self._pinned, **bids}
 
@@ -79,6 +82,13 @@ class Rounds:
     def is_within(self, tolerance: float, objective: float, bound: float) -> bool:
         """Whether what is left to gain is at most `tolerance` of what has been gained."""
         return objective - bound <= tolerance * (self._apart - objective) + 1e-9
+
+    async def _search_from(self, start: Mapping[str, Quote], rounds: int, tolerance: float) -> Mix:
+        mix = await self._mix()
+        if self._may_ask(rounds) and (prices := self.book.prices_in(start, mix.prices)):
+            await self._quote(prices, bounding=True)
+            mix, rounds = await self._mix(), rounds - 1
+        return await self._search(mix, rounds, tolerance, bounding=True)
 
     async def _search(self, mix: Mix, rounds: int, tolerance: float, *, bounding: bool) -> Mix:
         while self._may_ask(rounds) and not self.is_within(tolerance, mix.objective, self._target):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.inputs import Commodity, Floats
-from solver.market.bids import Bid, Quote
+from solver.market.bids import Bid
 from solver.market.book import Book, Sheet
 from solver.market.formula import Formula, Worth
 from solver.market.master import Mix
@@ -118,8 +118,17 @@ class SchemeBook(Book):
         unquoted = self._direct_kwh(self._meters(sheet)) * self._stores
         return self._at_its_prices(sheet) - float((unquoted * sheet.prices.direct_per_kwh).sum())
 
-    def prices_in(self, quotes: Mapping[str, Quote], otherwise: Prices) -> None:
-        """Prices that do not come from this formula's own mix would give a false target."""
+    def _allowed(self, prices: Prices) -> Prices:
+        """What a shared kWh is worth is split between a pool's imports and the exports."""
+        worth, rates = self._worth, self._formula.rates
+        quoted = self._buy - prices.buy_per_kwh - worth.import_per_kwh
+        means = ratio(*(rates.summed(worth.pools @ each) for each in (quoted, 1 + 0 * quoted)))
+        on_import = means.clip(0, worth.shared_per_kwh)
+        on_export = worth.parts @ (worth.shared_per_kwh - on_import)
+        return Prices(
+            self._buy - worth.pools.T @ on_import[:, rates.period] - worth.import_per_kwh,
+            self._sell + (on_export[rates.period] + worth.export_per_kwh) * self._counted,
+        )
 
     def is_bound(self, prices: Prices) -> bool:
         return self._worth.is_exact and not np.any(prices.direct_per_kwh)

@@ -7,7 +7,7 @@ from pytest import approx
 
 from solver.assets import Orc, Site, Tank
 from solver.market import Pair, Terms
-from tests.support.floor import Table
+from tests.support.floor import Table, wild_quotes
 from tests.support.joint import joint_optimum
 from tests.support.random_sites import random_site
 from tests.support.sites import battery, inputs
@@ -85,3 +85,18 @@ async def test_any_community_conserves_keeps_limits_and_has_no_loser(seed):
         )
     for (name, step, sign), kwh in traded.items():
         assert kwh <= sign * table.taken[name].positions[0].net_kwh[step] + 1e-7
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.long) for n in range(2, 16))]
+)
+async def test_the_bound_holds_whatever_prices_the_rounds_start_from(seed):
+    rng = np.random.default_rng(seed)
+    sites = [random_site(rng, name, steps=4, hours=1) for name in "abcd"]
+    pairs = (
+        Pair(seller="a", buyer="b", limit_kw=0.5),
+        Pair(seller="c", buyer="a", wheeling_per_kwh=0),
+    )
+    terms, table = Terms(0.02, pairs * (seed % 2)), Table(sites)
+    agreement = await table.agree(terms, rounds=1, start=wild_quotes(rng, sites))
+    assert table.objective - agreement.gain_left <= joint_optimum(sites, terms) + 1e-3

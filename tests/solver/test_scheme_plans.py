@@ -8,7 +8,7 @@ from solver.assets import Orc, Pv, Site, Tank
 from solver.assets.load import Load
 from solver.market import Terms
 from tests.support.communities import PREMIUM, SHARES, WHEELING, community, formula_for
-from tests.support.floor import Table
+from tests.support.floor import Table, wild_quotes
 from tests.support.joint import joint_optimum_under
 from tests.support.sites import ONE_KW_OF_HEAT_PER_W_M2, battery, inputs
 
@@ -39,6 +39,16 @@ async def test_coordination_gets_99_percent_of_a_joint_models_gain(kind, hours, 
     assert table.objective - table.agreement.gain_left <= best + 1e-3
     assert sum(table.agreement.transfers.values()) == approx(0, abs=1e-9)
     assert not table.agreement.trades
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["pro-rata", "static", "premium"])
+async def test_the_bound_holds_whatever_prices_the_rounds_start_from(kind, seed):
+    table = Table(sites := community(rng := np.random.default_rng(seed), kind), rounds=1)
+    agreement = await table.agree(Terms(), 1, formula_for(kind, 12), wild_quotes(rng, sites))
+    best = joint_optimum_under(kind, sites, wheeling=WHEELING, premium=PREMIUM, shares=SHARES)
+    assert table.objective - agreement.gain_left <= best + 1e-3
 
 
 @pytest.mark.long

@@ -1,5 +1,7 @@
 """A coordination among sites in the test's own process."""
 
+from solver.inputs import Commodity, Peers
+from solver.market.bids import Quote
 from solver.market.coordination import agree
 from solver.market.formula import all_savings
 from solver.milp.effort import Effort
@@ -35,9 +37,9 @@ class Table:
     def has_time(self):
         return len(self.bids) <= self.rounds
 
-    async def agree(self, terms, rounds=40, formula=None):
+    async def agree(self, terms, rounds=40, formula=None, start=None, tolerance=1e-4):
         hours = next(iter(self.sites.values()))[1].hours
-        agreement = await agree(self.bids[0], terms, hours, self, rounds, 1e-4, formula)
+        agreement = await agree(self.bids[0], terms, hours, self, rounds, tolerance, formula, start)
         self.taken = {name: self.bids[agreement.rounds.get(name, 0)][name] for name in self.sites}
         positions = [position for bid in self.taken.values() for position in bid.positions]
         saved = all_savings(positions, agreement.trades, formula)
@@ -48,3 +50,13 @@ class Table:
         }
         self.cost = sum(bid.cost - saved[name] for name, bid in self.taken.items())
         return agreement
+
+
+def wild_quotes(rng, sites):
+    """Peers that ask much and pay little, which no market could keep up. Some are too short."""
+    steps = [given.steps - rng.integers(2) for _, given in sites]
+    offers = (Peers(rng.uniform(0.1, 0.6, n), rng.uniform(-0.3, 0.2, n)) for n in steps)
+    return {
+        site.name: Quote({Commodity.POWER: each})
+        for (site, _), each in zip(sites, offers, strict=True)
+    }

@@ -24,6 +24,21 @@ def joint_optimum(sites, terms):
     return model.optimum()
 
 
+def joint_optimum_of_a_pool(sites, wheeling):
+    """The same without a flow for each pair, so that it can take hundreds of sites."""
+    model = Yardstick()
+    meters = [model.add_site(site, given) for site, given in sites]
+    for step, hours in enumerate(sites[0][1].hours):
+        balance = []
+        for (_, given), meter in zip(sites, meters, strict=True):
+            savings = (given.buy_per_kwh[step] - wheeling, -given.sell_per_kwh[step])
+            for metered, saving, sign in zip(meter[step], savings, (1, -1), strict=True):
+                balance.append((traded := model.column(1e3, -hours * saving), sign))
+                model.row([(traded, 1), (metered, -1)], upper=0)
+        model.row(balance, lower=0, upper=0)
+    return model.optimum()
+
+
 def joint_optimum_under(kind, sites, *, wheeling=0.0, premium=0.0, shares=None, netted=1):
     """Under a scheme, where all sites have one selling price and, if pro rata, one tariff.
 

@@ -5,7 +5,7 @@ STUBS ?= protos
 RELEASE := 7908413
 SURFACE := tests/promises/surface.txt
 
-.PHONY: install demo test test-long bench bench-savings bench-orc lint promise schemas stubs check-stubs
+.PHONY: install demo test test-long test-lowest bench bench-savings bench-orc docs lint promise schemas stubs check-stubs
 
 install: $(INSTALLED)
 
@@ -22,6 +22,20 @@ test: install
 
 test-long: install
 	$(BIN)/pytest -n 2 --dist worksteal -m long
+
+# Holds the lower bounds in pyproject.toml to the tests that lean most on libraries.
+LOWEST ?= .lowest
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check uv
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
+		-r pyproject.toml --extra postgres --extra ray -e .
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) -c constraints.txt \
+		hypothesis pytest pytest-asyncio pytest-timeout selenium time-machine xlwt
+	$(LOWEST)/bin/pytest -q -m 'not long' tests/controller/cli tests/controller/inputs \
+		tests/controller/analysis tests/controller/runtime/test_certificates.py \
+		tests/controller/runtime/test_security.py tests/controller/service/test_live_page.py \
+		tests/controller/field/gateway/test_*_link.py tests/simulators/test_demo.py
 
 bench: install .bench/emhass/installed .bench/pypsa/installed .bench/release/installed
 	$(BIN)/python -m benchmarks $(ONLY)
@@ -41,6 +55,10 @@ bench-orc: install
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet --disable-pip-version-check -c $< $*
 	touch $@
+
+docs: install
+	$(BIN)/python -m manual
+	$(BIN)/mkdocs build --strict
 
 lint: install check-stubs
 	$(BIN)/ruff check .

@@ -1,7 +1,9 @@
 """What all commands share: options, and how failures end."""
 
 import functools
+import io
 import os
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from enum import StrEnum
 from pathlib import Path
@@ -94,6 +96,8 @@ def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
             return in_zone_of(scenario, text) if isinstance(scenario, Path) else text
 
         collect_less_often()
+        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+            sys.stdout.reconfigure(errors="backslashreplace")  # A name may have any letter.
         try:
             with showing_warnings(shown):
                 command(**options)

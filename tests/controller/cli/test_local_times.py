@@ -1,5 +1,6 @@
 import asyncio
 import re
+import shutil
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -10,6 +11,7 @@ from controller.runtime.clock import Clock
 from controller.runtime.errors import InputError
 from controller.service.running import serve_controller
 from tests.support.processes import invoke, invoke_json
+from tests.support.reference import ROOT
 from tests.support.scenarios import scenario, write_scenario
 
 IN_UTC = re.compile(r"\dT\d\d:\d\d|UTC")
@@ -76,3 +78,14 @@ def test_a_printed_time_can_be_given_back_even_when_the_clocks_change():
     assert parse_time("2026-10-25 02:30 CET", rome, "--from").hour == 1
     with pytest.raises(InputError, match="--from"):
         parse_time("2026-07-01 02:30 CET", rome, "--from")
+
+
+def test_a_trace_is_in_the_scenarios_zone(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/promises/store-2", tmp_path / "copy")
+    state = {"state_dir": str(folder)}
+    path = write_scenario(tmp_path, timezone=TOKYO.key, controller=state)
+    for key, options in (("commands", ()), ("readings", ("--readings",))):
+        listed = invoke_json("sorc", "trace", path, *options)[key]
+        times = [datetime.fromisoformat(each["time"]) for each in listed]
+        assert times
+        assert shown_times(invoke("sorc", "trace", path, *options).stdout) == times

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from tests.support.processes import answer, free_address, invoke, invoke_json, until
-from tests.support.scenarios import write_scenario
+from tests.support.scenarios import BATTERY, write_scenario
 
 START = ("--start", "2026-06-01")
 STARVED = {"name": "home", "demand_kw": 3, "grid": {"import_limit_kw": 2}}
@@ -61,3 +61,11 @@ def test_status_says_what_a_sites_plan_leaves_unserved(tmp_path, processes):
 
     assert 3 <= until(unserved_kwh) <= 4.01
     assert "kWh of demand unserved" in invoke("sorc", "status", address).stdout
+
+
+def test_sizing_says_what_goes_unserved_with_and_without_the_investment(tmp_path):
+    site = STARVED | {"pv": {"available_kw": 2}, "demand_kw": [1, 1, 5, 5], "battery": BATTERY}
+    site["invest"] = {"battery": {"cost": 10, "annuity": 0.1}}
+    path = write_scenario(tmp_path, site, horizon={"step": "6h"})
+    text = invoke("sorc", "size", path).stdout
+    assert "0 kWh a year goes unserved, at a penalty; with nothing built, 4,380 kWh." in text

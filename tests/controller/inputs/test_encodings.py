@@ -50,3 +50,11 @@ def test_a_map_reads_with_both(tmp_path):
     text = (original := ROOT / "examples/modbus.toml").read_text()
     (path := tmp_path / "map.toml").write_bytes(text.replace(" = ", "\xa0= ").encode("cp1252"))
     assert load_map(path).tables == load_map(original).tables
+
+
+@pytest.mark.long
+def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path, processes, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    check = processes.start("sorc", "check", write_scenario(tmp_path, {"name": "Café"}))
+    assert check.wait(60) == 0
+    assert "Caf\\xe9" in processes.log(check)

@@ -194,8 +194,10 @@ async def test_a_corrected_step_keeps_its_terms_and_a_leaver_its_statement(books
     first = books.statement(until="2026-06-01T13:00")
     assert (first["currency"], first["wheeling"], first["grid"]) == ("EUR", "0.240000", "0.000000")
     assert books.statement("farm", since="2026-06-01T14:00")["currency"] == "CHF"
+    early = ("--from", NOON, "--to", "2026-06-01T13:00")
+    assert "no demand unserved" in invoke("sorc", "statement", books.scenario.path, *early).stdout
     mixed = invoke("sorc", "statement", books.scenario.path, "--site", "farm", "--from", NOON)
-    assert "changed from EUR to CHF at 2026-06-01T14:00" in mixed.stderr
+    assert "changed from EUR to CHF at 2026-06-01 14:00 UTC" in mixed.stderr
 
 
 @pytest.mark.usefixtures("either_store")
@@ -228,7 +230,7 @@ async def test_a_correction_goes_to_a_running_market_and_says_what_is_wrong(book
 
         assert "is corrected" in (await sorc("shop", NOON)).stdout
         assert "already had" in (await sorc("shop", NOON)).stdout
-        assert "such as 2026-06-01T12:00" in (await sorc("shop", NOON + MINUTE)).stderr
+        assert "such as 2026-06-01 12:00 UTC" in (await sorc("shop", NOON + MINUTE)).stderr
         assert "is not over" in (await sorc("shop", NOON + 2 * HOUR)).stderr
         assert "--site: no member is or was 'hop'" in (await sorc("hop", NOON)).stderr
         assert "--start: the ledger begins at" in (await sorc("shop", NOON - 365 * DAY)).stderr

@@ -79,7 +79,7 @@ def test_a_missing_rate_is_named(tmp_path):
     (tmp_path / "price.csv").write_text("time,eur\n2026-06-01T11:00Z,0.1\n2026-06-01T12:00Z,0.1\n")
     office = Office(tmp_path, PAIR, PRO_RATA | {"price_per_kwh": {"file": "price.csv"}})
     refusal = office.receive({"roof": [-1, -1], "home": [1, 1]}).refusal()
-    assert "(price.csv): has no value for the step from 2026-06-01T13:00:00Z" in refusal
+    assert "(price.csv): has no value for the step from 2026-06-01 13:00 UTC" in refusal
 
 
 @pytest.mark.long

@@ -56,7 +56,7 @@ def test_a_corrected_file_adds_adjusting_entries(office):
 
 def test_a_gap_books_nothing_unless_it_is_to_be_skipped(office):
     office.receive({"farm": [-10] * 6, "shop": [4, 4, 4, None, 4, 4]})
-    assert "no whole reading of 'shop' for the step from 2026-06-01T15:00:00Z" in office.refusal()
+    assert "no whole reading of 'shop' for the step from 2026-06-01 15:00 UTC" in office.refusal()
     assert not (office.folder / "state").exists()
     assert office.settle("--book", "--skip-gaps")["sites"]["shop"]["missing_steps"] == 1
     assert office.column("provisional_steps") == [1, 1]
@@ -134,7 +134,7 @@ def test_one_missing_quarter_hour_is_a_gap_and_not_a_longer_reading(tmp_path, un
     office = Office(tmp_path, PAIR, PRO_RATA, minutes=15)
     office.receive({"farm": [-1] * 8, "shop": [1, 1, 1, None, 1, 1, 1, 1]})
     office.file("shop").write_text(office.file("shop").read_text().replace("kWh", unit))
-    assert "'shop' for the step from 2026-06-01T12:45:00Z" in office.refusal()
+    assert "'shop' for the step from 2026-06-01 12:45 UTC" in office.refusal()
 
 
 def test_daily_sums_are_refused(office):
@@ -146,7 +146,7 @@ def test_two_files_that_disagree_are_refused(office):
     office.meters.write_text(office.meters.read_text().replace("}.csv", "}*.csv"))
     office.file("shop").rename(office.folder / "m1-old.csv")
     refusal = office.receive({"shop": [4, 5, 4]}).refusal()
-    assert "two of its files differ at 2026-06-01T13:00:00Z" in refusal
+    assert "two of its files differ at 2026-06-01 13:00 UTC" in refusal
 
 
 def test_one_file_may_hold_the_net_flows_of_all_meters(office):

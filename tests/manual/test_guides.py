@@ -5,7 +5,11 @@ import pytest
 from tests.support.reference import ROOT
 from tests.support.transcript import agrees, follow
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs/guides").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    *sorted((ROOT / "docs/guides").glob("*.md")),
+    *(ROOT / f"docs/{topic}.md" for topic in ("loads", "schemes", "tariffs")),
+]
 
 
 @pytest.mark.long

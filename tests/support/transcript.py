@@ -30,7 +30,7 @@ _ADDRESS = re.compile(r"127\.0\.0\.1:\d+")
 _CONTROLLER = "127.0.0.1:50051"
 _CALLS_THE_CONTROLLER = re.compile(r"^sorc (status|pause|resume|override|limit|prices)\b")
 _NUMBER = re.compile(r"[-+]?\d[\d,]*(?:\.\d+)?")
-_LIVE = re.compile(rf"\b[0-9a-f]{{12,}}\b|0x\w+|{_NUMBER.pattern}|\bCES?T\b")
+_LIVE = re.compile(rf"\b[0-9a-f]{{12,}}\b|0x\w+|\d\d:\d\d(?::\d\d)?|{_NUMBER.pattern}|\bCES?T\b")
 _PATIENCE_S = 45
 
 

@@ -3,15 +3,14 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import SimpleNamespace
-from typing import get_args
 
-from pydantic import BaseModel
 from typer.main import get_command
 
 import controller.cli
 import simulators.cli
 import solver
 from controller.field.gateway.map.tables import MapTables
+from controller.inputs.descriptions import tables_in
 from controller.inputs.scenario.tables import ScenarioTables
 from controller.loop.metrics import Metrics
 from controller.loop.status import AlarmKind, Mode, Status
@@ -71,19 +70,12 @@ def _keys(file, table, prefix, seen):
     for name, field in sorted(table.model_fields.items(), key=lambda f: f[0] != "buy_per_kwh"):
         if field.exclude:
             continue
-        key, inner = prefix + (field.alias or name), next(_tables_in(field.annotation), None)
+        key, inner = prefix + (field.alias or name), next(tables_in(field.annotation), None)
         yield f"{file} {key}"
         if inner in seen:
             yield f"{file} {key} as {seen[inner].rstrip('.')}"
         elif inner:
             yield from _keys(file, inner, f"{key}.", seen)
-
-
-def _tables_in(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    for part in get_args(annotation):
-        yield from _tables_in(part)
 
 
 if __name__ == "__main__":

@@ -132,7 +132,6 @@ class _Terminal:
             file.write_text(self._moved(file.read_text()))
         # Those commands would call the default address, where anything may be listening.
         command = self._moved(_CALLS_THE_CONTROLLER.sub(rf"\g<0> {_CONTROLLER}", command))
-        command = command.replace("make demo", "sorc-sim demo")  # It is installed already.
         options = {"cwd": self.folder, "env": self._environment, "stdin": subprocess.DEVNULL}
         if command.endswith("&"):
             shell = ["bash", "-c", f"exec {command[:-1]}"]

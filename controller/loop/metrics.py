@@ -34,7 +34,7 @@ class Metrics:
             "clearings", "Attempts to trade: cleared or failed.", "result"
         )
         self.plan_seconds = self._histogram("plan", "Time to plan and trade for all sites due.")
-        self.dispatch_seconds = self._histogram("dispatch", "Time to command all sites.")
+        self.dispatch_seconds = self._histogram("dispatch", "Time to command the sites of a turn.")
 
     @staticmethod
     def total(counter: Counter, *results: str) -> int:

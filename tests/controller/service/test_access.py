@@ -47,6 +47,7 @@ SERIES = {"start": NOW, "step": HOUR, "values": [0.3]}
 PRICES = {"buy_per_kwh": 0.3, "sell_per_kwh": 0.05}
 POSITION = {"net_kwh": [1], "buy_per_kwh": [0.3], "sell_per_kwh": [0.05]}
 TOTAL = {"start": EARLIER, "revision": 1, "import_kwh": 1, "export_kwh": 0, **PRICES}
+METERED = {"edges_s": [EARLIER.seconds, NOW.seconds], "mean_kw": [1]}
 SETPOINT = encode_setpoint(Setpoint("1", "me", 1, NOON, timedelta(minutes=1), 0.0))
 
 
@@ -92,6 +93,11 @@ ACCESS = {
         "controller operator site",
         ONE,
         lambda site: {"totals": [{"site": site, **TOTAL}]},
+    ),
+    "MarketService/SettlePeriod": (
+        "operator",
+        WHOLE,
+        just(site="a", start=EARLIER, end=NOW, skip_gaps=True, imported=METERED, exported=METERED),
     ),
     "MarketService/GetStatement": (ALL, ONE, naming(start=EARLIER, end=NOW)),
     **{f"{api_of(d.kind).name}Service/Describe": (ALL, ONE, just()) for d in DEVICES},
@@ -154,6 +160,8 @@ def community(tmp_path):
 def call(channel, row, site):
     method = METHODS[row]
     request = GetMessageClass(method.input_type)(**ACCESS[row][2](site))
+    if method.client_streaming:
+        return channel.stream_unary(f"/sorc.v1.{row}")([request.SerializeToString()], timeout=60)
     kind = channel.unary_stream if method.server_streaming else channel.unary_unary
     return kind(f"/sorc.v1.{row}")(request.SerializeToString(), timeout=60)
 
@@ -189,7 +197,8 @@ async def test_the_controller(community, tls):
 
 async def test_a_market_of_its_own(community, tls):
     async with run_market(community, "127.0.0.1:0", tls["server"], SimulatedClock(NOON)) as market:
-        assert await surprises(ROWS_OF["market"], dict.fromkeys(ONE, market.address), tls) == []
+        addresses = dict.fromkeys(ONE_OR_ALL, market.address)
+        assert await surprises(ROWS_OF["market"], addresses, tls) == []
 
 
 async def test_a_leader(tls):

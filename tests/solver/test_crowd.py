@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from solver.assets import Orc, Pv, Site, Tank
+from solver.assets import HeatNetwork, HeatPump, Orc, Pv, Site, Tank
 from solver.inputs import Commodity
 from solver.market import Terms, crowd
 from tests.support.floor import Table
@@ -127,3 +127,19 @@ async def test_a_site_that_falls_silent_in_the_sample_is_not_waited_for_again(sm
     assert asked[table.silent[0]] == 2
     assert agreement.rounds[table.silent[0]] == 0
     assert agreement.trades
+
+
+@pytest.mark.long
+async def test_heat_is_traded_even_if_the_sample_has_none(small_crowds, monkeypatch):
+    sites = town(8)
+    for name, demand_kw, cop in (("pump", 0, 5), ("baths", 6, 1)):
+        series = {"demand_kw": demand_kw, "buy_per_kwh": 0.15, "sell_per_kwh": 0, "pump_cop": cop}
+        given = sites[0][1].with_series(
+            {f"heat_{k}": np.full(8, 1.0 * v) for k, v in series.items()}
+        )
+        sites.append((Site(name, heat=HeatNetwork(), heat_pump=HeatPump(max_kw=4)), given))
+    monkeypatch.setattr(crowd, "_sample", lambda _: {"site-0": 4.0, "site-1": 4.0})
+    trades = (await Table(sites).agree(TERMS, tolerance=0.01)).trades
+    assert {(t.seller, t.buyer) for t in trades if t.commodity == Commodity.HEAT} == {
+        ("pump", "baths")
+    }

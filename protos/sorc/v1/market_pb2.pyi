@@ -400,7 +400,9 @@ class ClearResponse(_message.Message):
     FIRST_HOURS_FIELD_NUMBER: _builtins.int
     GAIN_LEFT_FIELD_NUMBER: _builtins.int
     next_round: _builtins.int
-    """The round that is now open. Absent: the auction is over, and this is the agreement."""
+    """The round that is now open. Absent: the auction is over, and this is the agreement.
+    Rounds that ask none of the caller's sites may be passed over.
+    """
     first_hours: _builtins.float
     """The hours that were left of the first step when the auction opened."""
     gain_left: _builtins.float

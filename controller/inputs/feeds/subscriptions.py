@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import TypeVar, cast
 from zoneinfo import ZoneInfo
@@ -66,7 +67,7 @@ class Subscriptions:
         if self.currency not in (None, service.currency) and "scale" not in keys.model_fields_set:
             message = "%s is in %s, but the currency is %s; change that, or give the rate as scale"
             _log.warning(message, feed.name, service.currency, self.currency, extra={"once": True})
-        return FedSeries(feed, lambda columns: _scaled(columns[PRICES], keys, PRICE))
+        return FedSeries(feed, partial(_prices_in, keys))
 
     def any_file(self, keys: UrlSeries) -> tuple[FedSeries, list[Reading]]:
         """A file of whatever quantity, and a list that gets the account of each reading."""
@@ -78,7 +79,7 @@ class Subscriptions:
             return readings[-1].series
 
         column = service.add(keys, "", reader)
-        return FedSeries(feed, lambda columns: columns[column]), readings
+        return FedSeries(feed, itemgetter(column)), readings
 
     def _shared(self, service: Kind) -> tuple[Feed, Kind]:
         if service.request not in self.feeds:
@@ -91,13 +92,9 @@ class Subscriptions:
 
     def _file(self, keys: UrlSeries, quantity: Quantity, beam_only: bool) -> FedSeries:
         feed, service = self._shared(RemoteFile(keys))
-
-        def reader(content: bytes) -> Timeline | TypicalYear:
-            read = partial(read_content, content, feed.name, keys, self.zone)
-            return checked_series(read, keys, quantity, beam_only=beam_only)
-
+        reader = partial(_series_in, feed.name, keys, self.zone, quantity, beam_only)
         column = service.add(keys, f"{quantity} {beam_only} {self.zone}", reader)
-        return FedSeries(feed, lambda columns: columns[column])
+        return FedSeries(feed, itemgetter(column))
 
     def _weather(self, keys: OpenMeteoKeys, quantity: Quantity, beam_only: bool) -> FedSeries:
         if quantity is POWER and "scale" not in keys.model_fields_set:
@@ -113,17 +110,31 @@ class Subscriptions:
         beam_only = beam_only if keys.beam_only is None else keys.beam_only
         angles = keys.model_dump(include={"tilt", "azimuth", "tracking"})
         plane = FileSeries(file="", beam_only=beam_only, **angles)
+        return FedSeries(feed, partial(_weather_in, service, keys, quantity, plane))
 
-        def derive(columns: Columns) -> Series:
-            if quantity is TEMPERATURE:
-                members = service.air(columns)
-            else:
-                Reading(columns[GLOBAL], IRRADIANCE, GLOBAL, ()).checked()
-                members = service.sun(columns, plane)
-            scaled = tuple(_scaled(member, keys, quantity) for member in members)
-            return EnsembleSeries(scaled) if len(scaled) > 1 else scaled[0]
 
-        return FedSeries(feed, derive)
+# These are no closures, since a backtest sends its scenario's forecasts to worker processes.
+def _weather_in(
+    service: OpenMeteo, keys: OpenMeteoKeys, quantity: Quantity, plane: FileSeries, columns: Columns
+) -> Series:
+    if quantity is TEMPERATURE:
+        members = service.air(columns)
+    else:
+        Reading(columns[GLOBAL], IRRADIANCE, GLOBAL, ()).checked()
+        members = service.sun(columns, plane)
+    scaled = tuple(_scaled(member, keys, quantity) for member in members)
+    return EnsembleSeries(scaled) if len(scaled) > 1 else scaled[0]
+
+
+def _prices_in(keys: FeedKeys, columns: Columns) -> Series:
+    return _scaled(columns[PRICES], keys, PRICE)
+
+
+def _series_in(
+    name: str, keys: UrlSeries, zone: ZoneInfo, quantity: Quantity, beam_only: bool, content: bytes
+) -> Timeline | TypicalYear:
+    read = partial(read_content, content, name, keys, zone)
+    return checked_series(read, keys, quantity, beam_only=beam_only)
 
 
 def _scaled(timeline: Timeline, keys: FeedKeys, quantity: Quantity) -> Timeline:

@@ -1,4 +1,4 @@
-"""`sorc market`, killed just before or just after its first write to one table."""
+"""`sorc market`, killed just before or just after it first commits a row of one table."""
 
 import os
 import signal
@@ -9,14 +9,26 @@ from controller.runtime.store.database import Database
 
 if __name__ == "__main__":
     moment, table, path = sys.argv[1:]
-    write = Database._write
+    look = Database.look
 
-    def write_or_die(database, statements):
-        dying = any(f"INTO {table} " in statement for statement, _ in statements)
-        if moment == "after" or not dying:
-            write(database, statements)
-        if dying:
-            os.kill(os.getpid(), signal.SIGKILL)
+    def look_or_die(database, function):
+        written = []
 
-    Database._write = write_or_die
+        def note(statement):
+            if f"INTO {table} " in statement:
+                written.append(statement)
+            if written and moment == "before" and statement == "COMMIT":
+                os.kill(os.getpid(), signal.SIGKILL)
+
+        def watched(store):
+            store.set_trace_callback(note)
+            result = function(store)
+            if written:
+                assert moment == "after", "the commit was not seen"
+                os.kill(os.getpid(), signal.SIGKILL)
+            return result
+
+        return look(database, watched)
+
+    Database.look = look_or_die
     app(["market", path])

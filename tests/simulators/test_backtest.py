@@ -30,6 +30,7 @@ def decisions(folder, data):
     return [float(row["battery_kwh"]) for row in csv.DictReader((folder / "steps.csv").open())]
 
 
+@pytest.mark.long
 def test_changing_the_future_changes_no_decision_before_it_is_known(tmp_path):
     data = np.random.default_rng(0).uniform([0, 0, 0.1], [3, 2, 0.4], (24 * 9, 3))
     as_it_was = decisions(tmp_path, data)
@@ -53,6 +54,7 @@ def test_a_battery_that_is_left_alone_gains_nothing_from_its_first_charge(tmp_pa
     assert cost == approx(dict.fromkeys(cost, 0), abs=1e-9)
 
 
+@pytest.mark.long
 def test_the_example_with_an_on_off_orc_lies_between_the_rule_and_hindsight():
     options = ("--start", "2026-06-01", "--days", 3, "--market", "off")
     result = invoke_json("sorc-sim", "backtest", ROOT / "examples/village.toml", *options)

@@ -16,6 +16,7 @@ async def kinds_found(seed, faults):
     return {violation.kind for violation in await play_episode(seed, faults)}
 
 
+@pytest.mark.long
 def test_a_small_soak_finds_nothing():
     verdict = invoke_json("sorc-sim", "soak", "--faults", 100, "--seed", 1)
     assert (verdict["passed"], verdict["faults"], verdict["violations"]) == (True, 100, [])

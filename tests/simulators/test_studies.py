@@ -89,6 +89,7 @@ def test_generated_tromso_has_a_polar_night_and_says_that_it_is_generated(tmp_pa
     assert all("generated" in row["inputs"] for row in rows)
 
 
+@pytest.mark.long
 def test_a_report_shows_its_charts_and_tables(tmp_path, sun):
     result = invoke("sorc-sim", "study", "pv-hosting", "--weather", sun, "--report", tmp_path)
     assert "report.html" in result.stdout

@@ -19,11 +19,13 @@ def costs(path, *options):
     return invoke_json("sorc-sim", "backtest", path, *options)["cost"]
 
 
+@pytest.mark.long
 def test_a_scenario_that_is_its_own_truth_costs_the_same(tmp_path):
     path = write_scenario(tmp_path, SITE)
     assert costs(path, "--truth", path, *DAY) == costs(path, *DAY)
 
 
+@pytest.mark.long
 def test_the_plant_and_the_baselines_are_the_truths_and_the_controller_is_not_told(tmp_path):
     timid = {"name": "a", "battery": BIG_BATTERY | {"discharge_kw": 1}}
     believed = write_scenario(tmp_path, timid, name="believed.toml")
@@ -35,12 +37,14 @@ def test_the_plant_and_the_baselines_are_the_truths_and_the_controller_is_not_to
 
 
 @pytest.mark.parametrize("traits", [LATE_PLANT, {"sensor_delay": "8s"}])
+@pytest.mark.long
 def test_a_late_plant_costs_seconds_of_each_step_and_not_hours(tmp_path, traits):
     path = write_scenario(tmp_path, SITE | {"simulator": traits})
     extra = costs(path, "--truth", path, *DAY)["controller"] - costs(path, *DAY)["controller"]
     assert 0.001 < extra < 0.05  # A whole tick behind, it would be over 5.
 
 
+@pytest.mark.long
 def test_a_loop_that_takes_late_readings_as_fresh_pays_for_it(tmp_path):
     traits = LATE_PLANT | {"meter_every": "10s", "meter_late": "3s"}
     truth = write_scenario(tmp_path, SITE | {"simulator": traits})
@@ -72,6 +76,7 @@ def test_a_truth_that_does_not_fit_is_refused(tmp_path, site, tables, message):
     assert message in " ".join(result.output.split())
 
 
+@pytest.mark.long
 def test_the_detailed_plant_leaves_lateness_out(tmp_path):
     site = SITE | {"battery": BATTERY, "pv": {"available_kw": [0, 4, 2, 0]}}
     traits = LATE_PLANT | {"battery_deadband_kw": 0, "pv_sleeps": True}

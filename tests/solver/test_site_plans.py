@@ -126,6 +126,7 @@ def test_a_minimum_run_without_heat_is_cut_short_and_flagged():
     assert result.flags == ("the ORC cannot finish its minimum run",)
 
 
+@pytest.mark.long
 def test_a_search_that_is_cut_short_says_so():
     rng, day = np.random.default_rng(1), np.sin(np.arange(336) * np.pi / 12).clip(0)
     site = orc_site(

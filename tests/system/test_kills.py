@@ -53,6 +53,7 @@ async def plant(folder, lease):
         yield loaded, endpoint
 
 
+@pytest.mark.long
 async def test_a_killed_controller_leaves_a_safe_plant_and_no_worker(tmp_path, processes):
     async with plant(tmp_path, "3s") as (loaded, endpoint):
         controller, parts = processes.start("sorc", "run", loaded.path), endpoint.backend

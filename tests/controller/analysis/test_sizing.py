@@ -39,6 +39,7 @@ def size(folder, site):
     )
 
 
+@pytest.mark.long
 def test_sizing_matches_an_exhaustive_search(tmp_path):
     prices = {"collector": (22, 20), "orc": (130, 1), "tank": (1.5, 100), "battery": (60, 5)}
     invest = {

@@ -41,6 +41,7 @@ async def test_an_endpoint_that_breaks_a_rule_fails(tmp_path, monkeypatch, guard
         assert failing in await failures(document, may_move=True)
 
 
+@pytest.mark.long
 async def test_an_endpoint_that_knows_no_site_in_a_setpoint_passes(tmp_path, monkeypatch):
     document, command = example_map("modbus"), Endpoint.command
     del document["orc"]

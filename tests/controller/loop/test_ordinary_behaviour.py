@@ -173,6 +173,7 @@ async def test_a_paused_site_bids_without_its_devices(tmp_path, workers):
         assert sum(trade.kwh for trade in trades if trade.step == 0) == approx(sold_kwh)
 
 
+@pytest.mark.long
 async def test_an_orc_rests_though_the_controller_never_saw_it_run(tmp_path, workers):
     field = Field(tmp_path, workers, RESTING_ORC)
     async with stored(field):
@@ -197,6 +198,7 @@ async def test_an_orc_rests_through_late_readings_and_a_jump_of_the_clock(tmp_pa
     assert await field.run(1180) == approx(5)
 
 
+@pytest.mark.long
 async def test_an_orc_without_a_running_flag_is_left_to_warm_up(tmp_path, workers):
     field = Field(tmp_path, workers, RESTING_ORC | {"simulator": {"orc_warm_up": "5min"}})
     misread(field, ORC, running=None)

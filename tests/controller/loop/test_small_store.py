@@ -51,6 +51,7 @@ def version_1(folder):
     return shutil.copytree(ROOT / "tests/promises/store-1", folder / "kept") / "community.toml"
 
 
+@pytest.mark.long
 async def test_a_noisy_site_keeps_under_2_mb_a_day(tmp_path):
     loaded = noisy_scenario(
         tmp_path, SITES["ORC, PV and battery, each commanded at every dispatch"]
@@ -185,6 +186,7 @@ async def run_for(store, hours, retention, start=NOON, pushing=0):
         await journal.close()
 
 
+@pytest.mark.long
 async def test_a_lower_retention_gives_the_disk_back_and_a_wrong_clock_does_not(tmp_path):
     path, store = write_scenario(tmp_path), tmp_path / "state" / CONTROLLER_STORE
     await run_for(store, 48, "7d", pushing=1500)
@@ -259,6 +261,7 @@ print(json.dumps(run(sys.argv[2])))
 
 
 @pytest.mark.parametrize("controller", ["running", "stopped", "killed", "killed, index lost"])
+@pytest.mark.long
 async def test_a_user_who_may_only_read_gets_statements_and_traces(tmp_path, controller):
     with TemporaryDirectory() as name:
         store = (path := version_1(Path(name))).with_name(CONTROLLER_STORE)

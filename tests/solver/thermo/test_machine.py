@@ -68,6 +68,7 @@ def test_between_its_nodes_the_table_follows_the_machine(name, hot_c):
         *((name, 65) for name in LOW_GWP_FLUIDS),
     ],
 )
+@pytest.mark.long
 def test_heat_rises_from_a_no_load_offset_and_power_is_its_inverse(name, hot_c):
     table = performance(name, 10.0, hot_c)
     assert table.most_kw(hot_c, 20) == 10

@@ -100,6 +100,7 @@ async def test_an_inverter_that_delivers_and_cannot_be_made_safe_stops_the_heart
         await eventually(lambda: running.plant.battery.setpoint_kw == 0)
 
 
+@pytest.mark.long
 async def test_an_inverter_that_is_silent_behind_a_bridge_costs_only_its_own_reading(tmp_path):
     document = home_map("modbus", unit_id=2)
     document["modbus"] |= {"timeout": "0.5s", "watchdog": "5s"}
@@ -124,6 +125,7 @@ async def test_an_inverter_need_not_say_what_the_sun_offers(tmp_path, protocol, 
 
 
 @each_protocol
+@pytest.mark.long
 async def test_lateness_dead_time_deadband_and_standby_show_through_the_plc(tmp_path, protocol):
     late = {"meter_every": "0.2s", "meter_late": "1s", "battery_dead_time": "0.5s"}
     traits = late | {"battery_deadband_kw": 0.5, "battery_standby_kw": 100}

@@ -74,6 +74,7 @@ async def test_the_registers_depend_on_the_last_command_only(tmp_path):
             assert running.raws() == expected[second]
 
 
+@pytest.mark.long
 async def test_a_revert_timer_never_lapses_under_a_longer_lease(tmp_path):
     document = example_map("modbus")
     document["battery"]["reverts_after"] = "1.5s"

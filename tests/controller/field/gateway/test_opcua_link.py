@@ -125,6 +125,7 @@ async def test_swapped_namespaces_send_no_setpoint_to_a_pump(tmp_path, plc, name
     assert {uri for uri, *_ in plc.writes} == {STORAGE}
 
 
+@pytest.mark.long
 async def test_the_mode_does_not_go_on_over_a_refused_power(tmp_path, plc):
     async with plc.running(STORAGE), gateway(tmp_path, plc.map()) as running:
         await running.tell(None)

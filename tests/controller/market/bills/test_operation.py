@@ -62,6 +62,7 @@ def prices_until(books, hours):
         ({}, {"timezone": "Asia/Kolkata"}),
     ],
 )
+@pytest.mark.long
 async def test_each_kwh_is_billed_once_when_the_steps_change(books, first, then):
     books.edit(**first)
     await books.run(80 * MINUTE)
@@ -179,6 +180,7 @@ async def test_a_clock_that_is_a_day_ahead_for_ten_minutes(books, restarts):
     assert {(round(line["import_kwh"], 3), line["provisional"]) for line in lines} == {(10, False)}
 
 
+@pytest.mark.long
 async def test_a_corrected_step_keeps_its_terms_and_a_leaver_its_statement(books):
     books.edit(market={"wheeling_per_kwh": 0.02})
     await books.run(80 * MINUTE)

@@ -57,7 +57,8 @@ class Settled:
             if each.missing_steps:
                 print(f"{printable(site)}: steps that the files lack: {each.missing_steps:,}")
             if each.outside_steps:
-                print(f"{printable(site)}: steps left out, as no member: {each.outside_steps:,}")
+                why = "steps left out, since it was not a member when they were first booked"
+                print(f"{printable(site)}: {why}: {each.outside_steps:,}")
         if earlier := self.outcome.steps_on_earlier_rules:
             print(f"Steps that keep an earlier scheme or rate, not the scenario's: {earlier:,}")
         if not self.outcome.changes:

@@ -127,10 +127,11 @@ def _parts(
         raise InputError(
             f"--site: {community.path} has no site {site!r}; {suggestion(site, known)}"
         )
-    elif not stores and community.controller.store:
-        raise InputError("controller.store: there is no store yet in that database")
     elif not stores:
+        key = "controller.store" if community.controller.store else "controller.state_dir"
+        where = "that database" if community.controller.store else community.state_dir.absolute()
         raise InputError(
-            f"{community.state_dir}: there is no store yet; check controller.state_dir"
+            f"{key}: there is no store yet in {where}, so nothing is booked; "
+            "first run `sorc settle --book` or the controller"
         )
     return parts

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import cached_property
 from itertools import groupby
@@ -24,7 +24,9 @@ _HEADINGS = (
     *("Member", "Import kWh", "Shared", "Export kWh", "Shared"),
     *("To the community", "To others", "Total", "Saving", "Provisional steps"),
 )
-_OF_THE_SAVING = "The saving prices the same meter readings twice, so it leaves no demand unserved."
+_OF_THE_SAVING = (
+    "The saving is against the same use with no community. It leaves no demand unserved."
+)
 _OF_TRADES = (Kind.AGREED, Kind.SPOT, Kind.WHEELING, Kind.SHORTFALL, Kind.SHARING)
 
 
@@ -67,6 +69,7 @@ class Statement:
         rows = [self._printed(day, list(lines)) for day, lines in days]
         print_table(headings, rows, total=self._printed("Total", self.lines))
         print(_OF_THE_SAVING)
+        _print_unbooked_days(self, self.lines)
         if unread := sum(line.alone is None for line in self.lines):
             print(f"{unread:,} steps have no settled reading: their grid cost is still to come.")
 
@@ -144,9 +147,23 @@ def print_all(statements: Sequence[Statement]) -> None:
     first = statements[0]
     print(f"{first.period}. What each pays, in {printable(first.currency)}.")
     rows = [row(each.site, Summary.of(each.lines)) for each in statements]
-    everyone = Summary.of([line for each in statements for line in each.lines])
-    print_table(_HEADINGS, rows, total=row("Total", everyone))
+    lines = [line for each in statements for line in each.lines]
+    print_table(_HEADINGS, rows, total=row("Total", Summary.of(lines)))
     print(_OF_THE_SAVING)
+    _print_unbooked_days(first, lines)
+
+
+def _print_unbooked_days(period: Statement, lines: Iterable[StatementLine]) -> None:
+    """Without this, a month whose files stop early would pass for a whole month's bill."""
+    booked = {line.start.astimezone(period.zone).date() for line in lines}
+    first = period.start.astimezone(period.zone).date()
+    last = (period.end - timedelta.resolution).astimezone(period.zone).date()
+    count = (last - first).days + 1
+    days = (first + timedelta(days=offset) for offset in range(count))
+    if gap := next((day for day in days if day not in booked), None):
+        print(
+            f"Days with nothing booked: {count - len(booked):,} of {count:,}, the first on {gap}."
+        )
 
 
 def _heading(key: str) -> str:

@@ -47,11 +47,14 @@ def trace(
         elif as_json:
             print_json({"commands": recent_commands(store, site, last)})
         else:
+            commands = recent_commands(store, site, last)
             print_table(
                 ["Id", "Time", "Site", "Device", "kW", "Outcome", "Why"],
-                (_row(each, zone) for each in recent_commands(store, site, last)),
+                (_row(each, zone) for each in commands),
                 text_columns=(0, 1, 2, 3, 5, 6),
             )
+            if not all(each["outcome"] for each in commands):
+                print("An outcome is unknown for up to a minute, or for good after a crash.")
 
 
 def _row(command: dict[str, Any], zone: ZoneInfo | None) -> list[str]:

@@ -70,7 +70,9 @@ def trace_command(store: Connection, command_id: str) -> dict[str, Any]:
     row = store.execute(f"{_OLD_COMMANDS} WHERE id = ?", (command_id,)).fetchone()
     command = _old_command(row) if row else _find_command(store, command_id)
     if command is None:
-        raise InputError(f"--command: there is none with the id {command_id!r}; list them without")
+        raise InputError(
+            f"--command: there is none with the id {command_id!r}; `sorc trace` lists the ids"
+        )
     query = "SELECT time, plan FROM plans WHERE id = ?"
     for time_s, plan in store.execute(query, (command["plan_id"],)):
         with _decoding():

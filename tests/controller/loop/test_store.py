@@ -72,11 +72,14 @@ async def test_a_command_can_be_traced_to_its_plan_and_readings(rig):
         await rig.tick()
         (listed,) = invoke_json("sorc", "trace", rig.scenario.path, "--site", NAME)["commands"]
         assert listed["id"] == rig.endpoint.control(BatteryDevice()).setpoint_id
+        assert "unknown for up to a minute" in invoke("sorc", "trace", rig.scenario.path).stdout
     traced = invoke_json("sorc", "trace", rig.scenario.path, "--command", listed["id"])
     assert (traced["power_kw"], traced["outcome"]) == (approx(1), "accepted")
     assert traced["readings"]["battery"]["level_kwh"] == 5
     assert traced["plan"]["columns"]["buy_per_kwh"] == [0.3] * 4
-    assert "discharging" in invoke("sorc", "trace", rig.scenario.path).stdout
+    table = invoke("sorc", "trace", rig.scenario.path).stdout
+    assert "discharging" in table
+    assert "unknown" not in table
 
 
 async def test_a_full_disk_is_an_alarm_and_loses_nothing(rig):

@@ -11,7 +11,7 @@ from pytest import approx
 from controller.inputs.scenario import load_scenario
 from controller.service.running import run_market
 from tests.support.books import HOUR, Books
-from tests.support.processes import free_address
+from tests.support.processes import free_address, invoke
 from tests.support.rig import NOON
 from tests.support.settling import PREMIUM, PRO_RATA, Office
 
@@ -29,6 +29,25 @@ app()
 @pytest.fixture
 def office(tmp_path):
     return Office(tmp_path, PAIR, PRO_RATA).receive({"farm": [-10] * 3, "shop": [4, 4, 4]})
+
+
+def test_a_statement_before_any_booking_says_to_book(office):
+    assert "`sorc settle --book`" in " ".join(
+        invoke("sorc", "statement", office.path).stderr.split()
+    )
+
+
+@pytest.mark.parametrize("whose", [(), ("--site", "shop")])
+def test_a_statement_counts_the_days_that_have_nothing_booked(office, whose):
+    def printed(since, until):
+        return invoke(
+            "sorc", "statement", office.path, "--from", since, "--to", until, *whose
+        ).stdout
+
+    office.settle("--book")
+    assert "nothing booked" not in printed("2026-06-01", "2026-06-02")
+    assert "booked: 29 of 30, the first on 2026-06-02." in printed("2026-06-01", "2026-07-01")
+    assert "booked: 1 of 2, the first on 2026-05-31." in printed("2026-05-31", "2026-06-02")
 
 
 def test_it_shows_the_differences_and_books_once(office):

@@ -21,7 +21,7 @@ test: install
 	$(BIN)/pytest -n 3 --dist worksteal -m 'not long'
 
 test-long: install
-	$(BIN)/pytest -n 2 --dist worksteal -m long
+	$(BIN)/pytest -n 2 --dist worksteal -m long --timeout 900
 
 # Holds the lower bounds in pyproject.toml to the tests that lean most on libraries.
 LOWEST ?= .lowest

@@ -27,16 +27,16 @@ def pytest_runtest_makereport():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def guard():
+def loopback_guard():
     installed = Guard()
     installed.install()
     return installed
 
 
 @pytest.fixture(autouse=True)
-def stays_on_loopback(guard):
+def stays_on_loopback(loopback_guard):
     yield
-    refused, guard.refused = guard.refused, []
+    refused, loopback_guard.refused = loopback_guard.refused, []
     assert not refused, f"a request tried to leave loopback, for {refused}; give the feed a url"
 
 

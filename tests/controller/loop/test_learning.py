@@ -79,7 +79,7 @@ async def test_it_follows_drift_shows_it_and_keeps_it_across_a_restart(tmp_path,
         assert learnt(rig) == before
     figure = f'{{device="orc",figure="heat_at_full_load",site="a"}} {before["heat_at_full_load"]}'
     assert f"sorc_correction_ratio{figure}" in rig.metrics()
-    assert dict(_site_status(rig.status).devices[0].corrections) == before
+    assert dict(_site_status(rig.status, None).devices[0].corrections) == before
 
     rig.scenario = plant(tmp_path, workers, orc={"efficiency": 0.08}).scenario
     async with stored(rig):

@@ -282,10 +282,10 @@ def test_what_init_writes_plans_and_runs(tmp_path, service, processes):
     assert [(bool(f["until"]), f["problem"]) for f in status["feeds"]] == [(True, "")] * 2
 
 
-def test_the_guard_refuses_a_child_process_what_is_not_exempt(service, guard):
+def test_the_guard_refuses_a_child_process_what_is_not_exempt(service, loopback_guard):
     """Loopback is not exempt here, so that the request has nowhere else to go."""
     environment = {name: v for name, v in os.environ.items() if name.lower() != "no_proxy"}
     script = "import sys, urllib.request; urllib.request.urlopen(sys.argv[1])"
     command = [sys.executable, "-c", script, service.url]
     assert b"403" in subprocess.run(command, env=environment, capture_output=True).stderr
-    assert (guard.refused.pop(), service.requests) == ("127.0.0.1", [])
+    assert (loopback_guard.refused.pop(), service.requests) == ("127.0.0.1", [])

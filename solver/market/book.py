@@ -55,7 +55,8 @@ class Book:
     def sheet(self, bids: Mapping[str, Bid], prices: Prices | None) -> Sheet:
         objectives = np.array([bids[name].objective for name in self.names])
         net_kwh, stored_kwh = (self._table(bids, name, 0.0) for name in ("net_kwh", "stored_kwh"))
-        return Sheet(net_kwh, stored_kwh, objectives, prices)
+        # The last digits depend on what a worker solved before, and must not choose between mixes.
+        return Sheet(net_kwh.round(8), stored_kwh.round(8), objectives.round(8), prices)
 
     def pin(self, bids: Mapping[str, Bid]) -> None:
         """From now on these sites run these bids, whatever they have bid before."""

@@ -71,6 +71,13 @@ def assert_same_decisions(one, other):
     assert next(traded) == pytest.approx(next(traded))
 
 
+async def test_a_tick_decides_the_same_whichever_worker_solves_what(tmp_path, workers):
+    expected = await ticked(scenario := community(tmp_path), workers)
+    async with Workers(2) as two:
+        for _ in range(6):
+            assert_same_decisions(await ticked(scenario, two), expected)
+
+
 async def on_every_node(workers):
     await eventually(lambda: workers.cluster.cores == 2)
     seen = set()

@@ -19,7 +19,8 @@ from solver.milp.polish import polished
 from solver.milp.program import Program
 from solver.milp.rules import Rules
 
-_NODES = 60
+_NODES, _NODES_BEFORE_CBC = 60, 20
+"""With on/off units, the short search seldom proves what CBC would not prove sooner."""
 _DIVE_NODES_A_STEP, _MOST_DIVE_NODES = 20, 2000
 _LEAST_SECONDS = 0.05
 
@@ -32,7 +33,8 @@ def solve(program: Program, effort: Effort) -> Solution:
     root = Node(matrix, solve_relaxed(matrix))
     if not len(rules.broken(root.solution.values)):
         return root.solution
-    open_nodes = best_first(root, rules, effort.exact_steps or program.steps, _NODES)
+    nodes = _NODES_BEFORE_CBC if rules.units.size and not effort.exact_steps else _NODES
+    open_nodes = best_first(root, rules, effort.exact_steps or program.steps, nodes)
     if not open_nodes:
         raise InfeasibleError("no schedule keeps to every limit")
     bound = open_nodes[0].solution.objective

@@ -160,12 +160,8 @@ def _timed(site: Site, inputs: Inputs, effort: Effort) -> _Replan:
 
 
 def _timed_with_policy(site: Site, inputs: Inputs, effort: Effort) -> _Replan:
-    """The ensemble is generated: in each trajectory, demand and sun are off by a factor."""
-    factors = np.linspace(0.7, 1.3, TRAJECTORIES)[:, None]
-    ensemble = {
-        "demand_kw": inputs.demand_kw * np.random.default_rng(0).permutation(factors),
-        "irradiance_w_m2": inputs.irradiance_w_m2 * factors,
-    }
+    """All trajectories are the true one, since the other solvers know the future too."""
+    ensemble = {name: np.tile(each, (TRAJECTORIES, 1)) for name, each in inputs.series.items()}
     began = perf_counter()
     policy = make_policy(site, replace(inputs), ensemble, effort)
     return _Replan(inputs, policy.plan, perf_counter() - began)

@@ -24,7 +24,7 @@ def solved_by(peer: str, site: Site, cases: Sequence[tuple[Inputs, Plan]]) -> li
     assert site.collector and site.orc
     assets = {name: getattr(site, name) for name in ("orc", "tank", "battery")}
     document = {
-        name: asset and asset.model_dump(exclude={"min_up", "min_down"})
+        name: asset and asset.model_dump(mode="json", exclude={"min_up", "min_down"})
         for name, asset in assets.items()
     }
     hours = {key: getattr(site.orc, key).total_seconds() / 3600 for key in ("min_up", "min_down")}

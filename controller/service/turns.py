@@ -3,6 +3,7 @@
 from datetime import timedelta
 from typing import NamedTuple
 
+from controller.devices.kinds import devices_of
 from controller.inputs.scenario import Scenario
 
 _SITES_AT_ONCE = 50
@@ -19,7 +20,8 @@ class Turn(NamedTuple):
 
 
 def turns_of(scenario: Scenario) -> list[Turn]:
-    names, period = [each.name for each in scenario.members], scenario.controller.dispatch_every
+    """Sites are dealt out in a ring by their number of devices, so that no turn is a long one."""
+    members = sorted(scenario.members, key=lambda member: -len(devices_of(member.site)))
+    names, period = [each.name for each in members], scenario.controller.dispatch_every
     count = min(-(-len(names) // _SITES_AT_ONCE), _MOST_TURNS)
-    # Neighbours in a scenario tend to be alike, so they are dealt out in a ring.
     return [Turn(period * number / count, names[number::count]) for number in range(count)]

@@ -30,6 +30,12 @@ def test_each_site_has_one_turn_and_the_turns_fill_the_period(tmp_path, sites, c
     assert sorted(n for t in found for n in t.sites) == sorted(m.name for m in loaded.members)
 
 
+def test_turns_have_as_many_devices_each_however_the_sites_alternate(tmp_path):
+    sites = (home(f"s{n}") if n % 2 else {"name": f"s{n}", "demand_kw": 1} for n in range(100))
+    found = turns.turns_of(scenario(tmp_path, *sites))
+    assert [sum(int(name[1:]) % 2 for name in turn.sites) for turn in found] == [25, 25]
+
+
 async def test_an_endpoint_takes_its_readings_at_the_phase_asked_for(tmp_path):
     loaded = scenario(tmp_path, home("a", endpoint=(address := free_address())))
     async with (

@@ -1,6 +1,5 @@
 """The real loop in charge of simulated sites, as fast as it can go."""
 
-import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -12,7 +11,6 @@ from controller.loop.controller import Controller
 from controller.loop.identity import Identity
 from controller.loop.orders import Action, Order
 from controller.market.exchange import Exchange
-from controller.runtime.tasks import result_of
 from controller.runtime.workers import Workers
 from simulators.runs.community import SimulatedCommunity
 from simulators.runs.foresight import as_published, recall_the_past
@@ -75,21 +73,3 @@ async def run_closed_loop(
         agreements.settled(records, scenario),
         metrics.total(metrics.plans, "failed", "rejected", "timeout", "crashed"),
     )
-
-
-def run_without_plans(
-    scenario: Scenario,
-    period: Horizon,
-    burst: Burst | None,
-    orc_kw: Mapping[tuple[str, str], float] | None,
-) -> ClosedLoop:
-    """For a worker. The alarms of a policy that is only compared with are of no use to anyone."""
-    logging.disable(logging.WARNING)
-    try:
-        return result_of(
-            run_closed_loop(
-                scenario, period, Workers(1), planning=False, orc_kw=orc_kw, burst=burst
-            )
-        )
-    finally:
-        logging.disable(logging.NOTSET)

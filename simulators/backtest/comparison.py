@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,8 @@ from controller.inputs.horizon import Horizon
 from controller.inputs.scenario import Member, Scenario
 from controller.inputs.series.series import Series, Timeline
 from controller.runtime.workers import Workers
-from simulators.backtest.closed_loop import ClosedLoop, run_closed_loop, run_without_plans
 from simulators.backtest.hindsight import with_hindsight
+from simulators.backtest.spreading import run_policies
 from simulators.runs.lateness import Burst
 from simulators.runs.over_grpc import on_a_fast_clock
 from solver.assets import Battery, HotWater, Orc, Site, Tank
@@ -23,7 +22,6 @@ from solver.site.asset import KINDS, Store
 from solver.site.connections import SubdividedGrid
 
 _SHORTEST_TICK = timedelta(minutes=5)
-_ANY_TIME = timedelta(days=7)
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ async def compare(
     on_step: Callable[[], None],
     believed: Scenario | None = None,
 ) -> Comparison:
-    """`on_step` is called `steps_shown` times. The policies that make no plans run in workers.
+    """`on_step` is called `steps_shown` times.
 
     `believed` is what the controller is given in place of `scenario`, which is then the truth.
     """
@@ -72,14 +70,8 @@ async def compare(
     if any(member.site.all(Battery) for member in scenario.members):
         bare = metered.with_sites(lambda site: Site(site.name, site.units, battery=None))
         without = await with_hindsight(bare, ticks, workers)
-
-    async def closed(options: Mapping[str, Any]) -> ClosedLoop:
-        if _plans(options):
-            return await run_closed_loop(scenario, period, workers, on_step, burst=burst, **options)
-        apart = partial(run_without_plans, scenario, period, burst, options.get("orc_kw"))
-        return await workers.run(_ANY_TIME, apart)
-
-    done = dict(zip(loops, await workers.keep_busy(map(closed, loops.values())), strict=True))
+    loops = {policy: options | {"burst": burst} for policy, options in loops.items()}
+    done = await run_policies(scenario, period, workers, loops, on_step)
     flows = {policy: loop.flows for policy, loop in done.items()}
     runs = {"no_battery": without, **flows, "hindsight": hindsight}
     by_site = {
@@ -126,11 +118,7 @@ def closed_loops(scenario: Scenario) -> dict[str, dict[str, Any]]:
 
 def steps_shown(scenario: Scenario, period: Horizon) -> int:
     """How often `compare` says that it has made progress."""
-    return sum(map(_plans, closed_loops(scenario).values())) * period.steps
-
-
-def _plans(options: Mapping[str, Any]) -> bool:
-    return bool(options.get("planning", True))
+    return len(closed_loops(scenario)) * len(scenario.members) * period.steps
 
 
 def _without_part_load(site: Site) -> Site:

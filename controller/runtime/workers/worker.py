@@ -4,6 +4,7 @@ import os
 import pickle
 import sys
 from contextlib import suppress
+from typing import Literal
 
 from controller.runtime.garbage import collect_less_often
 from controller.runtime.workers.child import become_child
@@ -29,7 +30,11 @@ def answer_to(call: bytes) -> bytes:
     try:
         function, arguments = pickle.loads(call)
         return pickled((function(*arguments), None))
-    except RejectedPlanError as error:
-        return pickle.dumps((None, ("rejected", f"the replay rejected the schedule: {error}")))
     except Exception as error:
-        return pickle.dumps((None, ("failed", str(error) or type(error).__name__)))
+        return pickle.dumps((None, failure_of(error)))
+
+
+def failure_of(error: Exception) -> tuple[Literal["rejected", "failed"], str]:
+    if isinstance(error, RejectedPlanError):
+        return "rejected", f"the replay rejected the schedule: {error}"
+    return "failed", str(error) or type(error).__name__

@@ -23,6 +23,7 @@ _NODES, _NODES_BEFORE_CBC = 60, 20
 """With on/off units, the short search seldom proves what CBC would not prove sooner."""
 _DIVE_NODES_A_STEP, _MOST_DIVE_NODES = 20, 2000
 _LEAST_SECONDS = 0.05
+_ROUNDING = 1e-6
 
 
 def solve(program: Program, effort: Effort) -> Solution:
@@ -48,9 +49,10 @@ def solve(program: Program, effort: Effort) -> Solution:
             if not starts:
                 raise
         else:
-            # A bound above a known solution would be CBC's mistake.
-            if searched.bound <= min(known, searched.objective) + 1e-6:
-                bound = max(bound, searched.bound)
+            # A bound above a known solution, by more than rounding, would be CBC's mistake.
+            best = min(known, searched.objective)
+            if searched.bound <= best + _ROUNDING * (1 + abs(best)):
+                bound = max(bound, min(searched.bound, best))
             if searched.objective <= known + 1e-9:
                 if _is_within_gap(searched.objective, bound, effort):
                     return replace(searched, bound=bound)

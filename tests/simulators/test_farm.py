@@ -15,8 +15,10 @@ COMMUTER = {"name": "commuter", "load": [CAR]}
 ROOF = {"name": "roof", "pv": {"available_kw": [0, 0, 3, 3], "forecast_kw": [0, 0, 3, 3]}}
 
 
-def test_the_farms_plan_keeps_every_rule():
-    plan = invoke_json("sorc", "plan", FARM, "--start", "2026-04-13")["sites"]["farm"]
+def test_the_farms_plan_keeps_every_rule_and_is_proven_optimal():
+    result = invoke_json("sorc", "plan", FARM, "--start", "2026-04-13")
+    assert result["status"] == "optimal"
+    plan = result["sites"]["farm"]
     kw = {key: np.array(values) for key, values in plan.items() if key.endswith("_kw")}
     assert (kw["pv_kw"] + kw["discharge_kw"] - kw["charge_kw"]).max() == approx(20)
     assert not (kw["discharge_kw"] * kw["export_kw"]).any()

@@ -17,8 +17,10 @@ import pytest
 from tests.support.processes import children, free_address, is_alive, until
 
 _NUMBERS = count(1)
-# PostgreSQL refuses to run as root.
-_USER = {"user": "nobody", "group": "nogroup", "extra_groups": []} if os.getuid() == 0 else {}
+# PostgreSQL refuses to run as root. With `user=`, Popen would fork, and gRPC's fork handlers can
+# abort the child.
+_IS_ROOT = os.getuid() == 0
+_AS_OWNER = ["setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups"] if _IS_ROOT else []
 _SETTINGS = {
     "listen_addresses": "127.0.0.1",
     "unix_socket_directories": "",
@@ -45,24 +47,22 @@ class Postgres:
         command += ["--locale=C", "--locale-provider=icu", "--icu-locale=en"]
         self.address, self._password, self._process = free_address(), password, None
         self._folder = Path(tempfile.mkdtemp(prefix="postgres-"))
-        if _USER:
-            shutil.chown(self._folder, _USER["user"])
-        subprocess.run([*command, "data"], check=True, capture_output=True, **self._as_owner)
+        if _IS_ROOT:
+            shutil.chown(self._folder, "nobody")
+        subprocess.run(
+            [*_AS_OWNER, *command, "data"], check=True, capture_output=True, cwd=self._folder
+        )
         way = "scram-sha-256" if password else "trust"
         rules = f"host all postgres 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 {way}\n"
         (self._folder / "data/pg_hba.conf").write_text(rules)
         self.start()
         self.run("CREATE ROLE sorc LOGIN" + f" PASSWORD '{password}'" * bool(password))
 
-    @property
-    def _as_owner(self):
-        return {"cwd": self._folder, **_USER}
-
     def start(self):
-        command = [tool("postgres"), "-D", "data", "-p", self.address.split(":")[1]]
+        command = [*_AS_OWNER, tool("postgres"), "-D", "data", "-p", self.address.split(":")[1]]
         command += [f"--{name}={value}" for name, value in _SETTINGS.items()]
         with (self._folder / "log").open("a") as log:
-            self._process = subprocess.Popen(command, stdout=log, stderr=log, **self._as_owner)
+            self._process = subprocess.Popen(command, stdout=log, stderr=log, cwd=self._folder)
         until(self._answers)
 
     def stop(self, *, crash=False):

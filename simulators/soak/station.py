@@ -1,10 +1,8 @@
 """One run of the real controller, with its store and market, and no sockets."""
 
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
-from datetime import timedelta
-from typing import TypeVar, TypeVarTuple
 
 from controller.devices.device import Device
 from controller.devices.pv import PV
@@ -19,14 +17,11 @@ from controller.market.ledger.ledger import Ledger
 from controller.runtime.clock import Clock
 from controller.runtime.errors import ServiceError
 from controller.runtime.store.database import CONTROLLER_STORE, open_database
-from controller.runtime.workers import WorkerError, Workers
+from controller.runtime.workers.in_place import InPlace
 from controller.service.ingest import IngestService
 from controller.service.operate import OperateService
 from simulators.faults.faults import FaultKind
 from simulators.soak.plant import SoakPlant
-
-Arguments = TypeVarTuple("Arguments")
-Result = TypeVar("Result")
 
 _SETTLE_EVERY_S = 30.0
 
@@ -45,18 +40,6 @@ class Wire:
         if self.plant.faults.on(FaultKind.LATENCY, device):
             raise ServiceError("the endpoint did not answer in time")
         return outcome
-
-
-class _InProcess(Workers):
-    """An episode has a process to itself, so it solves there."""
-
-    async def run(
-        self, within: timedelta, function: Callable[[*Arguments], Result], *arguments: *Arguments
-    ) -> Result:
-        try:
-            return function(*arguments)
-        except Exception as error:
-            raise WorkerError("failed", repr(error)) from error
 
 
 @dataclass
@@ -90,10 +73,10 @@ class Station:
 async def run_station(
     scenario: Scenario, wires: Sequence[Wire], clock: Clock
 ) -> AsyncIterator[Station]:
-    """Put together as `serve_controller` does it."""
+    """Put together as `serve_controller` does it, but solving in the episode's own process."""
     async with AsyncExitStack() as stack:
         database = stack.enter_context(open_database(scenario.state_dir / CONTROLLER_STORE))
-        journal, workers = StoredJournal(database, scenario.controller), _InProcess(1)
+        journal, workers = StoredJournal(database, scenario.controller), InPlace(1)
         ledger = await Ledger.open(database, scenario, workers, clock.now())
         exchange = Exchange(scenario, workers, clock, ledger)
         stack.push_async_callback(exchange.close)

@@ -20,7 +20,8 @@ CONTROLLER = {"listen": "127.0.0.1:0", "metrics": "127.0.0.1:0", "workers": 1}
 
 def toml(value):
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {toml(each)}" for key, each in value.items()) + " }"
+        pairs = (f"{key} = {toml(each)}" for key, each in value.items() if each is not None)
+        return "{ " + ", ".join(pairs) + " }"
     if isinstance(value, list):
         return "[" + ", ".join(map(toml, value)) + "]"
     return str(value) if isinstance(value, float) else json.dumps(value)

@@ -1,10 +1,11 @@
 """A community with no controller, and the grid operator's files for it."""
 
-import sqlite3
 from collections import Counter
-from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
+from controller.inputs.scenario import load_scenario
+from controller.runtime.store.database import CONTROLLER_STORE, reading_database
+from controller.runtime.store.dialect import tables
 from tests.support.processes import invoke, invoke_json
 from tests.support.scenarios import write_scenario, write_toml
 
@@ -18,9 +19,9 @@ _CHANNELS = {way: {"file": "{meter}.csv", "column": way} for way in ("import", "
 class Office:
     """`sites` are by name. The grid asks 0.30 and pays 0.05."""
 
-    def __init__(self, folder, sites, market, minutes=60, **tables):
+    def __init__(self, folder, sites, market, minutes=60, **others):
         self.folder, self.step, self.sites = folder, timedelta(minutes=minutes), sites
-        self.tables = {"horizon": {"step": f"{minutes}min"}, **tables}
+        self.tables = {"horizon": {"step": f"{minutes}min"}, **others}
         self.edit(market)
         numbers = [f'"{name}" = "m{n}"' for n, name in enumerate(map(_escaped, sites))]
         self.meters = write_toml(folder / "meters.toml", _CHANNELS)
@@ -60,9 +61,12 @@ class Office:
         return [float(each[key]) for each in self.statements().values()]
 
     def rows(self, table):
-        (path,) = (self.folder / "state").glob("*.sqlite")
-        with closing(sqlite3.connect(path)) as store:
-            return store.execute(f"SELECT * FROM {table}").fetchall()
+        return self.stored()[table]
+
+    def stored(self):
+        """The rows of each table."""
+        with reading_database(load_scenario(self.path).store(CONTROLLER_STORE)) as store:
+            return {name: store.execute(f"SELECT * FROM {name}").fetchall() for name in tables()}
 
     def balances(self):
         """What each account has received in each step, in millionths."""

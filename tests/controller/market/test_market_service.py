@@ -20,6 +20,8 @@ from tests.support.processes import invoke, invoke_json
 from tests.support.rig import NOON
 from tests.support.scenarios import scenario
 
+pytestmark = pytest.mark.usefixtures("either_store")
+
 HOUR = timedelta(hours=1)
 PERIOD = ("--from", "2026-06-01", "--to", "2026-06-02")
 
@@ -81,7 +83,7 @@ def bid(site, kwh, **keys):
 
 
 async def test_a_repeated_older_or_late_message_changes_nothing_even_after_a_restart(
-    tmp_path, either_store
+    tmp_path,
 ):
     async with Market(tmp_path) as market:
         await market.submit(bid("seller", -5), bid("=1+1", 4), bid("b", 4), revision=2)
@@ -137,7 +139,6 @@ async def test_a_bad_bid_is_named_and_the_whole_request_is_dropped(market, bad, 
     assert await market.cleared() == {}
 
 
-@pytest.mark.usefixtures("either_store")
 async def test_late_and_corrected_readings_adjust_an_append_only_ledger(market, tmp_path):
     await market.submit(bid("seller", -5), bid("=1+1", 4), bid("b", 4))
     await market.cleared()

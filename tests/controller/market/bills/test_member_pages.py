@@ -10,6 +10,8 @@ import pytest
 from tests.support.browser import as_a_phone, chromium, errors, overflowing, texts
 from tests.support.settling import PREMIUM, PRO_RATA, Office
 
+pytestmark = pytest.mark.usefixtures("either_store")
+
 NAMES = ["<script>alert(1)</script>", "=1+1", "../../up", "Anna", "anna", "a/b", "a:b", "Müller"]
 
 

@@ -24,6 +24,8 @@ from tests.support.books import FARM, HOUR, MINUTE, SHOP, Books
 from tests.support.processes import free_address, invoke, invoke_json
 from tests.support.rig import NOON
 
+pytestmark = pytest.mark.usefixtures("either_store")
+
 TRADED = 0.175
 DAY = timedelta(days=1)
 
@@ -74,7 +76,6 @@ async def test_each_kwh_is_billed_once_when_the_steps_change(books, first, then)
     assert not any(line["provisional"] for line in books.statement()["lines"][:-1])
 
 
-@pytest.mark.usefixtures("either_store")
 async def test_a_step_that_is_heard_of_late_ends_where_a_known_one_begins(books):
     books.clock.advance(30 * MINUTE)
     books.edit(horizon={"step": "15min"})
@@ -121,7 +122,6 @@ async def test_a_shadow_run_before_the_first_live_one_is_not_billed(books):
 
 
 @pytest.mark.long
-@pytest.mark.usefixtures("either_store")
 async def test_energy_waits_for_a_price_that_is_pushed_late(books):
     prices_until(books, 2)
     async with books.running():
@@ -202,7 +202,6 @@ async def test_a_corrected_step_keeps_its_terms_and_a_leaver_its_statement(books
     assert "changed from EUR to CHF at 2026-06-01 14:00 UTC" in mixed.stderr
 
 
-@pytest.mark.usefixtures("either_store")
 async def test_a_step_during_an_outage_has_the_terms_that_were_then_in_force(books):
     books.edit(market={"wheeling_per_kwh": 0.02})
     await books.run(HOUR)
@@ -221,7 +220,6 @@ async def test_a_site_that_a_shadow_run_leaves_out_is_metered_on(books):
     assert books.billed()[0] == approx(30)
 
 
-@pytest.mark.usefixtures("either_store")
 async def test_a_correction_goes_to_a_running_market_and_says_what_is_wrong(books):
     async with books.running():
         await books.live(2 * HOUR)
@@ -247,7 +245,6 @@ async def test_a_correction_goes_to_a_running_market_and_says_what_is_wrong(book
     assert books.billed()[0] == approx(14)
 
 
-@pytest.mark.usefixtures("either_store")
 async def test_a_market_that_moves_out_of_the_controller_leaves_no_step_behind(books):
     await books.run(2 * HOUR)
     books.edit(market={"address": (address := free_address())})

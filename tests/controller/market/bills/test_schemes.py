@@ -8,6 +8,8 @@ from tests.support.books import HOUR, Books
 from tests.support.rig import NOON
 from tests.support.settling import PREMIUM, PRO_RATA, START, STATIC, Office
 
+pytestmark = pytest.mark.usefixtures("either_store")
+
 ITALY = {"scheme": "premium", "preset": {"name": "italy", "region": "north", "zonal_per_kwh": 0.15}}
 HALVES = {"roof": {}, "small": {"share": 0.5}, "large": {"share": 0.5}}
 PAIR = {"roof": {}, "home": {}}
@@ -84,16 +86,17 @@ def test_a_missing_rate_is_named(tmp_path):
 
 @pytest.mark.long
 @pytest.mark.parametrize("market", [PRO_RATA, STATIC, PREMIUM], ids=lambda each: each["scheme"])
-def test_random_readings_balance_whatever_their_order_and_history(tmp_path, market):
+def test_random_readings_balance_whatever_their_order_and_history(tmp_path, market, either_store):
     random, market = np.random.default_rng(20), market | {"wheeling_per_kwh": 0.031}
     sites = {name: {"share": 1 / 7} for name in "abcdefg"}
     first, last = random.uniform(0, 9, (2, 7, 24, 2)).round(3) * (
         random.random((2, 7, 24, 2)) < 0.5
     )
     offices = []
-    for order, history in ((1, [first, last]), (-1, [last])):
+    for order, history, store in ((1, [first, last], either_store), (-1, [last], None)):
         (folder := tmp_path / str(order)).mkdir()
-        offices.append(office := Office(folder, dict([*sites.items()][::order]), market, 15))
+        members = dict([*sites.items()][::order])
+        offices.append(office := Office(folder, members, market, 15, controller={"store": store}))
         for table in history:
             office.receive(
                 {s: list(map(tuple, t)) for s, t in zip(sites, table.tolist(), strict=True)}

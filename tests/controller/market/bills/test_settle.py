@@ -15,6 +15,8 @@ from tests.support.processes import free_address, invoke
 from tests.support.rig import NOON
 from tests.support.settling import PREMIUM, PRO_RATA, Office
 
+pytestmark = pytest.mark.usefixtures("either_store")
+
 PAIR = {"farm": {}, "shop": {}}
 DIES_BEFORE_THE_COMMIT = """
 import os, signal
@@ -55,9 +57,9 @@ def test_it_shows_the_differences_and_books_once(office):
     assert (shown["sites"]["shop"]["new_steps"], shown["sites"]["shop"]["total"]) == (3, "1.800000")
     assert not (office.folder / "state").exists()
     assert office.settle("--book")["sites"] == shown["sites"]
-    before = (store := office.folder / "state" / "controller.sqlite").read_bytes()
+    before = office.stored()
     assert not office.settle("--book")["changes"]
-    assert store.read_bytes() == before
+    assert office.stored() == before
 
 
 def test_a_corrected_file_adds_adjusting_entries(office):
@@ -136,7 +138,6 @@ async def test_files_overrule_a_running_controllers_readings(tmp_path, market, p
 
 
 @pytest.mark.long
-@pytest.mark.usefixtures("either_store")
 async def test_a_running_market_is_found_by_the_scenario(office):
     office.edit(PRO_RATA | {"address": (address := free_address())})
     office.receive({"farm": [-10] * 3, "shop": [4] * 3}, datetime(2025, 6, 1, tzinfo=UTC))
@@ -177,17 +178,3 @@ def test_one_file_may_hold_the_net_flows_of_all_meters(office):
     )
     office.settle("--book")
     assert office.column("shared_export_kwh") == [6, 0]
-
-
-@pytest.mark.long
-def test_postgres_gives_the_same_bills(tmp_path, postgres_url):
-    found = []
-    for name, controller in (("file", {}), ("database", {"store": postgres_url})):
-        (folder := tmp_path / name).mkdir()
-        office = Office(folder, PAIR, PREMIUM, minutes=30, controller=controller)
-        for kwh in (4, 7):
-            office.receive({"farm": [-9, 0, -1, -2], "shop": [1, kwh, 0, 1]}).settle("--book")
-        assert not office.settle("--book")["changes"]
-        found.append(office.statements())
-    assert found[0] == found[1]
-    assert found[1]["shop"]["premium"] == "-0.450000"

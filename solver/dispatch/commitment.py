@@ -122,8 +122,9 @@ class _Lookup:
         place = choices.left_kwh * (cells / (levels_kwh[-1] or 1.0))
         np.clip(place, 0, cells - 1e-4, out=place)
         below = place.astype(np.intp)
-        self._gain, self._part = choices.gain, place - below
-        self._below = below + (np.arange(trajectories) * len(levels_kwh))[:, None, None]
+        place -= below
+        below += (np.arange(trajectories) * len(levels_kwh))[:, None, None]
+        self._gain, self._part, self._below = choices.gain, place, below
 
     def worth(self, step: int, values: Floats) -> Floats:
         flat, below = values.reshape(len(values), -1), self._below[step]

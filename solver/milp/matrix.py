@@ -54,9 +54,11 @@ class Matrix:
         costs: Floats,
         rhs: Floats,
         blocks: Sequence[Block | Triplets],
+        fixed: Sequence[str] = (),
     ) -> "Matrix":
+        """Other `fixed` variables make another shape, as a basis for one is poor for the other."""
         rows = ((b.sense, b.size, b.columns.tobytes(), b.weights.tobytes()) for b in blocks)
-        return cls(lower, upper, costs, rhs, blocks, (len(costs), *rows))
+        return cls(lower, upper, costs, rhs, blocks, (len(costs), *fixed, *rows))
 
     def fixed(self, columns: Columns | np.intp, values: Factor) -> "Matrix":
         lower, upper = self.lower.copy(), self.upper.copy()

@@ -30,6 +30,7 @@ class Program:
         self.exclusions: list[tuple[Variable, Variable]] = []
         self._bounds: list[tuple[Factor, Factor]] = []
         self._cost = Expression()
+        self._fixed: list[str] = []
 
     def variable(self, name: str = "", *, lower: Factor = 0.0, upper: Factor = np.inf) -> Variable:
         first = len(self._bounds) * self.steps
@@ -44,6 +45,7 @@ class Program:
 
     def fix(self, name: str, values: Floats) -> None:
         self._bounds[self.variables[name].columns[0] // self.steps] = values, values
+        self._fixed.append(name)
 
     def zero_at_first(self, name: str) -> None:
         index, later = self.variables[name].columns[0] // self.steps, np.arange(self.steps) > 0
@@ -110,7 +112,7 @@ class Program:
         for index, constraint in enumerate(self.constraints):
             rhs[index] = -constraint.expression.constant
         blocks = [self._block(constraint) for constraint in self.constraints]
-        return Matrix.of(lower.ravel(), upper.ravel(), costs, rhs.ravel(), blocks)
+        return Matrix.of(lower.ravel(), upper.ravel(), costs, rhs.ravel(), blocks, self._fixed)
 
     def _block(self, constraint: Constraint) -> Block:
         terms = constraint.expression.terms

@@ -90,6 +90,8 @@ class Grid(Connection):
     """A month is charged for at least this peak."""
     standing_per_day: NonNegative = 0.0
     """Charged for each 24 hours, whatever is used."""
+    credit_cap: float | None = Field(default=None, ge=0, le=1)
+    """A month's exports earn at most this share of the cost of its imports. Only on statements."""
 
     def limits_kw(self, inputs: Inputs) -> tuple[Factor, Factor]:
         import_kw, export_kw = map(inputs.own.get, LIMITS)

@@ -29,6 +29,7 @@ _WITH_OTHERS = {
     Kind.WHEELING: "Network charges on what you got from members",
     "peak": "Charge for the month's highest power",
     "standing": "Standing charge",
+    "lost_credit": "What you sold above the month's cap",
 }
 _LONGEST_NAME = 50
 """In letters, of which each takes at most four of a file name's 255 bytes."""

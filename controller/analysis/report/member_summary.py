@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Self
 
-from controller.market.ledger.records import StatementLine
+from controller.market.ledger.records import CHARGES, StatementLine
 from solver.inputs import Commodity
 from solver.market.settlement import Kind
 
@@ -74,7 +74,7 @@ class Summary:
     @property
     def to_others(self) -> Decimal:
         """To its supplier and the network."""
-        keys = (Kind.GRID, Kind.WHEELING, "peak", "standing")
+        keys = (Kind.GRID, Kind.WHEELING, *CHARGES)
         return sum((self.amounts.get(key, _NOTHING) for key in keys), _NOTHING)
 
     @property

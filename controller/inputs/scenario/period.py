@@ -37,7 +37,7 @@ def period_of(
         covered = (last_s - begin.timestamp()) // DAY_S if isfinite(last_s) else _YEAR_DAYS
         days = int(min(max(covered, 1), _YEAR_DAYS))
     period = scenario.horizon(begin, timedelta(days=days) // scenario.step)
-    scenario.warn_of_shifted_lists(period)
+    scenario.warn_of_differences(period)
     scenario = during(scenario, period, forecasts=forecasts)
     for member in scenario.members:
         member.inputs(period)

@@ -175,7 +175,7 @@ class Scenario:
             raise InputError(
                 f"--steps: the lists in {self.path} have only {self.steps} values; lower --steps"
             )
-        self.warn_of_shifted_lists(horizon)
+        self.warn_of_differences(horizon)
         scenario = self.fetched(horizon).with_lists_from(horizon.now)
         return scenario, horizon if steps else self._as_far_as_published(horizon)
 
@@ -194,8 +194,10 @@ class Scenario:
         leaves = ((leaf, s.key) for s in sources if s.series for leaf in s.series.leaves)
         return {leaf: key for leaf, key in leaves if isinstance(leaf, Repeating)}
 
-    def warn_of_shifted_lists(self, horizon: Horizon) -> None:
-        """A plan begins a bare list at its own start, and the live loop by the wall clock."""
+    def warn_of_differences(self, horizon: Horizon) -> None:
+        """Between a plan or a backtest, and what a live run does and bills."""
+        if any(member.site.grid.credit_cap is not None for member in self.members):
+            _log.warning("grid.credit_cap is applied only on statements, so bills here may be low")
         edges_s, first_s = horizon.edges_s, horizon.start.timestamp()
         for live, key in self._lists().items():
             if not np.allclose(live.means(edges_s), replace(live, first_s=first_s).means(edges_s)):

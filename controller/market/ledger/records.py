@@ -12,7 +12,7 @@ from solver.market.settlement import Kind
 
 Tariff = tuple[float, float]
 """The buying and the selling price of a kWh."""
-CHARGES = ("peak", "standing")
+CHARGES = ("peak", "standing", "lost_credit")
 """What the grid bills besides energy."""
 EVERY_LINES_KINDS = (Kind.AGREED, Kind.SPOT, Kind.WHEELING, Kind.SHORTFALL, Kind.SHARING, Kind.GRID)
 """A line under a scheme has that scheme's besides."""

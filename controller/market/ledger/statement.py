@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from controller.inputs.series.months import month_around
-from controller.market.ledger.charges import Charged, charges_by_step
+from controller.market.ledger.charges import Charged, Supplied, charges_by_step
 from controller.market.ledger.counted import ROW, Row, counted
 from controller.market.ledger.entries import account_of
 from controller.market.ledger.records import (
@@ -44,6 +44,10 @@ _ENTRIES = f"""
 
 _Key = tuple[float, str]
 """A step's start, and a commodity."""
+_Sums = defaultdict[_Key, Counter[str]]
+"""By kind of entry, in millionths."""
+_Charges = dict[float, dict[str, Decimal]]
+"""By the start of each step."""
 
 
 class _Period(NamedTuple):
@@ -90,22 +94,17 @@ def _statement(store: Connection, site: str, period: _Period) -> Statement:
     agreed = defaultdict[_Key, list[float]](list)
     for start_s, commodity, kwh in store.execute(_AGREED, values):
         agreed[start_s, commodity].append(kwh)
-    totals = defaultdict[_Key, list[Row]](list)
-    for start_s, commodity, *row in store.execute(_TOTALS, values):
-        totals[start_s, commodity].append(Row(*row))
-    paid, taken = defaultdict[_Key, Counter[str]](Counter), defaultdict[_Key, Counter[str]](Counter)
-    for start_s, commodity, kind, sign, micro_kwh, micros in store.execute(_ENTRIES, values):
-        paid[start_s, commodity][kind] += sign * micros
-        paid[start_s, commodity]["feed_in"] -= micros * (kind == Kind.GRID and sign < 0)
-        taken[start_s, commodity][kind] += sign * micro_kwh
+    totals, (paid, taken) = _totals(store, values), _entries(store, values)
     charged = _charges(store, site, values, [each for each in period.terms.values() if each])
 
     def line(step: _Key) -> StatementLine:
         bought, sold, buy, sell = counted(totals[step]).metered if step in totals else _UNREAD
-        charges = charged.get(step[0], {}) if step[1] == Commodity.POWER else {}
+        charges, without = (
+            each.get(step[0], {}) if step[1] == Commodity.POWER else {} for each in charged
+        )
         alone = None
         if step in totals and step in period.is_final:
-            alone = sum(charges.values(), money(millionths(bought * buy) - millionths(sold * sell)))
+            alone = sum(without.values(), money(millionths(bought * buy) - millionths(sold * sell)))
         return StatementLine(
             start=datetime.fromtimestamp(step[0], UTC),
             commodity=Commodity(step[1]),
@@ -131,6 +130,23 @@ def _statement(store: Connection, site: str, period: _Period) -> Statement:
     return Statement([line(step) for step in own], _currency(own, period))
 
 
+def _totals(store: Connection, values: dict[str, Any]) -> dict[_Key, list[Row]]:
+    totals = defaultdict[_Key, list[Row]](list)
+    for start_s, commodity, *row in store.execute(_TOTALS, values):
+        totals[start_s, commodity].append(Row(*row))
+    return totals
+
+
+def _entries(store: Connection, values: dict[str, Any]) -> tuple[_Sums, _Sums]:
+    """The money that a member paid, and the energy that it took."""
+    paid, taken = _Sums(Counter), _Sums(Counter)
+    for start_s, commodity, kind, sign, micro_kwh, micros in store.execute(_ENTRIES, values):
+        paid[start_s, commodity][kind] += sign * micros
+        paid[start_s, commodity]["feed_in"] -= micros * (kind == Kind.GRID and sign < 0)
+        taken[start_s, commodity][kind] += sign * micro_kwh
+    return paid, taken
+
+
 def _kinds(step: _Key, period: _Period) -> tuple[Kind, ...]:
     terms = None if step[0] in period.of_version_1 else period.terms[step[0]]
     if not (terms and terms.scheme and step[1] == Commodity.POWER):
@@ -153,23 +169,25 @@ def _currency(steps: list[_Key], period: _Period) -> str:
 
 def _charges(
     store: Connection, site: str, values: dict[str, Any], terms: list[StepTerms]
-) -> dict[float, dict[str, Decimal]]:
-    """By the start of each step. They follow from the totals, so a correction corrects them too."""
+) -> tuple[_Charges, _Charges]:
+    """As billed, and with no community. They follow from the ledger, and so from a correction."""
     if not (charging := [each for each in terms if site in each.charges]):
-        return {}
+        return {}, {}
     zone = ZoneInfo(charging[0].zone)
     (first_s,) = store.execute(f"SELECT min(start) FROM steps WHERE {_WITHIN}", values).fetchone()
-    since_s = month_around(first_s or values["start"], zone)[0].timestamp()
-    totals = defaultdict[float, list[Row]](list)
-    for start_s, commodity, *row in store.execute(_TOTALS, values | {"start": since_s}):
-        if commodity == Commodity.POWER:
-            totals[start_s].append(Row(*row))
-    steps = steps_within(store, since_s, values["end"])
+    values = values | {"start": month_around(first_s or values["start"], zone)[0].timestamp()}
+    totals, (paid, _) = _totals(store, values), _entries(store, values)
+    steps = steps_within(store, values["start"], values["end"])
     kept = {number: terms_of(store, number) for number in {step.terms for step in steps}}
     charges = {n: each.charges.get(site) for n, each in kept.items() if n and each}
-    metered_kwh = {start_s: counted(rows).metered.import_kwh for start_s, rows in totals.items()}
-    charged = (
-        Charged(step, metered_kwh.get(step.start, 0.0), charges.get(step.terms or 0) or Charges())
-        for step in steps
-    )
-    return dict(charges_by_step(charged, zone))
+    billed, alone = [], []
+    for step in steps:
+        key, own = (step.start, Commodity.POWER), charges.get(step.terms or 0) or Charges()
+        bought, sold, buy, sell = counted(totals[key]).metered if key in totals else (0.0,) * 4
+        supplied = without = Supplied()
+        if amounts := paid.get(key):
+            supplied = Supplied(amounts[Kind.GRID] - amounts["feed_in"], -amounts["feed_in"])
+            without = Supplied(millionths(bought * buy), millionths(sold * sell))
+        billed.append(Charged(step, bought, supplied, own))
+        alone.append(Charged(step, bought, without, own))
+    return dict(charges_by_step(billed, zone)), dict(charges_by_step(alone, zone))

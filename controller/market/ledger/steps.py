@@ -33,6 +33,7 @@ class Charges(NamedTuple):
     peak_per_kw: float = 0.0
     peak_floor_kw: float = 0.0
     standing_per_day: float = 0.0
+    credit_cap: float | None = None
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,9 @@ class StepTerms:
         members = ((c, m.name) for m in scenario.members for c in m.site.connections)
         grids = {member.name: member.site.grid for member in scenario.members}
         charges = {
-            site: Charges(grid.peak_per_kw, grid.peak_floor_kw, grid.standing_per_day)
+            site: Charges(*(getattr(grid, key) for key in Charges._fields))
             for site, grid in grids.items()
-            if grid.peak_per_kw or grid.standing_per_day
+            if grid.peak_per_kw or grid.standing_per_day or grid.credit_cap is not None
         }
         market = scenario.market.mode, scenario.currency, scenario.terms, frozenset(members)
         return cls(*market, charges, scenario.zone.key, scenario.scheme)

@@ -776,7 +776,7 @@ class SettledDifference(_message.Message):
     export_kwh: _builtins.float
     """With these readings."""
     before_micros: _builtins.int
-    """What it paid, in millionths, without peak and standing charges."""
+    """What it paid, in millionths, without peak and standing charges or lost credit."""
     micros: _builtins.int
     """The same with these readings."""
     def __init__(
@@ -939,6 +939,7 @@ class StatementLine(_message.Message):
     def amounts(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """By kind: "agreed", "spot", "wheeling", "shortfall", "sharing" and "grid". A member whose
         tariff has such charges also has "standing", and "peak" for what the step adds to its month's.
+        With a cap on the credit for exports, "lost_credit" is what the step adds to its month's loss.
         Under a scheme there is also "premium", or else "shared_import" and "shared_export".
         """
 

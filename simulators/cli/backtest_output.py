@@ -64,14 +64,20 @@ def _rows(result: Comparison) -> list[list[str]]:
     cost, rows = result.cost, []
     for policy in cost:
         share = None if policy == "grid_only" else result.captured(policy)
-        captured = "-" if share is None else f"{number(100 * share, 1)}%"
         rows.append(
             [
                 _NAMES[policy],
                 number(cost[policy]),
                 saving(cost[policy], cost["grid_only"]),
                 number(result.unserved_kwh.get(policy), 1),
-                captured,
+                _share(share),
             ]
         )
     return rows
+
+
+def _share(share: float | None) -> str:
+    """Of batteries that are worth next to nothing, a small loss is thousands of percent."""
+    if share is None:
+        return "-"
+    return "under -100%" if share < -1 else f"{number(100 * share, 1)}%"

@@ -1,11 +1,12 @@
 import csv
+import re
 from datetime import timedelta
 
 import numpy as np
 import pytest
 from pytest import approx
 
-from tests.support.processes import invoke_json
+from tests.support.processes import invoke, invoke_json
 from tests.support.reference import ROOT, reference
 from tests.support.rig import NOON
 from tests.support.scenarios import BATTERY, write_scenario
@@ -72,3 +73,17 @@ def test_the_reference_community_captures_most_of_hindsight(start, days):
         "captured"
     ]
     assert captured["controller"] > max(0.9, captured["rule"])
+
+
+@pytest.mark.long
+def test_a_loss_beside_a_tiny_worth_is_not_shown_as_thousands_of_percent(tmp_path):
+    battery = BATTERY | {"initial_kwh": 0, "wear_per_kwh": 0.1249}
+    site = {"name": "a", "demand_kw": 1, "pv": {"available_kw": {"daily": [3, 0]}}}
+    grid = {"buy_per_kwh": {"daily": [0.3, 0.2, 0.2, 0.3]}}
+    command = (
+        "sorc-sim",
+        "backtest",
+        write_scenario(tmp_path, site | {"battery": battery}, grid=grid),
+    )
+    assert invoke_json(*command, "--days", 1)["captured"]["rule"] < -10
+    assert re.search("on deficit .* under -100%", invoke(*command, "--days", 1).stdout)

@@ -24,7 +24,7 @@ from controller.runtime.errors import ServiceError
 from controller.runtime.rpc.fields import duration
 from controller.runtime.rpc.server import serve
 from controller.runtime.rpc.servers import Servers
-from controller.runtime.security.transport import LOOPBACK_ONLY
+from controller.runtime.security.transport import LOOPBACK_ONLY, Transport
 from controller.runtime.tasks import in_background
 from simulators.plant.site import SimulatedSite
 from simulators.plant.surroundings import Surroundings
@@ -32,7 +32,7 @@ from solver.inputs import Commodity
 from sorc.v1.leadership_pb2 import GetLeadershipRequest, Leadership
 from sorc.v1.operate_pb2 import GetStatusRequest, OverrideRequest
 from tests.support.postgres import private_server
-from tests.support.processes import eventually, free_address, invoke
+from tests.support.processes import eventually, free_address, invoke, invoke_json
 from tests.support.scenarios import BATTERY, ORC_PLANT, write_scenario
 
 QUICK = {"dispatch_every": "0.5s", "lease": "15s"}
@@ -118,8 +118,8 @@ class Plant(Endpoint):
         return outcome
 
 
-async def ask(address, request):
-    servers = Servers(address, LOOPBACK_ONLY, 0)
+async def ask(address, request, transport=LOOPBACK_ONLY):
+    servers = Servers(address, transport, 0)
     async with aclosing(servers), servers.calling() as channel:
         return await send(channel, request)
 
@@ -146,6 +146,7 @@ class Host:
     cable: Cable
     metrics: str = ""
     process: object = None
+    caller: Transport = LOOPBACK_ONLY
 
     def start(self):
         self.process = self.processes.start("sorc", *self.command)
@@ -162,10 +163,11 @@ class Host:
 
     async def leadership(self) -> Leadership:
         assert self.process.poll() is None, self.processes.log(self.process)
-        return (await ask(self.address, GetLeadershipRequest())).leadership
+        return (await ask(self.address, GetLeadershipRequest(), self.caller)).leadership
 
     async def alarms(self):
-        return {alarm.kind for alarm in (await ask(self.address, GetStatusRequest())).alarms}
+        status = await ask(self.address, GetStatusRequest(), self.caller)
+        return {alarm.kind for alarm in status.alarms}
 
 
 async def settled(hosts):
@@ -220,6 +222,19 @@ class Pair:
         self.addresses = ",".join(host.address for host in self.hosts)
         self.market = ",".join(markets) or self.addresses
         self.orders, self.totals = [], {}
+        self.path, self.certs = path, None
+
+    def secure(self):
+        """As between real hosts: each party has its own folder of `sorc certs`."""
+        self.certs = self.path.parent / "certs"
+        invoke_json("sorc", "certs", self.path, self.certs)
+        for hosts, name in ((self.hosts, "controller"), (self.markets, "market")):
+            for host in hosts:
+                host.command += ("--tls", self.certs / name)
+                host.caller = self.transport("operator")
+
+    def transport(self, name):
+        return Transport.of(self.certs and self.certs / name)
 
     async def taken_over(self, act):
         """Seconds from the act until each ORC's endpoint has obeyed a newer leader."""
@@ -229,7 +244,7 @@ class Pair:
         return max(each.first_obeyed_s[each.epoch] for each in self.plants[:2]) - began_s
 
     async def keep_ordering(self):
-        async with aclosing(Servers(self.addresses, LOOPBACK_ONLY)) as servers:
+        async with aclosing(Servers(self.addresses, self.transport("operator"))) as servers:
             for number in count(1):
                 hold = {"power_kw": number / 1e5, "duration": duration(timedelta(hours=1))}
                 with suppress(ServiceError):
@@ -241,7 +256,7 @@ class Pair:
     async def keep_reporting(self):
         """Each total is sent until it is acknowledged."""
         start = datetime.fromtimestamp(time.time() // self.step.seconds * self.step.seconds, UTC)
-        async with MarketClient(self.market, 5, LOOPBACK_ONLY) as market:
+        async with MarketClient(self.market, 5, self.transport("site-flat")) as market:
             for number in count(1):
                 end, kwh = start + self.step, number / 1e3
                 await asyncio.sleep(end.timestamp() + 0.1 - time.time())
@@ -274,7 +289,7 @@ class Pair:
 
     async def _judge_the_ledger(self, totals):
         async def booked(site):
-            async with MarketClient(self.market, 5, LOOPBACK_ONLY) as market:
+            async with MarketClient(self.market, 5, self.transport("operator")) as market:
                 lines = (await market.statement(site, min(totals), max(totals) + self.step)).lines
             return len(lines) == len(totals) and not any(e.provisional for e in lines) and lines
 
@@ -290,12 +305,15 @@ class Pair:
 
 
 @asynccontextmanager
-async def running_pair(folder, processes, settings=QUICK, *, own_market=False):
+async def running_pair(folder, processes, settings=QUICK, *, own_market=False, tls=False):
     async with AsyncExitStack() as stack:
         database = stack.enter_context(private_server())
         pair = Pair(folder, processes, database, settings, own_market)
+        if tls:
+            await asyncio.to_thread(pair.secure)
         for member, plant in zip(pair.members, pair.plants, strict=True):
-            await stack.enter_async_context(serve(member.endpoint, endpoint_services(plant)))
+            own = pair.transport(f"gateway-{member.name}")
+            await stack.enter_async_context(serve(member.endpoint, endpoint_services(plant), own))
             await stack.enter_async_context(in_background(plant.keep_supervising()))
         for host in (*pair.markets, *pair.hosts):
             await stack.enter_async_context(host.cable.laid())

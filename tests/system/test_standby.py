@@ -42,6 +42,24 @@ async def test_at_default_settings_a_standby_commands_within_20_s_of_a_kill(tmp_
         await pair.judge()
 
 
+async def test_under_tls_controllers_and_markets_fail_over_and_hand_over(tmp_path, processes):
+    async with running_pair(tmp_path, processes, own_market=True, tls=True) as pair:
+        (leader, standby), (market, _) = await settled(pair.hosts), await settled(pair.markets)
+        market.kill()
+        await pair.taken_over(leader.kill)
+        leader.start()
+        assert await settled(pair.hosts) == (standby, leader)
+        refused = await sorc("handover", pair.addresses, "--tls", pair.certs / "reader")
+        assert "has the role reader" in refused.stderr
+
+        async def hand_over():
+            await succeeds("handover", pair.addresses, "--tls", pair.certs / "operator")
+
+        await pair.taken_over(hand_over)
+        assert await settled(pair.hosts) == (leader, standby)
+        await pair.judge()
+
+
 async def test_a_standby_says_what_it_is_and_takes_over_when_asked(tmp_path, processes):
     async with running_pair(tmp_path, processes) as pair:
         leader, standby = await settled(pair.hosts)

@@ -2,14 +2,14 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
 from itertools import groupby
 from zoneinfo import ZoneInfo
 
 from controller.analysis.report.figures import number
-from controller.analysis.report.member_summary import Summary
+from controller.analysis.report.member_summary import Summary, unbooked_days
 from controller.analysis.report.spreadsheet import to_csv
 from controller.cli.output import print_table
 from controller.market.ledger.records import CHARGES, EVERY_LINES_KINDS, StatementLine, money
@@ -154,16 +154,8 @@ def print_all(statements: Sequence[Statement]) -> None:
 
 
 def _print_unbooked_days(period: Statement, lines: Iterable[StatementLine]) -> None:
-    """Without this, a month whose files stop early would pass for a whole month's bill."""
-    booked = {line.start.astimezone(period.zone).date() for line in lines}
-    first = period.start.astimezone(period.zone).date()
-    last = (period.end - timedelta.resolution).astimezone(period.zone).date()
-    count = (last - first).days + 1
-    days = (first + timedelta(days=offset) for offset in range(count))
-    if gap := next((day for day in days if day not in booked), None):
-        print(
-            f"Days with nothing booked: {count - len(booked):,} of {count:,}, the first on {gap}."
-        )
+    if warning := unbooked_days((period.start, period.end), period.zone, lines):
+        print(warning)
 
 
 def _heading(key: str) -> str:

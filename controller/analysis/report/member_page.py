@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 
 from controller.analysis.report.figures import number
 from controller.analysis.report.member_chart import chart
-from controller.analysis.report.member_summary import Summary
+from controller.analysis.report.member_summary import Summary, unbooked_days
 from controller.analysis.report.page import asset
 from controller.market.ledger.records import StatementLine
 from solver.inputs import Commodity
@@ -69,6 +69,8 @@ def member_page(
     if lines:
         body = "".join(_body(Summary.of(lines), escape(currency), chart(lines, zone)))
         booked = lines[0].start.astimezone(zone), lines[-1].start.astimezone(zone)
+        if gaps := unbooked_days((booked[0], booked[1] + timedelta.resolution), zone, lines):
+            body = f'<p class="notice">{gaps}</p>{body}'
         if lines[0].start - period[0] >= timedelta(1) or period[1] - lines[-1].start > timedelta(1):
             span = " to ".join(dict.fromkeys(f"{each:%-d %B %Y}" for each in booked))
             body = f'<p class="notice">This covers only {span}. The rest is not booked.</p>{body}'

@@ -1,10 +1,12 @@
 """A member's lines of the ledger, added up in the terms that a member thinks in."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Self
+from zoneinfo import ZoneInfo
 
 from controller.market.ledger.records import CHARGES, StatementLine
 from solver.inputs import Commodity
@@ -80,3 +82,18 @@ class Summary:
     @property
     def to_community(self) -> Decimal:
         return self.total - self.to_others
+
+
+def unbooked_days(
+    period: tuple[datetime, datetime], zone: ZoneInfo, lines: Iterable[StatementLine]
+) -> str:
+    """A warning, or nothing. Without it, a month whose files stop early would pass for whole."""
+    booked = {line.start.astimezone(zone).date() for line in lines}
+    first = period[0].astimezone(zone).date()
+    count = ((period[1] - timedelta.resolution).astimezone(zone).date() - first).days + 1
+    days = (first + timedelta(days=offset) for offset in range(count))
+    if gap := next((day for day in days if day not in booked), None):
+        return (
+            f"Days with nothing booked: {count - len(booked):,} of {count:,}, the first on {gap}."
+        )
+    return ""

@@ -3,12 +3,14 @@
 import base64
 import csv
 import re
+from datetime import timedelta
 from html import unescape
 
 import pytest
 
 from tests.support.browser import as_a_phone, chromium, errors, overflowing, texts
-from tests.support.settling import PREMIUM, PRO_RATA, Office
+from tests.support.processes import invoke
+from tests.support.settling import PREMIUM, PRO_RATA, START, Office
 
 pytestmark = pytest.mark.usefixtures("either_store")
 
@@ -91,3 +93,12 @@ def test_a_page_prints_on_one_sheet_with_its_chart(tmp_path):
         as_a_phone(browser)
         assert overflowing(browser) == []
         assert not errors(browser)
+
+
+def test_a_page_counts_the_days_that_are_missing_between_booked_ones(tmp_path):
+    office = booked(tmp_path, PRO_RATA)
+    office.receive({"home": [1, 1], "roof": [0, 0]}, START + timedelta(days=4)).settle("--book")
+    period = "--from", "2026-06-01", "--to", "2026-06-06"
+    invoke("sorc", "statement", office.path, *period, "--html", tmp_path / "pages")
+    page = min((tmp_path / "pages").iterdir())
+    assert "Days with nothing booked: 3 of 5, the first on 2026-06-02." in words(page)

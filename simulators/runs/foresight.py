@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property, lru_cache
 from math import inf
 from zoneinfo import ZoneInfo
 
@@ -30,16 +31,26 @@ class _DayAhead(Series):
 
     @property
     def span_s(self) -> tuple[float, float]:
-        now, (first_s, last_s) = self.clock.now(), self.prices.span_s
-        days = 2 if now.astimezone(self.zone).hour >= _PUBLISHED_AT_HOUR else 1
-        return max(first_s, _first_s(self.prices)), min(
-            last_s, local_midnight(now, self.zone, days).timestamp()
-        )
+        first_s, last_s = self._whole_span_s
+        return first_s, min(last_s, _published_until_s(self.clock.now(), self.zone))
+
+    @cached_property
+    def _whole_span_s(self) -> tuple[float, float]:
+        first_s, last_s = self.prices.span_s
+        return max(first_s, _first_s(self.prices)), last_s
 
     def means(self, edges_s: Floats) -> Floats:
         first_s, last_s = self.span_s
-        known = (edges_s[:-1] >= first_s) & (edges_s[1:] <= last_s)
-        return np.where(known, self.prices.means(edges_s), np.nan)
+        means = self.prices.means(edges_s)
+        if first_s <= edges_s[0] and edges_s[-1] <= last_s:
+            return means
+        return np.where((edges_s[:-1] >= first_s) & (edges_s[1:] <= last_s), means, np.nan)
+
+
+@lru_cache(maxsize=1)
+def _published_until_s(now: datetime, zone: ZoneInfo) -> float:
+    days = 2 if now.astimezone(zone).hour >= _PUBLISHED_AT_HOUR else 1
+    return local_midnight(now, zone, days).timestamp()
 
 
 def as_published(scenario: Scenario, clock: Clock) -> Scenario:

@@ -191,10 +191,11 @@ class Battery(Store, Controlled, Valued):
         if self.standby_kw:
             stored -= self._drain_kw(replay.inputs)
             replay.may_go_short_kw = replay.may_go_short_kw + self.upkeep_kw
-        level = state.battery_kwh + np.cumsum(stored * hours)
-        floor, ceiling = self.band_kwh(state)
-        usable = self.usable_kwh(state) - self.fade_per_kwh * np.cumsum(discharge * hours)
-        replay.within(f"{self.label}'s level", level, floor, np.minimum(ceiling, usable))
+        level, its_level = state.battery_kwh + (stored * hours).cumsum(), f"{self.label}'s level"
+        replay.within(its_level, level, *self.band_kwh(state))
+        if self.fade_per_kwh:
+            faded_kwh = self.fade_per_kwh * (discharge * hours).cumsum()
+            replay.within(its_level, level, -np.inf, self.usable_kwh(state) - faded_kwh)
         replay.same(f"{self.label}'s energy balance", planned_kwh, level)
         if self._taper_kwh:
             tapering_kw = (self.usable_kwh(state) - level) * self.charge_kw / self._taper_kwh

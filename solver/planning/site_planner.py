@@ -44,7 +44,8 @@ def plan_site(
     site: Site, inputs: Inputs, effort: Effort = _EXACT, fixed: Mapping[str, Floats] | None = None
 ) -> Plan:
     """Solve and replay. Raises `NoSolutionError` or `RejectedPlanError`."""
-    model = build_model(site, inputs)
+    valued = site.with_end_values(inputs)
+    model = build_model(valued, inputs)
     for column, values in (fixed or {}).items():
         if column in model.variables:  # A unit without a minimum load has no on or off.
             model.fix(column, values)
@@ -54,7 +55,7 @@ def plan_site(
         if not any(unit.must_run(inputs.state) for unit in site.units):
             raise
         return _plan_with_shorter_run(site, inputs, effort)
-    return check_schedule(site, inputs, _schedule(site, model, solution), solution.bound)
+    return check_schedule(valued, inputs, _schedule(site, model, solution), solution.bound)
 
 
 def sketch_site(site: Site, inputs: Inputs, effort: Effort) -> Plan:

@@ -98,7 +98,7 @@ class Evidence:
 
     def correction(self, orc: Orc) -> Correction:
         *of_heat, beside = self.heat.solved(_DOUBT_H) or [0.0]
-        collector = beside + self.sun_share - 1 if self.more_sun is None else self.more_sun
+        collector = beside + self.sun_share - 1 if (more := self.more_sun) is None else more
         tank = median(self.full_levels) - 1 if len(self.full_levels) >= _ENOUGH_LEVELS else 0.0
         found = Correction(*map(_bounded, of_heat))
         lowest_kw, highest_kw = found.heat_kw(orc, np.array([orc.min_kw, orc.max_kw]), 20.0)

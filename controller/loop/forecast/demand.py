@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 from functools import lru_cache
+from typing import NamedTuple, TypeAlias
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,6 +17,17 @@ from solver.inputs import Floats
 
 _SURPRISE_LEFT_PER_H = 0.55
 _LEVEL_KEPT, _LEVEL_LEFT_PER_H = 0.5, 0.98
+_DAYS_BACK = HISTORY.days - 2
+
+_Chosen: TypeAlias = tuple[NDArray[np.intp], NDArray[np.bool_]]
+
+
+class _Stretch(NamedTuple):
+    """Steps of one day that look back on the same days, so the choice of those lasts for hours."""
+
+    day: int
+    newest: int
+    """The last day on which their time of day is past."""
 
 
 class DemandForecaster(Forecaster):
@@ -23,6 +35,7 @@ class DemandForecaster(Forecaster):
         super().__init__(step)
         self._zone = zone
         self._kinds: DayKinds | None = None
+        self._chosen: dict[tuple[_Stretch, ...], _Chosen] = {}
 
     def _from_history(self, horizon: Horizon, present: float, measured: bool) -> Floats:
         """Days of the same kind, moved towards the last day's level and the present reading."""
@@ -58,33 +71,49 @@ class DemandForecaster(Forecaster):
 
         Also which of the first came after the same kind of day as today did.
         """
-        days, earlier, earlier_s = _days_back(horizon, self._zone)
-        if self._kinds is None or self._kinds.today != days[0]:
-            self._kinds = learn_day_kinds(self.history, int(days[0]), self._zone)
-        kinds = self._kinds
-        alike = kinds.are_alike(earlier, days)
-        if len(kinds.bygone):
-            usual = alike & ~np.isin(earlier, kinds.bygone)
-            alike = np.where(usual.any(axis=0), usual, alike)
-        turns = np.arange(TRAJECTORIES)[:, None] % alike.sum(axis=0)
-        rows = np.take_along_axis(np.argsort(~alike, axis=0, kind="stable"), turns, 0)
-        eves, eve = earlier[rows[:, 0], 0] - 1, days[:1] - 1
-        eves_alike = kinds.are_alike(eves, eve)
-        if len(kinds.holidays):
-            eves_alike &= np.isin(eves, kinds.holidays) == np.isin(eve, kinds.holidays)
-        return np.take_along_axis(earlier_s, rows, 0), earlier_s[:TRAJECTORIES], eves_alike
+        stretches, stretch_of, earlier_s = _days_back(horizon, self._zone)
+        if self._kinds is None or self._kinds.today != stretches[0].day:
+            self._kinds, self._chosen = (
+                learn_day_kinds(self.history, stretches[0].day, self._zone),
+                {},
+            )
+        if stretches not in self._chosen:
+            self._chosen[stretches] = _last_alike(self._kinds, stretches)
+        rows, eves_alike = self._chosen[stretches]
+        alike_s = earlier_s[rows[:, stretch_of], np.arange(horizon.steps)]
+        return alike_s, earlier_s[:TRAJECTORIES], eves_alike
+
+
+def _last_alike(kinds: DayKinds, stretches: tuple[_Stretch, ...]) -> _Chosen:
+    """For each trajectory and stretch, how far behind the stretch's newest day its day lies."""
+    days, newest = np.array(stretches).T
+    earlier = newest - np.arange(_DAYS_BACK)[:, None]
+    alike = kinds.are_alike(earlier, days)
+    if len(kinds.bygone):
+        usual = alike & ~np.isin(earlier, kinds.bygone)
+        alike = np.where(usual.any(axis=0), usual, alike)
+    turns = np.arange(TRAJECTORIES)[:, None] % alike.sum(axis=0)
+    rows = np.take_along_axis(np.argsort(~alike, axis=0, kind="stable"), turns, 0)
+    eves, eve = earlier[rows[:, 0], 0] - 1, days[:1] - 1
+    eves_alike = kinds.are_alike(eves, eve)
+    if len(kinds.holidays):
+        eves_alike &= np.isin(eves, kinds.holidays) == np.isin(eve, kinds.holidays)
+    return rows, eves_alike
 
 
 @lru_cache(maxsize=4)
 def _days_back(
     horizon: Horizon, zone: ZoneInfo
-) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
-    """Each step's day, the days before it that are past, and its time of day on those."""
+) -> tuple[tuple[_Stretch, ...], NDArray[np.intp], Floats]:
+    """The horizon's stretches, which of them each step is in, and its time of day on past days."""
     middles_s = horizon.middles_s
     local_s = middles_s + utc_offsets_s(middles_s, zone)
     first_back = (middles_s - horizon.start.timestamp()) // DAY_S + 1
-    back = np.arange(HISTORY.days - 2.0)[:, None] + first_back
+    back = np.arange(float(_DAYS_BACK))[:, None] + first_back
     about_s, which = np.unique(middles_s - back * DAY_S, return_inverse=True)
     offsets_s = utc_offsets_s(about_s, zone)[which].reshape(back.shape)
     days = (local_s // DAY_S).astype(np.intp)
-    return days, days - back.astype(np.intp), local_s - back * DAY_S - offsets_s
+    begins = np.append(True, (np.diff(days) != 0) | (np.diff(first_back) != 0))
+    newest = days - first_back.astype(np.intp)
+    stretches = tuple(map(_Stretch, days[begins].tolist(), newest[begins].tolist()))
+    return stretches, begins.cumsum() - 1, local_s - back * DAY_S - offsets_s

@@ -108,8 +108,10 @@ class Correction:
 
 def terms(orc: Orc, net_kw: Factor, air_c: Factor) -> Floats:
     """What each of `Correction.of_heat` is multiplied by, along the last axis."""
-    lowness = (orc.max_kw - np.asarray(net_kw)) / (orc.max_kw - orc.min_kw or np.inf)
-    warmer = (np.asarray(air_c) - USUAL_AIR_C) / AIR_SPAN_K
-    rated = np.interp(net_kw, *np.array(orc.points).T) / orc.points[-1][1]
-    each = rated, lowness.clip(0, 1), np.maximum(warmer, 0), np.maximum(-warmer, 0)
-    return np.stack(np.broadcast_arrays(*each), axis=-1)
+    lowness = (orc.max_kw - net_kw) / (orc.max_kw - orc.min_kw or np.inf)
+    warmer = (air_c - USUAL_AIR_C) / AIR_SPAN_K
+    loads_kw, heats_kw = zip(*orc.points, strict=True)
+    each = np.empty((*np.shape(lowness + warmer), 4))
+    each[..., 0] = np.interp(net_kw, loads_kw, heats_kw) / heats_kw[-1]
+    each[..., 1], each[..., 2], each[..., 3] = np.minimum(lowness, 1), warmer, -warmer
+    return np.maximum(each, 0)

@@ -30,7 +30,7 @@ def size(
     """
     from controller.analysis.sizing import size_community
     from controller.cli.output import print_json, progress
-    from controller.cli.size_output import print_sizing, sizing_document
+    from controller.cli.size_output import print_period, print_sizing, sizing_document
     from controller.inputs.scenario import load_scenario
     from controller.inputs.scenario.period import period_of
     from controller.runtime.tasks import result_of
@@ -56,3 +56,4 @@ def size(
         print_json(sizing_document(result, community.currency))
     else:
         print_sizing(result, community.currency)
+        print_period(period, community.zone)

@@ -1,11 +1,16 @@
 """A sizing as JSON, and as a table."""
 
+from datetime import timedelta
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from controller.analysis.report.figures import number
 from controller.analysis.sizing import Sizing
 from controller.cli.output import print_table
+from controller.inputs.horizon import Horizon
 from solver.sizing.design import Design
+
+_ALL_SEASONS = timedelta(days=350)
 
 
 def sizing_document(result: Sizing, currency: str) -> dict[str, object]:
@@ -59,6 +64,13 @@ def print_sizing(result: Sizing, currency: str) -> None:
         print("No demand goes unserved.")
     if best.gap > 1e-6:
         print(f"Note: the search stopped within {best.gap:.2%} of the optimum; raise --time-limit.")
+
+
+def print_period(period: Horizon, zone: ZoneInfo) -> None:
+    ends = period.start, period.end - timedelta.resolution
+    days = " to ".join(dict.fromkeys(f"{each.astimezone(zone):%Y-%m-%d}" for each in ends))
+    is_short = period.end - period.start < _ALL_SEASONS
+    print(f"{days} stands for the year.{' Other seasons are not counted.' * is_short}")
 
 
 def _costs(design: Design) -> dict[str, float]:

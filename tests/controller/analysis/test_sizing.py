@@ -128,3 +128,12 @@ def test_a_shared_store_brings_no_heat_that_nobody_makes(tmp_path, unit):
     sizes = {each["site"]: each["size"] for each in sized["assets"] if each["asset"] == "boiler"}
     assert sizes == approx({"p1": 425, "p2": 675, "c1": 475, "c2": 540})
     assert sized["status"] == "optimal"
+
+
+def test_a_part_of_a_year_is_not_passed_off_as_a_whole_one(tmp_path):
+    site = plant(battery={"cost": 400, "years": 15})
+    path = write_scenario(tmp_path, site, horizon=DAY, grid={"buy_per_kwh": BUY})
+    june = invoke("sorc", "size", path, "--start", "2025-06-01", "--days", 30).stdout
+    assert "2025-06-01 to 2025-06-30 stands for the year. Other seasons are not counted." in june
+    year = invoke("sorc", "size", path, "--start", "2025-01-01", "--days", 365).stdout
+    assert "2025-01-01 to 2025-12-31 stands for the year.\n" in year

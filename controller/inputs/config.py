@@ -54,8 +54,7 @@ def read_tables(path: Path, shape: type[Table]) -> Table:
         return shape.model_validate(document)
     except ValidationError as failure:
         _check_kind(path, document, shape)
-        # A misspelt key also shows as a missing one, and the misspelling is the cause.
-        errors = sorted(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        errors = _causes(failure.errors())
         lines = [f"{path}: {_explain(error, document, shape)}" for error in errors[:_MOST_ERRORS]]
         if len(errors) > _MOST_ERRORS:
             lines.append(f"and {len(errors) - _MOST_ERRORS} more")
@@ -136,6 +135,13 @@ def _line_of(error: Exception, text: str) -> str:
 def _without_passwords(text: str) -> str:
     """For quoting what is wrong, which may be a URL with a password in it."""
     return _PASSWORD.sub(r"\1...", text)
+
+
+def _causes(errors: list[ErrorDetails]) -> list[ErrorDetails]:
+    """A misspelt key also shows as a missing one, and a list of wrong items as an empty one."""
+    around = {error["loc"][:end] for error in errors for end in range(len(error["loc"]))}
+    own = (error for error in errors if error["type"] != "too_short" or error["loc"] not in around)
+    return sorted(own, key=lambda error: error["type"] != "extra_forbidden")
 
 
 def _explain(error: ErrorDetails, document: dict[str, Any], shape: type[BaseModel]) -> str:

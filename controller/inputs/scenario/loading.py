@@ -10,6 +10,7 @@ from controller.inputs.scenario.members import member_of
 from controller.inputs.scenario.presets import Preset
 from controller.inputs.scenario.scenario import Scenario
 from controller.inputs.scenario.sharing import check_scheme, with_renewable_exports
+from controller.inputs.scenario.slips import warn_of_slips
 from controller.inputs.scenario.sources import SourceReader
 from controller.inputs.scenario.tables import MOST_SITES_WITH_PAIRS, MarketTable, ScenarioTables
 from controller.runtime.errors import InputError, suggestion
@@ -35,7 +36,7 @@ def scenario_of(path: Path, tables: ScenarioTables) -> Scenario:
     members = [member_of(site, tables, reader, backup) for site in tables.sites]
     check_scheme(path, tables, members)
     preset = tables.market.preset
-    return Scenario(
+    scenario = Scenario(
         path=path,
         zone=tables.timezone,
         place=tables.place,
@@ -48,6 +49,8 @@ def scenario_of(path: Path, tables: ScenarioTables) -> Scenario:
         rate=_rate(tables.market, reader),
         preset=Preset.read(path, preset, tables.currency) if preset else None,
     )
+    warn_of_slips(scenario)
+    return scenario
 
 
 def _rate(market: MarketTable, reader: SourceReader) -> Source | None:

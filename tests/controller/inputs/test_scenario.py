@@ -111,3 +111,38 @@ def test_a_name_may_hold_the_joiners_that_its_script_needs(tmp_path):
 def test_a_file_of_another_kind_is_named_as_that(command, file, kind):
     result = invoke("sorc", command, ROOT / f"examples/{file}.toml")
     assert (result.exit_code, f"looks like {kind}, but" in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("sound", "slipped", "warning"),
+    [
+        (
+            {"grid": {"sell_per_kwh": {"daily": [0.05, 0.5]}}},
+            {"grid": {"sell_per_kwh": 5}},
+            "grid.sell_per_kwh: is always above the price of buying, which is at most 0.3",
+        ),
+        (
+            {"timezone": "America/New_York", "latitude": 36, "longitude": -80},
+            {"timezone": "America/New_York", "latitude": 36, "longitude": 80},
+            "longitude: at 80, the sun is highest at 01:40 in America/New_York",
+        ),
+        (
+            {"timezone": "Pacific/Kiritimati", "latitude": 2, "longitude": -157},
+            {"timezone": "Australia/Sydney", "latitude": -34, "longitude": -151},
+            "west of Greenwich is below 0",
+        ),
+    ],
+    ids=["cents", "lost sign", "date line"],
+)
+def test_a_likely_slip_of_the_pen_is_pointed_out(tmp_path, caplog, sound, slipped, warning):
+    load_scenario(write_scenario(tmp_path, **sound))
+    assert not caplog.text
+    load_scenario(write_scenario(tmp_path, **slipped))
+    assert warning in caplog.text
+
+
+def test_a_list_whose_only_item_is_wrong_is_not_also_called_empty(tmp_path):
+    price = {"periods": [{"hours": "4pm-9pm", "value": 0.4}], "otherwise": 0.2}
+    with pytest.raises(InputError, match=r"periods\[0\].hours") as refusal:
+        load_scenario(write_scenario(tmp_path, grid={"buy_per_kwh": price}))
+    assert "at least 1" not in str(refusal.value)

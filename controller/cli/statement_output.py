@@ -9,7 +9,7 @@ from itertools import groupby
 from zoneinfo import ZoneInfo
 
 from controller.analysis.report.figures import number
-from controller.analysis.report.member_summary import Summary, unbooked_days
+from controller.analysis.report.member_summary import Summary, cents, unbooked_days
 from controller.analysis.report.spreadsheet import to_csv
 from controller.cli.output import print_table
 from controller.market.ledger.records import CHARGES, EVERY_LINES_KINDS, StatementLine, money
@@ -120,7 +120,7 @@ class Statement:
 
     def _printed(self, label: str, lines: Sequence[StatementLine]) -> list[str]:
         sums, provisional = self._sums(lines), sum(line.provisional for line in lines)
-        return [label, *(number(float(sums[key])) for key in self._shown), str(provisional)]
+        return [label, *(number(float(cents(sums[key]))) for key in self._shown), str(provisional)]
 
 
 def extras_of(lines: Iterable[StatementLine]) -> set[str]:
@@ -141,8 +141,8 @@ def print_all(statements: Sequence[Statement]) -> None:
     def row(label: str, own: Summary) -> list[str]:
         power = own.flows[Commodity.POWER]
         energies = power.import_kwh, power.taken_kwh, power.export_kwh, power.given_kwh
-        amounts = own.to_community, own.to_others, own.total, own.saving
-        return [label, *(number(float(e)) for e in (*energies, *amounts)), f"{own.provisional:,}"]
+        figures = (number(float(each)) for each in (*energies, *own.balance))
+        return [label, *figures, f"{own.provisional:,}"]
 
     first = statements[0]
     print(f"{first.period}. What each pays, in {printable(first.currency)}.")

@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, time, timedelta
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import Decimal
 from hashlib import sha256
 from html import escape
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 
 from controller.analysis.report.figures import number
 from controller.analysis.report.member_chart import chart
-from controller.analysis.report.member_summary import Summary, unbooked_days
+from controller.analysis.report.member_summary import Summary, cents, unbooked_days
 from controller.analysis.report.page import asset
 from controller.market.ledger.records import StatementLine
 from solver.inputs import Commodity
@@ -94,7 +94,7 @@ def _period(start: datetime, end: datetime) -> str:
 
 
 def _body(own: Summary, currency: str, picture: str) -> Iterator[str]:
-    owed, others, saving = map(_cents, (own.to_community, own.to_others, own.saving))
+    owed, others, total, saving = own.balance
     if own.provisional:
         yield (
             '<p class="notice"><b>These figures may still change.</b> Some meter readings, yours '
@@ -104,7 +104,6 @@ def _body(own: Summary, currency: str, picture: str) -> Iterator[str]:
         )
     balance = "The community owes you" if owed < 0 else "You owe the community"
     gain = "The community cost you" if saving < 0 else "The community saved you"
-    alone = owed + others + saving
     yield (
         f'<div class="cards"><div>{balance}<b>{abs(owed):,} {currency}</b>'
         "<small>Your supplier's bill comes separately</small></div>"
@@ -117,8 +116,8 @@ def _body(own: Summary, currency: str, picture: str) -> Iterator[str]:
     label = "You can expect to receive" if others < 0 else "You can expect to pay"
     yield _table("With your supplier and the network", _others(own), label, others, currency)
     yield (
-        f'<p class="sum">Both together, you <b>{_paying(owed + others)} {currency}</b>. '
-        f"With no community, you would {_paying(alone)} {currency}.</p>"
+        f'<p class="sum">Both together, you <b>{_paying(total)} {currency}</b>. '
+        f"With no community, you would {_paying(total + saving)} {currency}.</p>"
     )
     meaning = "Energy is shared when one member feeds it in while another uses it."
     if Kind.PREMIUM in own.amounts:
@@ -185,10 +184,10 @@ def _table(title: str, items: Iterable[_Item], label: str, total: Decimal, curre
         if item.kwh > 1e-3:
             price = float(abs(item.amount)) / item.kwh
             energy = f"<td>{number(item.kwh, 1)}</td><td>{number(price, 3)}</td>"
-        return f"<tr><th>{item.label}</th>{energy}{money(_cents(item.amount))}</tr>"
+        return f"<tr><th>{item.label}</th>{energy}{money(cents(item.amount))}</tr>"
 
-    shown = [item for item in items if _cents(item.amount) or item.kwh > 1e-3]
-    if rounding := total - sum(_cents(item.amount) for item in shown):
+    shown = [item for item in items if cents(item.amount) or item.kwh > 1e-3]
+    if rounding := total - sum(cents(item.amount) for item in shown):
         shown.append(_Item("Rounding", 0, rounding))
     headings = ("kWh", f"{currency} per kWh", f"You pay, {currency}", f"You get, {currency}")
     return (
@@ -196,7 +195,3 @@ def _table(title: str, items: Iterable[_Item], label: str, total: Decimal, curre
         f"</tr></thead><tbody>{''.join(map(row, shown))}</tbody>"
         f"<tfoot><tr><th>{label}</th><td></td><td></td>{money(total)}</tr></tfoot></table>"
     )
-
-
-def _cents(amount: Decimal) -> Decimal:
-    return amount.quantize(Decimal("0.01"), ROUND_HALF_UP)

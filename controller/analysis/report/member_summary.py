@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from decimal import Decimal
-from typing import Self
+from decimal import ROUND_HALF_UP, Decimal
+from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 from controller.market.ledger.records import CHARGES, StatementLine
@@ -49,6 +49,16 @@ class Flow:
         self.to_supplier += line.feed_in
 
 
+class Balance(NamedTuple):
+    """In whole cents, of which the first two add up to the third."""
+
+    to_community: Decimal
+    to_others: Decimal
+    """To its supplier and the network."""
+    total: Decimal
+    saving: Decimal
+
+
 @dataclass
 class Summary:
     flows: dict[Commodity, Flow] = field(default_factory=lambda: defaultdict(Flow))
@@ -74,14 +84,15 @@ class Summary:
         return summary
 
     @property
-    def to_others(self) -> Decimal:
-        """To its supplier and the network."""
+    def balance(self) -> Balance:
         keys = (Kind.GRID, Kind.WHEELING, *CHARGES)
-        return sum((self.amounts.get(key, _NOTHING) for key in keys), _NOTHING)
+        to_others = sum((self.amounts.get(key, _NOTHING) for key in keys), _NOTHING)
+        to_community, total = cents(self.total - to_others), cents(self.total)
+        return Balance(to_community, total - to_community, total, cents(self.saving))
 
-    @property
-    def to_community(self) -> Decimal:
-        return self.total - self.to_others
+
+def cents(amount: Decimal) -> Decimal:
+    return amount.quantize(Decimal("0.01"), ROUND_HALF_UP)
 
 
 def unbooked_days(

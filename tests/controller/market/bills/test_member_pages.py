@@ -102,3 +102,11 @@ def test_a_page_counts_the_days_that_are_missing_between_booked_ones(tmp_path):
     invoke("sorc", "statement", office.path, *period, "--html", tmp_path / "pages")
     page = min((tmp_path / "pages").iterdir())
     assert "Days with nothing booked: 3 of 5, the first on 2026-06-02." in words(page)
+
+
+def test_a_page_and_the_table_agree_to_the_cent(tmp_path):
+    office = booked(tmp_path, PRO_RATA, (0.03, 0.015))
+    period = "--from", "2026-06-01", "--to", "2026-06-02"
+    table = invoke("sorc", "statement", office.path, *period).stdout
+    assert re.search(r"home .* 0\.00 +0\.01 +0\.01 +0\.00 ", table)
+    assert "Both together, you pay 0.01 EUR" in words(pages(office)[0])

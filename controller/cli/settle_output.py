@@ -60,7 +60,10 @@ class Settled:
                 why = "steps left out, since it was not a member when they were first booked"
                 print(f"{printable(site)}: {why}: {each.outside_steps:,}")
         if earlier := self.outcome.steps_on_earlier_rules:
-            print(f"Steps that keep an earlier scheme or rate, not the scenario's: {earlier:,}")
+            print(
+                f"Steps that keep an earlier scheme, rate or tariff, not the scenario's: "
+                f"{earlier:,}. A booked step is not priced again."
+            )
         if not self.outcome.changes:
             print("The ledger has these readings already. Nothing changes.")
         else:

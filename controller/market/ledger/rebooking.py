@@ -33,7 +33,7 @@ Run = Callable[..., Awaitable[Any]]
 
 _READINGS_A_BATCH = 2_000
 _LONGEST_SPREAD_S = 3600.0
-_SAME_KWH = 1e-7
+_SAME_KWH, _SAME_PRICE = 1e-7, 1e-6
 
 _Tallies = defaultdict[str, Counter[str]]
 """By member, the fields of its `Difference`."""
@@ -85,9 +85,9 @@ async def rebooking_of(
         records = await look(lambda store, batch=batch: records_of(store, batch, terms))  # type: ignore[misc]
         _check_periods(records)
         add_rates(records, scenario)
-        outdated += _on_earlier_rules(records, scenario, terms)
         currencies |= {record.terms.currency for record in records}
         own = {site: each[first : first + len(batch)] for site, each in readings.items()}
+        outdated += _on_earlier_rules(records, own, scenario, terms)
         added, tallied = await run(_rebooked, records, own, data.skip_gaps, now_s)
         changes += added
         for site, tally in tallied.items():
@@ -133,9 +133,17 @@ def _check_members(data: MeterData, scenario: Scenario, on_record: Iterable[str]
         raise InputError(f"no member is or was {site!r:.70}; {suggestion(site, known)}")
 
 
-def _on_earlier_rules(records: Sequence[StepRecord], scenario: Scenario, terms: StepTerms) -> int:
+def _on_earlier_rules(
+    records: Sequence[StepRecord],
+    readings: Mapping[str, Floats],
+    scenario: Scenario,
+    terms: StepTerms,
+) -> int:
     alike = [
-        r for r in records if (r.terms.scheme, r.terms.network) == (terms.scheme, terms.network)
+        record
+        for index, record in enumerate(records)
+        if (record.terms.scheme, record.terms.network) == (terms.scheme, terms.network)
+        and not any(_is_repriced(record, site, each[index]) for site, each in readings.items())
     ]
     if kept := [record for record in alike if record.has_kept_rates]:
         with suppress(InputError):  # The scenario need not have the rates of the past any more.
@@ -143,6 +151,14 @@ def _on_earlier_rules(records: Sequence[StepRecord], scenario: Scenario, terms: 
             repriced = sum(not rates.is_like(record.rates) for record, rates in todays)
             return len(records) - len(alike) + repriced
     return len(records) - len(alike)
+
+
+def _is_repriced(record: StepRecord, site: str, reading: Floats) -> bool:
+    """Whether the scenario has another tariff than the one that was booked."""
+    if not (rows := record.rows.get((Commodity.POWER, site))):
+        return False
+    prices = zip(counted(rows).metered[2:], reading[2:].tolist(), strict=True)
+    return any(abs(booked - todays) > _SAME_PRICE for booked, todays in prices)
 
 
 def _members(store: Connection) -> list[str]:

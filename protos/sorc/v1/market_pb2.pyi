@@ -818,7 +818,7 @@ class SettlePeriodResponse(_message.Message):
     currency: _builtins.str
     """That of the money."""
     steps_on_earlier_rules: _builtins.int
-    """Steps that keep a scheme, rates or wheeling that the scenario no longer has."""
+    """Steps that keep a scheme, rates, wheeling or a tariff that differ from the scenario's."""
     @_builtins.property
     def differences(self) -> _containers.RepeatedCompositeFieldContainer[Global___SettledDifference]:
         """One for each member."""

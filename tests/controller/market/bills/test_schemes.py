@@ -77,6 +77,15 @@ def test_a_correction_is_priced_as_the_step_was(tmp_path):
         assert office.column("total")[1] == approx(0.15 * kwh)
 
 
+def test_a_tariff_that_was_changed_after_booking_is_kept_and_pointed_out(tmp_path):
+    office = booked(tmp_path, PAIR, PRO_RATA, -1, 4)
+    before = office.column("total")
+    office.tables["grid"] = {"buy_per_kwh": 0.35}
+    office.edit(PRO_RATA)
+    assert office.settle("--book")["steps_on_earlier_rules"] == 2
+    assert office.column("total") == before
+
+
 def test_a_missing_rate_is_named(tmp_path):
     (tmp_path / "price.csv").write_text("time,eur\n2026-06-01T11:00Z,0.1\n2026-06-01T12:00Z,0.1\n")
     office = Office(tmp_path, PAIR, PRO_RATA | {"price_per_kwh": {"file": "price.csv"}})

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import partial
 
+import numpy as np
+
 from controller.devices.device import Device
 from controller.inputs.horizon import Horizon
 from controller.loop.forecast.forecasts import Forecasts
@@ -20,6 +22,7 @@ from solver.inputs import Commodity, Ensemble, Floats, Peers
 from solver.milp.effort import Effort
 from solver.planning.plan import Plan
 from solver.risk.cautious import make_cautious_policy
+from solver.site.connections import LIMITS
 
 _GOOD_ENOUGH_GAP = 0.002
 _EXACT_STEPS = 8
@@ -62,7 +65,9 @@ class SitePlan:
     def columns(self) -> dict[str, Floats]:
         """The inputs, and the flows and levels, by name."""
         inputs, schedule = self.policy.inputs, self.policy.plan.schedule
-        return self.site.with_sums({**inputs.series, **schedule.columns})
+        limits = zip(LIMITS, self.site.grid.limits_kw(inputs), strict=True)
+        in_force = {key: np.asarray(limit_kw) for key, limit_kw in limits if key in inputs.own}
+        return self.site.with_sums({**inputs.series, **in_force, **schedule.columns})
 
 
 class Planner:

@@ -121,6 +121,7 @@ async def test_a_pushed_limit_only_narrows_and_outlives_a_restart_but_not_its_ti
         assert await import_kw(limit(rig, "import_limit_kw", 20, 600)) == approx(8)
         assert await import_kw(limit(rig, "import_limit_kw", 4.2, 75)) == approx(4.2)
         assert rig.site.planner.latest.columns["import_kw"] == approx([4.2, 4.2, 8, 8])
+        assert rig.site.planner.latest.columns["import_limit_kw"] == approx([4.2, 4.2, 8, 8])
     async with stored(rig):
         assert await import_kw(Order(rig.clock.now(), "", "a", Action.RESUME)) == approx(4.2)
         assert [await import_kw() for _ in range(4)] == approx([4.2, 4.2, 4.2, 8])

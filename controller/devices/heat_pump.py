@@ -105,8 +105,8 @@ class HeatPumpDevice(Device):
     runs_unless_told = True
     measures: ClassVar = {COP: Measured("cop"), "air_c": Measured("air_c")}
     traces = (
-        Trace("Power", "heat_pump_kw", "Heat pump", "area_below", "#2a9d8f", against_plan=True),
-        Trace("Heat", "heat_pump_heat_kw", "Heat pump", "area", "#2a9d8f"),
+        Trace("Power", "heat_pump_kw", "Heat pump", "area_below", "#3d7ebf", against_plan=True),
+        Trace("Heat", "heat_pump_heat_kw", "Heat pump", "area", "#3d7ebf"),
     )
 
     def needs(self, site: Site) -> tuple[str, ...]:

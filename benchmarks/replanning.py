@@ -19,8 +19,8 @@ from controller.runtime.workers import Workers
 from solver.assets import Battery, Collector, Orc, Site, Tank
 from solver.dispatch.policy import make_policy
 from solver.inputs import Inputs
-from solver.milp.cbc import forget_models
 from solver.milp.effort import Effort
+from solver.milp.kept import forget_models
 from solver.planning.plan import Plan
 from solver.planning.site_planner import plan_site
 from solver.state import SiteState

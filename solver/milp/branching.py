@@ -10,7 +10,8 @@ from itertools import count
 from math import inf
 from typing import NamedTuple
 
-from solver.milp.cbc import InfeasibleError, Solution, solve_relaxed
+from solver.milp.cbc import InfeasibleError, Solution
+from solver.milp.kept import solve_relaxed
 from solver.milp.matrix import Matrix
 from solver.milp.rules import Rules
 

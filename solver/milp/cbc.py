@@ -7,10 +7,8 @@ Linear programs go in and are solved through python-mip's own binding of CBC's C
 modelling objects would take several times as long as the solve, and its `optimize` half as long.
 """
 
-from collections import OrderedDict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import repeat
 from math import inf
 from typing import Any
@@ -22,14 +20,12 @@ from mip.cbc import cbclib, ffi
 from solver.inputs import Floats
 from solver.milp.matrix import Matrix
 
-_LARGEST_COST = 1e6
-_TIE_BREAK = 1e-3
-_COLUMNS_KEPT, _MODELS_KEPT = 30_000, 24
 _OPTIMAL, _INFEASIBLE = 0, 2
 
 ffi.cdef(
     """void Cbc_loadProblem(Cbc_Model *, int, int, const int *, const int *, const double *,
-    const double *, const double *, const double *, const double *, const double *);""",
+    const double *, const double *, const double *, const double *, const double *);
+    void Cbc_modifyCoefficient(Cbc_Model *, int, int, double);""",
     override=True,
 )
 
@@ -87,12 +83,15 @@ class Loaded:
             *(ffi.from_buffer("double[]", np.ascontiguousarray(each, float)) for each in numbers),
         )
 
-    def update(self, matrix: Matrix, costs: Floats) -> None:
+    def update(self, lower: Floats, upper: Floats, costs: Floats, rhs: Floats) -> None:
         """To another program of the same shape. Only what differs is passed on."""
-        self._lower = self._change(cbclib.Cbc_setColLower, self._lower, matrix.lower)
-        self._upper = self._change(cbclib.Cbc_setColUpper, self._upper, matrix.upper)
+        self._lower = self._change(cbclib.Cbc_setColLower, self._lower, lower)
+        self._upper = self._change(cbclib.Cbc_setColUpper, self._upper, upper)
         self._costs = self._change(cbclib.Cbc_setObjCoeff, self._costs, costs)
-        self._rhs = self._change(cbclib.Cbc_setRowRHS, self._rhs, matrix.rhs)
+        self._rhs = self._change(cbclib.Cbc_setRowRHS, self._rhs, rhs)
+
+    def weigh(self, row: int, column: int, weight: float) -> None:
+        cbclib.Cbc_modifyCoefficient(self._cbc, row, column, weight)
 
     def make_integer(self, columns: Iterable[int]) -> None:
         for column in columns:
@@ -160,54 +159,6 @@ class Loaded:
         if status not in (mip.OptimizationStatus.OPTIMAL, mip.OptimizationStatus.FEASIBLE):
             raise NoSolutionError(f"CBC ended with status {status.name}")
         return _copied(cbclib.Cbc_getColSolution(self._cbc), len(self._costs))
-
-
-_kept: OrderedDict[object, tuple[Loaded, int]] = OrderedDict()
-
-
-def solve_relaxed(matrix: Matrix) -> Solution:
-    """Solves in a model that is kept for each shape, and so starts from the last solve's basis.
-
-    Which of several optima the simplex method finds depends on where it starts. Each cost is
-    therefore moved by a fixed billionth of the largest, which leaves one optimum: the result is
-    the same whatever this process has solved before.
-    """
-    size = len(matrix.costs)
-    costs = matrix.costs * (_LARGEST_COST / (np.abs(matrix.costs).max() or 1.0)) + _tie_breaks(size)
-    loaded, _ = _kept.pop(matrix.shape, (None, 0))
-    if loaded:
-        loaded.update(matrix, costs)
-    else:
-        loaded = _newly_loaded(matrix, costs)
-    try:
-        values = np.minimum(np.maximum(loaded.solve_relaxed(), matrix.lower), matrix.upper)
-    except InfeasibleError:  # A search meets this often. After any other failure, start afresh.
-        _kept[matrix.shape] = loaded, size
-        raise
-    _kept[matrix.shape] = loaded, size
-    objective = float(matrix.costs @ values)
-    return Solution(values, objective, objective)
-
-
-def _newly_loaded(matrix: Matrix, costs: Floats) -> Loaded:
-    """In the model that was used longest ago, if there is no room for another."""
-    excess, spare = sum(columns for _, columns in _kept.values()) + len(costs) - _COLUMNS_KEPT, None
-    while _kept and (excess > 0 or len(_kept) >= _MODELS_KEPT):
-        _, (spare, columns) = _kept.popitem(last=False)
-        excess -= columns
-    if spare is None:
-        return Loaded(matrix, costs)
-    spare.load(matrix, costs)
-    return spare
-
-
-def forget_models() -> None:
-    _kept.clear()
-
-
-@lru_cache(maxsize=16)
-def _tie_breaks(size: int) -> Floats:
-    return np.random.default_rng(0).uniform(0, _TIE_BREAK, size)
 
 
 def _copied(pointer: Any, size: int) -> Floats:

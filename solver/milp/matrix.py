@@ -45,25 +45,16 @@ class Matrix:
     blocks: Sequence[Block | Triplets]
     shape: tuple[object, ...]
     """Equal for programs that differ only in bounds, costs and right-hand sides."""
-
-    @classmethod
-    def of(
-        cls,
-        lower: Floats,
-        upper: Floats,
-        costs: Floats,
-        rhs: Floats,
-        blocks: Sequence[Block | Triplets],
-        fixed: Sequence[str] = (),
-    ) -> "Matrix":
-        """Other `fixed` variables make another shape, as a basis for one is poor for the other."""
-        rows = ((b.sense, b.size, b.columns.tobytes(), b.weights.tobytes()) for b in blocks)
-        return cls(lower, upper, costs, rhs, blocks, (len(costs), *fixed, *rows))
+    steps: int = 1
+    """How many columns each variable has, and rows each constraint."""
+    first_step: int = 0
+    """Counted from any fixed time, so that it rises by one as the horizon rolls on."""
 
     def fixed(self, columns: Columns | np.intp, values: Factor) -> "Matrix":
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[columns] = upper[columns] = values
-        return Matrix(lower, upper, self.costs, self.rhs, self.blocks, self.shape)
+        rest = self.costs, self.rhs, self.blocks, self.shape, self.steps, self.first_step
+        return Matrix(lower, upper, *rest)
 
     def fixed_within_bounds(self, columns: Columns, values: Floats) -> "Matrix":
         return self.fixed(columns, values.clip(self.lower[columns], self.upper[columns]))

@@ -21,9 +21,9 @@ class Constraint:
 class Program:
     """Minimises a cost over variables and constraints that each span all steps."""
 
-    def __init__(self, steps: int, *, cyclic: bool = False) -> None:
+    def __init__(self, steps: int, *, cyclic: bool = False, first_step: int = 0) -> None:
         """In a cyclic one, the step before the first is the last."""
-        self.steps, self._cyclic = steps, cyclic
+        self.steps, self._cyclic, self._first_step = steps, cyclic, first_step
         self.variables: dict[str, Variable] = {}
         self.constraints: list[Constraint] = []
         self.binaries: list[Variable] = []
@@ -112,7 +112,11 @@ class Program:
         for index, constraint in enumerate(self.constraints):
             rhs[index] = -constraint.expression.constant
         blocks = [self._block(constraint) for constraint in self.constraints]
-        return Matrix.of(lower.ravel(), upper.ravel(), costs, rhs.ravel(), blocks, self._fixed)
+        rows = ((b.sense, b.columns.tobytes(), b.weights.tobytes()) for b in blocks)
+        # Other fixed variables make another shape, as a basis for one is poor for the other.
+        shape = (len(costs), self.steps, *self._fixed, *rows)
+        arrays = lower.ravel(), upper.ravel(), costs, rhs.ravel()
+        return Matrix(*arrays, blocks, shape, self.steps, self._first_step)
 
     def _block(self, constraint: Constraint) -> Block:
         terms = constraint.expression.terms

@@ -12,8 +12,9 @@ from time import perf_counter
 import numpy as np
 
 from solver.milp.branching import Node, best_first, completed, dive
-from solver.milp.cbc import InfeasibleError, NoSolutionError, Solution, solve_relaxed
+from solver.milp.cbc import InfeasibleError, NoSolutionError, Solution
 from solver.milp.effort import Effort
+from solver.milp.kept import solve_relaxed
 from solver.milp.matrix import Matrix
 from solver.milp.polish import polished
 from solver.milp.program import Program

@@ -53,7 +53,8 @@ class SiteModel(Program):
     """A site's program while its assets add to it. Each bus must come to zero."""
 
     def __init__(self, inputs: Inputs, *, cyclic: bool = False) -> None:
-        super().__init__(inputs.steps, cyclic=cyclic)
+        first_step = int(inputs.start_s // max(round(3600 * inputs.hours.item(-1)), 1))
+        super().__init__(inputs.steps, cyclic=cyclic, first_step=first_step)
         self.inputs = inputs
         self.unserved = Penalty(inputs)
         self.power_kw = Expression(constant=-inputs.demand_kw)

@@ -29,7 +29,7 @@ def with_whole_counts(matrix: Matrix, columns: Sequence[int], effort: Effort) ->
     )
 
     def solved(node: Matrix) -> Solution:
-        loaded.update(node, node.costs)
+        loaded.update(node.lower, node.upper, node.costs, node.rhs)
         try:
             return loaded.optimum()
         except InfeasibleError:

@@ -5,7 +5,7 @@ STUBS ?= protos
 RELEASE := 7908413
 SURFACE := tests/promises/surface.txt
 
-# The tests start hundreds of processes, each of which would compile the source again.
+# The tests start many processes, each of which would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install demo test test-long test-lowest bench bench-savings bench-orc docs lint promise schemas stubs check-stubs

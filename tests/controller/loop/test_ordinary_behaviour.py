@@ -250,3 +250,15 @@ async def test_a_meter_that_reads_the_same_twice_is_not_stuck(tmp_path, workers)
     for _ in range(4):
         await rig.tick()
         assert not rig.alarms()
+
+
+@pytest.mark.parametrize(("demand_kw", "starts_at_once"), [(0, 0), (5, 1)])
+async def test_late_in_a_step_an_orc_that_gains_little_waits_for_the_next(
+    tmp_path, workers, demand_kw, starts_at_once
+):
+    late = NOON + timedelta(minutes=59)
+    field = Field(tmp_path, workers, ORC_PLANT | {"demand_kw": demand_kw}, late)
+    await field.run(50)
+    assert field.plant.orc.starts == starts_at_once
+    await field.run(30)
+    assert (field.plant.orc.starts, field.plant.orc.running) == (1, True)

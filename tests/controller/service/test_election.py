@@ -100,7 +100,8 @@ async def test_an_endpoint_that_knows_no_epochs_still_ends_a_cut_off_leaders_tur
 ):
     command, cable = Endpoint.command, Cable(shared_server().address)
     monkeypatch.setattr(Endpoint, "command", lambda e, d, s: command(e, d, replace(s, epoch=0)))
-    site = {"name": "a", "endpoint": free_address(), **ORC_PLANT}
+    # With demand to serve, the ORC is worth starting even in the last seconds of a step.
+    site = {"name": "a", "endpoint": free_address(), "demand_kw": 5, **ORC_PLANT}
     second = host(tmp_path, postgres_url, site)
     first = host(tmp_path, postgres_url.replace(shared_server().address, cable.address), site)
     plant = Plant(first.members[0])

@@ -4,6 +4,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from controller.runtime.workers import Workers
+from controller.runtime.workers.in_place import InPlace
+from solver.milp.kept import forget_models
 from tests.support.loopback import Guard
 from tests.support.processes import Processes
 from tests.support.scenarios import CONTROLLER
@@ -68,6 +70,15 @@ def either_store(request, monkeypatch, tmp_path):
 
 
 @pytest.fixture
-async def workers():
-    async with Workers(1) as pool:
+def solving_in_place(monkeypatch):
+    """CBC runs in the test's own process, as in a backtest. A worker takes longer to start than
+    most tests of a plant or a bill take to run."""
+    forget_models()
+    monkeypatch.setattr("controller.service.running.Workers", InPlace)
+
+
+@pytest.fixture
+async def workers(request):
+    kind = InPlace if "solving_in_place" in request.fixturenames else Workers
+    async with kind(1) as pool:
         yield pool

@@ -11,6 +11,8 @@ from tests.support.field import BIG_BATTERY, HUNGRY_BATTERY, LATE_PLANT, Field
 from tests.support.rig import NOON, Rig, stored
 from tests.support.scenarios import BATTERY, scenario
 
+pytestmark = pytest.mark.usefixtures("solving_in_place")
+
 MINUTE = timedelta(minutes=1)
 FIVE_MINUTES = {"steps": 4, "step": "5min"}
 SLOW = {"dispatch_every": "15min", "lease": "1h"}

@@ -18,6 +18,8 @@ from tests.support.field import BIG_BATTERY
 from tests.support.rig import NOON, Rig, misread
 from tests.support.scenarios import ORC_PLANT, scenario
 
+pytestmark = pytest.mark.usefixtures("solving_in_place")
+
 HOUR = timedelta(hours=1)
 SITE = {"name": "a", "demand_kw": 3, "battery": BIG_BATTERY}
 

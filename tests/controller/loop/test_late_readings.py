@@ -10,6 +10,8 @@ from controller.loop.status import AlarmKind
 from tests.support.field import BIG_BATTERY, HUNGRY_BATTERY, LATE_PLANT, Field
 from tests.support.scenarios import ORC_PLANT
 
+pytestmark = pytest.mark.usefixtures("solving_in_place")
+
 
 def slow(*values):
     return [pytest.param(value, marks=pytest.mark.long) for value in values]

@@ -12,6 +12,8 @@ from controller.service.operate import _site_status
 from tests.support.orc_plants import PLANT, plant
 from tests.support.rig import misread, stored
 
+pytestmark = pytest.mark.usefixtures("solving_in_place")
+
 
 def learnt(rig):
     return next(dict(each.corrections) for each in rig.status.devices if each.device == ORC)

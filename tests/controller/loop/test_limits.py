@@ -7,6 +7,8 @@ from controller.loop.status import AlarmKind, Mode
 from tests.support.field import BIG_BATTERY, HUNGRY_BATTERY, LATE_PLANT, Field
 from tests.support.scenarios import ORC_PLANT
 
+pytestmark = pytest.mark.usefixtures("solving_in_place")
+
 PLANTS = pytest.mark.parametrize(
     "traits", [{}, LATE_PLANT | {"device_late": "10s"}], ids=["prompt", "late"]
 )

@@ -15,6 +15,8 @@ from tests.support.field import BIG_BATTERY, HUNGRY_BATTERY, LATE_PLANT, Field
 from tests.support.rig import NOON, Rig, misread, stored
 from tests.support.scenarios import BATTERY, ORC_PLANT, scenario
 
+pytestmark = pytest.mark.usefixtures("solving_in_place")
+
 MIDNIGHT = NOON.replace(hour=0)
 SUN_KW = [max(round(5 * np.cos((hour - 11.5) * np.pi / 12), 2), 0.0) for hour in range(24)]
 DAILY = {"horizon": {"steps": 24}, "controller": {"dispatch_every": "15min", "lease": "45min"}}

@@ -11,6 +11,8 @@ from simulators.faults.faults import Fault
 from tests.support.rig import NOON, Rig, misread
 from tests.support.scenarios import BATTERY, scenario
 
+pytestmark = pytest.mark.usefixtures("solving_in_place")
+
 STALE_TICKS = 8
 
 

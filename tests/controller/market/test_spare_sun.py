@@ -10,6 +10,8 @@ from tests.support.reference import case
 from tests.support.rig import Rig
 from tests.support.scenarios import ORC_PLANT, scenario, write_scenario
 
+pytestmark = pytest.mark.usefixtures("solving_in_place")
+
 UNPAID = {"sell_per_kwh": 0}
 FARM = ORC_PLANT | {
     "name": "farm",

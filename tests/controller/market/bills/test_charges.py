@@ -13,6 +13,8 @@ from tests.support.books import FARM, HOUR, SHOP, Books
 from tests.support.processes import invoke, invoke_json
 from tests.support.settling import PRO_RATA, Office
 
+pytestmark = pytest.mark.usefixtures("solving_in_place")
+
 CHARGES = {"peak_per_kw": 4, "peak_floor_kw": 2.5, "standing_per_day": 0.24}
 EVENING = datetime(2026, 6, 30, 19, tzinfo=UTC)
 """Three hours before July begins in Brussels."""

@@ -12,7 +12,7 @@ from tests.support.browser import as_a_phone, chromium, errors, overflowing, tex
 from tests.support.processes import invoke
 from tests.support.settling import PREMIUM, PRO_RATA, START, Office
 
-pytestmark = pytest.mark.usefixtures("either_store")
+pytestmark = pytest.mark.usefixtures("either_store", "solving_in_place")
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "../../up", "Anna", "anna", "a/b", "a:b", "Müller"]
 

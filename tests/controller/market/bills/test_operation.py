@@ -24,7 +24,7 @@ from tests.support.books import FARM, HOUR, MINUTE, SHOP, Books
 from tests.support.processes import free_address, invoke, invoke_json
 from tests.support.rig import NOON
 
-pytestmark = pytest.mark.usefixtures("either_store")
+pytestmark = pytest.mark.usefixtures("either_store", "solving_in_place")
 
 TRADED = 0.175
 DAY = timedelta(days=1)

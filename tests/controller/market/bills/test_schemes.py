@@ -8,7 +8,7 @@ from tests.support.books import HOUR, Books
 from tests.support.rig import NOON
 from tests.support.settling import PREMIUM, PRO_RATA, START, STATIC, Office
 
-pytestmark = pytest.mark.usefixtures("either_store")
+pytestmark = pytest.mark.usefixtures("either_store", "solving_in_place")
 
 ITALY = {"scheme": "premium", "preset": {"name": "italy", "region": "north", "zonal_per_kwh": 0.15}}
 HALVES = {"roof": {}, "small": {"share": 0.5}, "large": {"share": 0.5}}

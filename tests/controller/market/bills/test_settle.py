@@ -15,7 +15,7 @@ from tests.support.processes import free_address, invoke
 from tests.support.rig import NOON
 from tests.support.settling import PREMIUM, PRO_RATA, Office
 
-pytestmark = pytest.mark.usefixtures("either_store")
+pytestmark = pytest.mark.usefixtures("either_store", "solving_in_place")
 
 PAIR = {"farm": {}, "shop": {}}
 DIES_BEFORE_THE_COMMIT = """
